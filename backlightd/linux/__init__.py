@@ -1,0 +1,1 @@
+"""The ports and services of a real Linux system."""

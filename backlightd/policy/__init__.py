@@ -1,0 +1,1 @@
+"""Arithmetic and decisions: no I/O, and no clock of its own."""
