@@ -1,0 +1,183 @@
+"""What the LP855x family shares: a register file, standby, latched faults and the sloper."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+from backlightd.ports import Clock
+from backlightd.sim.chip import I2cChip
+from backlightd.sim.sloper import Sloper
+
+_PWM_STANDBY_S = 0.050
+_SHUTDOWN_C = 150.0
+# The rest show only in the strings and the boost, so only while those run.
+_SEEN_IN_STANDBY = frozenset({"thermal-shutdown", "under-voltage"})
+
+
+class Lp855x(I2cChip):
+    """A register that no table names reads 0 and ignores writes (assumed)."""
+
+    _RESET_VALUES: ClassVar[Mapping[int, int]] = {}
+    _WRITABLE_BITS: ClassVar[Mapping[int, int]]
+    _FACTORY_EPROM: ClassVar[Mapping[int, int]]
+    _FAULT_REGISTER: ClassVar[int | None] = None
+    _LATCHED_BITS: ClassVar[Mapping[str, int]] = {}
+    _DARK_WHILE_PRESENT: ClassVar[frozenset[str]] = _SEEN_IN_STANDBY
+    _DARK_UNTIL_READ_BITS: ClassVar[int] = 0
+    _RESUME_BELOW_C: ClassVar[float] = 130.0
+
+    def __init__(
+        self,
+        clock: Clock,
+        *,
+        address: int,
+        iset_kohm: float | None,
+        eprom: Mapping[int, int] | None = None,
+    ) -> None:
+        """`eprom` holds the bytes in which this part differs from the factory's."""
+        self._eprom = {**self._FACTORY_EPROM, **(eprom or {})}
+        if strays := self._eprom.keys() - self._FACTORY_EPROM.keys():
+            raise ValueError(f"register {min(strays):#04x} is not in this chip's EPROM")
+        self._iset_kohm = iset_kohm
+        # How often a read of the fault register restarted the boost into a lasting fault.
+        self.restarts_into_fault = 0
+        super().__init__(clock, address)
+
+    @property
+    def eprom(self) -> dict[int, int]:
+        """The non-volatile bytes, by register."""
+        with self._lock:
+            self._catch_up()
+            return dict(self._eprom)
+
+    @abstractmethod
+    def _wants_to_run(self) -> bool:
+        """Whether registers and pins ask for the active state rather than standby."""
+
+    @abstractmethod
+    def _brightness(self) -> tuple[float, float, float]:
+        """The factor that passes the sloper, its slope in seconds, and the factor that does not."""
+
+    def _turned_on(self) -> None:
+        """The chip has left standby."""
+
+    def _cooled_down(self) -> None:
+        """Thermal shutdown has ended on a running chip."""
+
+    def _watches_for(self, fault: str) -> bool:
+        return True
+
+    def _fault_pin_bits(self) -> int:
+        """The latched bits that pull the fault pin low."""
+        return 0
+
+    def _current_ma(self) -> float:
+        return math.nan
+
+    def _forced_share(self) -> float:
+        """The share of the strings that direct control holds at 100 %."""
+        return 0.0
+
+    def _power_on_reset(self) -> None:
+        self._registers = bytearray(256)
+        self._load(self._RESET_VALUES)
+        self._load(self._eprom)
+        self._running = False
+        self._lit = False
+        self._pwm_high = False
+        self._pwm_active = False
+        self._overheated = False
+        self._shut_down = False
+        self._detected: set[str] = set()
+        self._latched = 0
+        self._fault_pin_low = False
+        self._sloper = Sloper()
+        self._unsloped = 1.0
+
+    def _load(self, values: Mapping[int, int]) -> None:
+        for register, value in values.items():
+            self._registers[register] = value
+
+    def _peek(self, register: int) -> int:
+        return self._latched if register == self._FAULT_REGISTER else self._registers[register]
+
+    def _read(self, register: int) -> int:
+        value = self._peek(register)
+        if register == self._FAULT_REGISTER and self._latched:
+            stopped_by = self._latched & self._DARK_UNTIL_READ_BITS
+            self._latched = 0
+            self._fault_pin_low = False
+            self._changed()
+            if self._latched & stopped_by:
+                self.restarts_into_fault += 1
+        return value
+
+    def _write(self, register: int, value: int) -> None:
+        bits = self._WRITABLE_BITS.get(register, 0)
+        self._registers[register] = self._registers[register] & ~bits | value & bits
+
+    def _update(self) -> None:
+        if not (self._supplied and self._enabled):
+            return
+        if (self._duty > 0) != self._pwm_high:
+            self._follow_pwm_pin()
+        was_running, self._running = self._running, self._wants_to_run()
+        if self._running and not was_running:
+            self._turned_on()
+        dark = False
+        if self._causes or self._detected or self._temperature_c >= _SHUTDOWN_C:
+            dark = self._detect_faults()
+        self._lit = self._running and not dark and not self._latched & self._DARK_UNTIL_READ_BITS
+        # Going dark skips the sloper, and lighting up starts from zero.
+        sloped, slope_s, self._unsloped = self._brightness() if self._lit else (0.0, 0.0, 0.0)
+        self._sloper.aim(sloped, self._now_s, slope_s)
+        if self._latched:
+            self._drive_fault_pin()
+
+    def _follow_pwm_pin(self) -> None:
+        self._pwm_high = self._duty > 0
+        if self._pwm_high:
+            self._pwm_active = True
+            self._cancel(self._pwm_timed_out)
+        else:
+            self._after(_PWM_STANDBY_S, self._pwm_timed_out)
+
+    def _pwm_timed_out(self) -> None:
+        self._pwm_active = False
+
+    def _detect_faults(self) -> bool:
+        """Latch what the chip can see now, and say whether that keeps it dark."""
+        present = {fault for fault in self._causes if self._watches_for(fault)}
+        limit_c = self._RESUME_BELOW_C if self._overheated else _SHUTDOWN_C
+        self._overheated = "thermal-shutdown" in self.FAULTS and self._temperature_c >= limit_c
+        if self._overheated:
+            present.add("thermal-shutdown")
+        was_shut_down, self._shut_down = self._shut_down, "thermal-shutdown" in present
+        if was_shut_down and not self._shut_down and self._running:
+            self._cooled_down()
+        stopped = present & _SEEN_IN_STANDBY or self._latched & self._DARK_UNTIL_READ_BITS
+        if stopped or not self._running:
+            present &= _SEEN_IN_STANDBY
+        self._detected = present
+        self._latched |= self._fault_bits()
+        return not present.isdisjoint(self._DARK_WHILE_PRESENT)
+
+    def _fault_bits(self) -> int:
+        bits = 0
+        for fault in self._detected:
+            bits |= self._LATCHED_BITS.get(fault, 0)
+        return bits
+
+    def _drive_fault_pin(self) -> None:
+        was_low = self._fault_pin_low
+        self._fault_pin_low = bool(self._latched & self._fault_pin_bits())
+        if self._fault_pin_low and not was_low and self.on_fault_pin:
+            self.on_fault_pin()
+
+    def _light(self, settled: bool) -> float:
+        if not self._lit:
+            return 0.0
+        sloped = self._sloper.target if settled else self._sloper.value(self._now_s)
+        forced = self._forced_share()
+        return forced + (1 - forced) * sloped * self._unsloped
