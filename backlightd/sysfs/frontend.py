@@ -1,0 +1,70 @@
+"""The tree as the daemon sees it. Everything public runs on the event loop."""
+
+import asyncio
+import threading
+from collections.abc import Mapping
+
+from backlightd.core.controller import Controller
+from backlightd.sysfs.backlight import Backlight
+from backlightd.sysfs.mount import Mount
+from backlightd.sysfs.server import Server
+from backlightd.sysfs.tree import Tree
+
+
+class SysfsFrontend:
+    def __init__(
+        self, loop: asyncio.AbstractEventLoop, devices: Mapping[str, Controller], mount: Mount
+    ) -> None:
+        self._loop, self._devices, self._mount = loop, devices, mount
+        self._tree = Tree(mount.path)
+        self._server: Server | None = None
+        self._wanted = False
+        # Not an asyncio lock: a start() that is cancelled goes on in its thread.
+        self._transition = threading.Lock()
+
+    async def start(self) -> None:
+        """Mount the tree, or raise MountError. May be called again after stop()."""
+        self.devices_changed()
+        self._wanted = True
+        await asyncio.to_thread(self._bring_up)
+
+    async def stop(self) -> None:
+        """Unmount, and cut off the clients that still hold files."""
+        self._wanted = False
+        await asyncio.to_thread(self._take_down)
+
+    async def alive(self) -> bool:
+        """Whether a request through the mount is answered in time. True while stopped."""
+        server = self._server
+        return not server or await asyncio.to_thread(server.answers) or server is not self._server
+
+    def devices_changed(self) -> None:
+        old = self._tree.lights
+        self._tree.lights = new = {
+            name: old.get(name) or Backlight(name, controller, self._announce)
+            for name, controller in self._devices.items()
+        }
+        for name, light in old.items():
+            if name not in new:
+                light.remove()
+            elif light.controller is not self._devices[name]:
+                light.replace(self._devices[name])
+        if server := self._server:
+            for name in old.keys() - new.keys():
+                server.operations.forget_folder(name)
+            self._tree.kernel_names()  # reports new clashes
+
+    def _announce(self, name: str) -> None:
+        if server := self._server:
+            server.notifier.announce(name)
+
+    def _bring_up(self) -> None:
+        with self._transition:
+            if self._wanted and not self._server:
+                self._server = Server(self._loop, self._tree, self._mount)
+
+    def _take_down(self) -> None:
+        with self._transition:
+            server, self._server = self._server, None
+            if server:
+                server.close()
