@@ -20,6 +20,8 @@ _STORE_TIMEOUT_S = 3.0  # well beyond the controller's own; only a blocked event
 _ALWAYS_READY = POLLIN | POLLRDNORM | POLLOUT | POLLWRNORM
 _UEVENT_ACTIONS = b"add remove change move online offline bind unbind".split()
 
+FileInfo = Any  # ctypes' struct fuse_file_info
+
 
 class _OpenFile:
     __slots__ = ("events_seen", "light", "name", "text")
@@ -93,7 +95,7 @@ class Operations:
 
     # Names.
 
-    def getattr(self, path: str, handle: int | None) -> dict[str, int]:
+    def getattr(self, path: str, info: FileInfo | None) -> dict[str, int]:
         # The kernel's backlights come and go unannounced, so they are never cached. libfuse has
         # one setting for all names, but reads it only after this returns.
         ours = path == "/" or self._tree.find(path)[0]
@@ -126,24 +128,29 @@ class Operations:
 
     # Open files.
 
-    def open(self, path: str, flags: int) -> int:
+    def open(self, path: str, info: FileInfo) -> None:
         light, name = self._tree.find(path)
         if light is None:
             raise OSError(errno.ENOENT, path)
-        if flags & os.O_ACCMODE and name not in STORE and name != "uevent":
+        if info.flags & os.O_ACCMODE and name not in STORE and name != "uevent":
             raise OSError(errno.EACCES, path)  # even for root
-        handle = next(self._handles)
+        info.fh = handle = next(self._handles)
         self._files[handle] = _OpenFile(light, name)
-        return handle
 
-    def release(self, path: str, handle: int) -> None:
+    def release(self, path: str, info: FileInfo) -> None:
+        handle = info.fh
         del self._files[handle]
         if handle in self._pollers:
             with self._lock:
                 self._libfuse.destroy_poll(self._pollers.pop(handle)[1])
 
-    def read(self, path: str, size: int, offset: int, handle: int) -> bytes:
-        file = self._files[handle]
+    def read(self, path: str, size: int, offset: int, info: FileInfo) -> bytes:
+        if not info.lock_owner:
+            # sendfile and splice go through the page cache despite direct_io. A short answer
+            # would become the file's size and cut later values: "100" would read as "10".
+            # Their users, such as BusyBox's cat, fall back to read() on this error.
+            raise OSError(errno.EINVAL, path)
+        file = self._files[info.fh]
         light = file.light
         if light.removed:
             raise OSError(errno.ENODEV, path)
@@ -153,8 +160,8 @@ class Operations:
             file.text = SHOW[file.name](light)
         return file.text[offset : offset + size]
 
-    def write(self, path: str, data: bytes, offset: int, handle: int) -> int:
-        file = self._files[handle]
+    def write(self, path: str, data: bytes, offset: int, info: FileInfo) -> int:
+        file = self._files[info.fh]
         if file.light.removed:
             return -errno.ENODEV
         data = data[:PAGE_BYTES]
@@ -170,7 +177,8 @@ class Operations:
             error = errno.EIO
         return -error if error else len(data)
 
-    def poll(self, path: str, handle: int, poll_handle: int | None, ready: Any) -> None:
+    def poll(self, path: str, info: FileInfo, poll_handle: int | None, ready: Any) -> None:
+        handle = info.fh
         file = self._files[handle]
         light, notifies = file.light, file.name == "actual_brightness"
         if poll_handle:

@@ -68,7 +68,11 @@ class Server:
         try:
             # libfuse closes the descriptor when it returns.
             self._libfuse.mfusepy.FUSE(
-                self.operations, f"/dev/fd/{descriptor}", foreground=True, nothreads=True
+                self.operations,
+                f"/dev/fd/{descriptor}",
+                raw_fi=True,
+                foreground=True,
+                nothreads=True,
             )
         except RuntimeError as status:
             log.debug("sysfs: libfuse returned %s", status)
