@@ -1,0 +1,82 @@
+"""Fault episodes, their log, and the decision to lock a device out."""
+
+from collections.abc import Set
+from typing import NamedTuple
+
+ADVICE = {
+    "led-open": "An LED string is open. Check the panel's cable, and that no unused string is enabled.",
+    "led-short": "An LED string drops less voltage than the others. Look for shorted LEDs.",
+    "over-current": "The boost cannot carry its load. Look for a short on its output, or lower current_ma.",
+    "over-voltage": "The boost reached its voltage limit. Look for an open string, and check boost_max_v.",
+    "boost-under-voltage": "The boost stays below its target. Check the supply and the inductor.",
+    "thermal-shutdown": "The chip overheated and switched off. Improve its cooling, or lower current_ma.",
+    "under-voltage": "The chip's supply dipped. Check the supply, and the uvlo_v setting.",
+}  # fmt: skip
+
+POLLS_TO_LOCK_OUT = 3
+FIRST_PAUSE_S = 60.0
+PAUSE_GROWTH = 4
+LONGEST_PAUSE_S = 6 * 3600.0
+HEALTHY_AFTER_S = 600.0
+
+
+class LogEntry(NamedTuple):
+    fault: str
+    advice: str
+    first_us: int
+    last_us: int
+    episodes: int
+
+
+class FaultLog:
+    """Which faults are present, and one entry per kind ever seen, so that it stays bounded."""
+
+    def __init__(self, debounced: Set[str]) -> None:
+        self.present: tuple[str, ...] = ()
+        self.entries: dict[str, LogEntry] = {}
+        self._debounced = debounced
+        self._last_poll: Set[str] = frozenset()
+        self._since_poll: set[str] = set()
+
+    def update(self, seen: Set[str], wall_us: int, *, poll: bool) -> list[str]:
+        """Take one read of the fault register; return the faults newly raised.
+
+        Only a poll can clear a fault. A read in between resets the chip's latch before the fault
+        has had time to return, so what it saw counts for the next poll.
+        """
+        self._since_poll |= seen
+        sure = {f for f in self._since_poll if f not in self._debounced or f in self._last_poll}
+        if poll:
+            self._last_poll, self._since_poll = self._since_poll, set()
+        else:
+            sure.update(self.present)
+        raised = sorted(sure.difference(self.present))
+        for fault in (sure & seen).union(raised):
+            entry = self.entries.get(fault) or LogEntry(fault, ADVICE[fault], wall_us, wall_us, 0)
+            episodes = entry.episodes + (fault in raised)
+            self.entries[fault] = entry._replace(last_us=wall_us, episodes=episodes)
+        self.present = tuple(sorted(sure))
+        return raised
+
+
+class Lockout:
+    """Stops the polls from restarting the boost into the same short for ever."""
+
+    def __init__(self) -> None:
+        self.faults: frozenset[str] = frozenset()  # those that locked it out
+        self.pause_s = 0.0
+        self._polls = 0
+        self._retry_s = 0.0
+
+    def poll(self, stopping: Set[str], now_s: float) -> None:
+        """`stopping` are the faults of this poll that take the light down."""
+        if self.faults:
+            if now_s >= self._retry_s:
+                self.faults = frozenset()
+            return
+        self._polls = self._polls + 1 if stopping else 0
+        if self._polls >= POLLS_TO_LOCK_OUT:
+            relapse = self.pause_s and now_s - self._retry_s < HEALTHY_AFTER_S
+            grown_s = min(LONGEST_PAUSE_S, self.pause_s * PAUSE_GROWTH)
+            self.pause_s = grown_s if relapse else FIRST_PAUSE_S
+            self.faults, self._polls, self._retry_s = frozenset(stopping), 0, now_s + self.pause_s

@@ -1,0 +1,43 @@
+"""Between a chip's linear levels and perceived lightness (CIE 1976 L*, 0 to 100)."""
+
+from typing import NamedTuple
+
+_KNEE_LIGHTNESS = 8.0
+_LINEAR_SLOPE = 24389 / 27
+
+
+def lightness(luminance: float) -> float:
+    """L* of a luminance between 0 and 1."""
+    if luminance * _LINEAR_SLOPE <= _KNEE_LIGHTNESS:
+        return luminance * _LINEAR_SLOPE
+    return float(116 * luminance ** (1 / 3) - 16)
+
+
+def luminance(lightness: float) -> float:
+    if lightness <= _KNEE_LIGHTNESS:
+        return lightness / _LINEAR_SLOPE
+    return ((lightness + 16) / 116) ** 3
+
+
+class Scale(NamedTuple):
+    """Percent for one backlight: 0 is its lowest visible level, never dark."""
+
+    min_level: int
+    max_level: int
+
+    def level(self, percent: float) -> int:
+        return self.min_level + round((self.max_level - self.min_level) * luminance(percent))
+
+    def percent(self, level: int) -> float:
+        if level <= self.min_level:
+            return 0.0
+        return lightness((level - self.min_level) / (self.max_level - self.min_level))
+
+    def step(self, level: int, percent: float) -> int:
+        """Move by `percent`: at least one level, never the wrong way, never below the floor."""
+        goal = self.level(min(100.0, max(0.0, self.percent(level) + percent)))
+        if percent > 0:
+            return min(self.max_level, max(goal, level + 1))
+        if percent < 0 and level > self.min_level:
+            return min(goal, level - 1)
+        return level

@@ -1,0 +1,97 @@
+"""How much light the temperature allows, as a fraction of the maximum."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+# Outside this range a reading is a broken sensor, not weather.
+PLAUSIBLE_C = (-60.0, 200.0)
+
+# A sensor that comes and goes must not make the light hunt.
+READINGS_TO_TRUST = 3
+
+SHUTDOWN_MEMORY_S = 1800.0
+# A chip that cycles faster than the poll looks like one endless shutdown.
+SHUTDOWN_REPEAT_S = 60.0
+SHUTDOWN_FACTOR = 0.75
+SHUTDOWN_FLOOR = 0.1
+
+
+class ThermalRules(NamedTuple):
+    curve: tuple[tuple[float, float], ...] = ()  # (°C, percent of the maximum), rising in °C
+    hysteresis_c: float = 3.0
+    off_at_c: float | None = None
+    failsafe_percent: float = 50.0
+
+    def percent_at(self, celsius: float) -> float:
+        if not self.curve:
+            return 100.0
+        if celsius <= self.curve[0][0]:
+            return self.curve[0][1]
+        for (cool_c, cool_percent), (hot_c, hot_percent) in pairwise(self.curve):
+            if celsius <= hot_c:
+                share = (celsius - cool_c) / (hot_c - cool_c)
+                return cool_percent + (hot_percent - cool_percent) * share
+        return self.curve[-1][1]
+
+
+def plausible(celsius: float | None) -> bool:
+    return celsius is not None and PLAUSIBLE_C[0] <= celsius <= PLAUSIBLE_C[1]
+
+
+class Governor:
+    """Follows heat at once, and cooling only by more than the hysteresis."""
+
+    def __init__(self) -> None:
+        self._held_c: float | None = None
+        self._cut_off = False
+        self._readable = False
+        self._distrust = 0
+
+    def measure(self, rules: ThermalRules, celsius: float) -> None:
+        held_c = celsius if self._held_c is None else self._held_c
+        self._held_c = max(celsius, min(held_c, celsius + rules.hysteresis_c))
+        if rules.off_at_c is None:
+            self._cut_off = False
+        elif celsius >= rules.off_at_c:
+            self._cut_off = True
+        elif celsius < rules.off_at_c - rules.hysteresis_c:
+            self._cut_off = False
+        self._readable = True
+        self._distrust = max(0, self._distrust - 1)
+
+    def lose_sensor(self, *, distrust: bool) -> None:
+        self._readable = False
+        if distrust:
+            self._distrust = READINGS_TO_TRUST
+
+    @property
+    def failsafe(self) -> bool:
+        return not self._readable or self._distrust > 0
+
+    def fraction(self, rules: ThermalRules) -> float:
+        if self._held_c is None or not self._readable:
+            return rules.failsafe_percent / 100
+        percent = 0.0 if self._cut_off else rules.percent_at(self._held_c)
+        return (min(percent, rules.failsafe_percent) if self._distrust else percent) / 100
+
+
+class ShutdownCap:
+    """Lowers the limit when the chip keeps shutting itself down. It needs no sensor."""
+
+    def __init__(self) -> None:
+        self.fraction = 1.0
+        self._last_event_s: float | None = None
+
+    def shutdown(self, lit_fraction: float, now_s: float, *, new: bool) -> None:
+        if self._last_event_s is not None:
+            if not new and now_s - self._last_event_s < SHUTDOWN_REPEAT_S:
+                return
+            lowered = min(self.fraction, lit_fraction or 1.0) * SHUTDOWN_FACTOR
+            self.fraction = max(SHUTDOWN_FLOOR, lowered)
+        self._last_event_s = now_s
+
+    def relax(self, now_s: float) -> None:
+        """Give back one step for each quiet spell."""
+        if self._last_event_s is not None and now_s - self._last_event_s >= SHUTDOWN_MEMORY_S:
+            self.fraction = min(1.0, self.fraction / SHUTDOWN_FACTOR)
+            self._last_event_s = now_s if self.fraction < 1.0 else None
