@@ -1,0 +1,21 @@
+"""One module per chip: its register map as data, and its sequences."""
+
+from importlib import import_module
+
+from backlightd.chips.driver import Driver
+
+# Chip name to module. Imported on demand: start-up pays only for the chips in use.
+CHIPS = {
+    "lp8550": "lp8550",
+    "lp8551": "lp8551",
+    "lp8552": "lp8550",
+    "lp8553": "lp8550",
+    "lp8555": "lp8555",
+    "lp8556": "lp8556",
+    "lp8557": "lp8557",
+}
+
+
+def driver_class(chip: str) -> type[Driver]:
+    driver: type[Driver] = getattr(import_module(f"{__name__}.{CHIPS[chip]}"), chip.upper())
+    return driver

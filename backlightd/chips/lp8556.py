@@ -1,0 +1,220 @@
+"""LP8556. Source: TI's datasheet SNVS871; `docs/chips.md` lists what rests on other sources."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from backlightd.chips.driver import Ports, Reading, Setup
+from backlightd.chips.eight_bit import BL_CTL, BRT, BRT_MODE, PWM_MODE, EightBitDriver
+from backlightd.chips.fields import Field, bit
+from backlightd.chips.register_map import Demand, RegisterMap, demand
+from backlightd.chips.settings import BoardFact, Code, ScaledCurrent, Table, choice, flag
+
+FAST = bit("FAST", 0x01, 7)
+FAULTS = {
+    bit("OPEN", 0x02, 7): "led-open",
+    bit("SHORT", 0x02, 6): "led-short",
+    bit("OVP", 0x02, 3): "over-voltage",
+    bit("OCP", 0x02, 2): "over-current",
+    bit("TSD", 0x02, 1): "thermal-shutdown",
+    bit("UVLO", 0x02, 0): "under-voltage",
+}
+VREF_OK = bit("VREF_OK", 0x02, 5)
+VBOOST_OK = bit("VBOOST_OK", 0x02, 4)
+OUT = Field("OUT", 0x04, 5, 0)
+
+# Not in TI's map; known from one driver only.
+BRT12_LOW = Field("BRT12[7:0]", 0x10, 7, 0)
+BRT12_HIGH = Field("BRT12[11:8]", 0x11, 3, 0)
+
+VBOOST_RANGE = bit("VBOOST_RANGE", 0x9E, 5)
+CURRENT_MAX = Field("CURRENT_MAX", 0xA1, 6, 4)
+ISET_EN = bit("ISET_EN", 0xA2, 2)
+BOOST_FSET_EN = bit("BOOST_FSET_EN", 0xA2, 1)
+PWM_FSET_EN = bit("PWM_FSET_EN", 0xA2, 0)
+PWM_DIRECT = bit("PWM_DIRECT", 0xA5, 7)
+PS_MODE = Field("PS_MODE", 0xA5, 6, 4)
+PWM_FREQ = Field("PWM_FREQ", 0xA5, 3, 0)
+
+_RANGES_MA = (5, 10, 15, 20, 23, 25, 30, 50)
+_UNCONFIRMED = "its position is unconfirmed and its codes are unknown; use [registers]"
+
+# fmt: off
+SETTINGS = [
+    # 24 kΩ gives the nominal current; that other resistors scale it by 24 / R is inferred.
+    ScaledCurrent([Field("CURRENT[7:0]", 0xA0, 7, 0), Field("CURRENT[11:8]", 0xA1, 3, 0)], ISET_EN,
+                  [({CURRENT_MAX: code}, ma) for code, ma in enumerate(_RANGES_MA)], unity_kohm=24),
+    choice("current_range_ma", "Range that `current_ma` is a part of; by default the smallest that fits",
+           CURRENT_MAX, _RANGES_MA, needs=["current_ma"]),
+    BoardFact("iset_kohm", "The ISET resistor, where one is fitted and should be used", 12, 100),
+    flag("iset_resistor", "The ISET resistor scales the current", ISET_EN, needs=["current_ma"]),
+    choice("strings", "Outputs in use, counted from the first", PS_MODE, (6, 5, 4, 3, 2, 6, 6, 6)),
+    choice("phases", "Groups that switch in turn; fewer than `strings` only with 6 strings",
+           PS_MODE, (6, 5, 4, 3, 2, 3, 2, 1), needs=["strings"]),
+    choice("phase_shift", "Strings switch in turn", PS_MODE, (True,) * 7 + (False,), needs=["strings"]),
+    Code("string_mask", "One enable bit per output, on top of `strings`", Field("LED_EN", 0x16, 5, 0)),
+    choice("pwm_frequency_hz", "Dimming frequency", PWM_FREQ,
+           (4808, 6010, 7212, 8414, 9616, 12020, 13222, 14424,
+            15626, 16828, 18030, 19232, 24040, 28848, 33656, 38464), unless=PWM_FSET_EN),
+    choice("pwm_resolution_bits", "Dimming resolution, which the frequency decides", PWM_FREQ,
+           (11,) + (10,) * 4 + (9,) * 7 + (8,) * 4, unless=PWM_FSET_EN, needs=["pwm_frequency_hz"]),
+    flag("pwm_frequency_resistor", "The FSET resistor sets the dimming frequency", PWM_FSET_EN),
+    choice("hybrid_threshold_percent", "Dim by PWM below this and by current above; 0 and 100 use only one",
+           Field("PWM_TO_I_THRESHOLD", 0xA4, 7, 4),
+           (0, 10, 12.5, 15, 17.5, 20, 22.5, 25, 33.33, 41.67, 50) + (100,) * 5),
+    choice("slope_ms", "Time the chip takes over a change of level",
+           Field("SLOPE", 0xA3, 6, 4), (0, 1, 2, 50, 100, 200, 300, 500)),
+    choice("smoothing", "Rounds off the slope",
+           Field("FILTER", 0xA3, 3, 2), ("none", "light", "medium", "heavy")),
+    choice("dither_bits", "Resolution added by dithering", Field("DITHER", 0xA4, 1, 0), range(4)),
+    flag("steady_dither", "Dither always, not only during changes", bit("STEADY_DITHER", 0xA4, 2)),
+    choice("pwm_input_hysteresis_bits", "Ignore input changes of one step at this resolution; 0 is off",
+           Field("PWM_INPUT_HYSTERESIS", 0xA3, 1, 0), (0, 13, 12, 8)),
+    flag("pwm_standby", "Go to standby after 50 ms of low PWM input", bit("PDET_STDBY", 0xA1, 7)),
+    flag("pwm_direct", "The PWM pin drives the outputs directly, past the level register", PWM_DIRECT),
+    choice("pwm_multiply", "With `register+pwm`: where the pin and the register are multiplied",
+           BRT_MODE, (None, "before-smoothing", None, "after-smoothing")),
+    flag("on_without_host", "For boards with PWM alone; TI advises false with an I2C host",
+         bit("BL_ON", 0xA2, 3)),
+    choice("boost_frequency_khz", "Boost switching frequency",
+           Field("BOOST_FREQ", 0xA6, 7, 6), (312, 625, 1250), unless=BOOST_FSET_EN),
+    flag("boost_frequency_resistor", "The FSET resistor sets the boost frequency", BOOST_FSET_EN),
+    choice("boost_range", "7-34 V or 16-43 V; E07 and E11 parts have only the low one",
+           VBOOST_RANGE, ("low", "high"), needs=["boost_voltage_v", "boost_max_v"]),
+    Table("boost_voltage_v", "Boost voltage; in adaptive mode, its start and minimum",
+          [Field("VBOOST", 0xA6, 5, 0), VBOOST_RANGE],
+          {(code, high): round(7 + 9 * high + 0.42 * code, 2) for code in range(64) for high in (0, 1)}),
+    Table("boost_max_v", "Highest boost voltage. The low range has 21, 25, 30 and 34",
+          [Field("VBOOST_MAX", 0xA9, 7, 5), VBOOST_RANGE],
+          {(code, 0): volts for code, volts in enumerate((21, 25, 30, 34), 4)}
+          | {(code, 1): volts for code, volts in enumerate((21, 25, 30, 34.5, 39, 43), 2)}),
+    Table("boost_current_limit_a", "Peak inductor current. The DSBGA package allows at most 1.8",
+          [Field("IBOOST_LIM", 0xA7, 1, 0), bit("IBOOST_LIM_2X", 0x98, 7)],
+          {(0, 0): 0.9, (1, 0): 1.2, (2, 0): 1.5, (3, 0): 1.8, (0, 1): 1.6, (1, 1): 2.1, (2, 1): 2.6}),
+    flag("boost_adaptive", "The boost follows the strings' voltage", bit("ADAPTIVE", 0xAA, 3)),
+    choice("headroom_mv", "Voltage kept across the sinks, above the offset",
+           Field("DRIVER_HEADROOM", 0xAA, 2, 0), range(875, -1, -125)),
+    Table("headroom_offset_mv", "Base of the headroom", [Field("HEADROOM_OFFSET", 0x9E, 3, 0)],
+          {(0,): 460, (1,): 390, (2,): 320, (4,): 250, (8,): 180}),
+    flag("jump", "Raise the boost at once on a large step up", bit("JUMP_EN", 0xA9, 4)),
+    choice("jump_threshold_percent", "The step that causes a jump",
+           Field("JUMP_THRESHOLD", 0xA9, 3, 2), (10, 30, 50, 70)),
+    choice("jump_v", "Size of the jump", Field("JUMP_VOLTAGE", 0xA9, 1, 0), (0.5, 1, 2, 4)),
+    flag("spread_spectrum", "Spread the boost's switching frequency", bit("SSCLK_EN", 0xAA, 7)),
+    flag("slew_driver_2", "Second gate driver of the boost switch: faster edges", bit("EN_DRV2", 0xA7, 4)),
+    flag("slew_driver_3", "Third gate driver of the boost switch: faster edges", bit("EN_DRV3", 0xA7, 5)),
+    Table("uvlo_v", "Supply voltage below which the light goes off; 0 is never",
+          [bit("UVLO_EN", 0xA2, 5), bit("UVLO_TH", 0xA2, 4)],
+          {(0, 0): 0, (0, 1): 0, (1, 0): 2.5, (1, 1): 5.2}),
+    Code("boost_step_up_code", "Boost step upwards", Field("STEP_UP", 0xAE, 7, 6), read_only=_UNCONFIRMED),
+    Code("boost_step_down_code", "Boost step downwards", Field("STEP_DN", 0xAE, 5, 4),
+         read_only=_UNCONFIRMED),
+    Code("led_fault_threshold_code", "Threshold for a shorted string", Field("LED_FAULT_TH", 0xAE, 3, 2),
+         read_only=_UNCONFIRMED),
+    Code("headroom_hysteresis_code", "Hysteresis of the headroom", Field("LED_COMP_HYST", 0xAE, 1, 0),
+         read_only=_UNCONFIRMED),
+]
+# fmt: on
+
+
+class LP8556(EightBitDriver):
+    NAME = "lp8556"
+    CONTROLS: ClassVar[tuple[str, ...]] = ("register", "pwm", "register+pwm")
+    MAP = RegisterMap(
+        names={
+            0x00: "Brightness",
+            0x01: "Device control",
+            0x02: "Status",
+            0x04: "Direct control",
+            0x10: "12-bit level, low (undocumented)",
+            0x11: "12-bit level, high (undocumented)",
+            0x16: "LED enable",
+            0x98: "CFG98",
+            0x9E: "CFG9E",
+        }
+        | {register: f"CFG{register & 0xF:X}" for register in range(0xA0, 0xB0)},
+        blocks=[range(0x03), range(0x04, 0x05), range(0x16, 0x17), range(0x98, 0xB0)],
+        run_time=[
+            BRT,
+            FAST,
+            BRT_MODE,
+            BL_CTL,
+            *FAULTS,
+            VREF_OK,
+            VBOOST_OK,
+            OUT,
+            BRT12_LOW,
+            BRT12_HIGH,
+        ],
+        settings=SETTINGS,
+        raw=[0x16, 0x98, 0x9E, *range(0xA0, 0xAF)],
+        kept={VBOOST_RANGE: "boost_range"},
+    )
+    FAULTS = FAULTS
+    HAS_TWELVE_BIT_OPTION = True
+    # SHORT is live, and was seen to come and go with the level on a sound panel.
+    DEBOUNCED_FAULTS = frozenset({"led-short"})
+
+    def __init__(self, setup: Setup, ports: Ports) -> None:
+        super().__init__(setup, ports)
+        self._touched = False
+        self._twelve_bits_work: bool | None = None if setup.twelve_bit else False
+
+    @classmethod
+    def _demands(cls, setup: Setup) -> list[Demand]:
+        # Without FAST every turn-on reloads the EPROM. A set OUT bit drives its string at 100 %.
+        return [*super()._demands(setup), demand("control", [{FAST: 1, OUT: 0}])]
+
+    def _write_power(self, level: int | None) -> None:
+        self._touched = True
+        super()._write_power(level)
+
+    def _blocks(self) -> Sequence[range]:
+        if not self.setup.twelve_bit:
+            return self.MAP.blocks
+        return [range(0x10, 0x17) if 0x16 in block else block for block in self.MAP.blocks]
+
+    def _follows_register(self) -> bool:
+        return BRT_MODE.get(self._registers) != PWM_MODE
+
+    def _running(self) -> bool:
+        # A boot loader may have lit it in a mode where BL_CTL does not tell.
+        if not self._touched and self._registers.get(self.STATUS, 0) & VBOOST_OK.mask:
+            return True
+        return super()._running()
+
+    def _register_level(self) -> int:
+        if self._twelve_bits_work is False and self.setup.twelve_bit:
+            coarse_holds = self._level and BRT.get(self._registers) == _coarse(self._level)
+            return self._level if self._level and coarse_holds else super()._register_level()
+        if self.setup.twelve_bit and (self._twelve_bits_work or self._fine_level()):
+            return self._fine_level()
+        return super()._register_level()
+
+    def _fine_level(self) -> int:
+        return BRT12_HIGH.get(self._registers) << 8 | BRT12_LOW.get(self._registers)
+
+    def _write_register_level(self, level: int) -> None:
+        if not self._twelve_bits_work:
+            self._write(BRT.register, _coarse(level) if self.setup.twelve_bit else level)
+        if self._twelve_bits_work is False:
+            return
+        high = BRT12_HIGH.put(self._registers[BRT12_HIGH.register], level >> 8)
+        self._write(BRT12_LOW.register, level & 0xFF, high)
+        if self._twelve_bits_work is None and level:
+            self._registers.update(enumerate(self._i2c.read(BRT12_LOW.register, 2), 0x10))
+            self._twelve_bits_work = self._fine_level() == level
+
+    def _describe(self, reading: Reading) -> Reading:
+        warnings = [reading.warning]
+        if self.setup.twelve_bit and self._twelve_bits_work is False:
+            warnings.append("the 12-bit registers do not read back, so levels have 8-bit steps")
+        if PWM_DIRECT.get(self._registers) and self.setup.control != "pwm":
+            warnings.append(
+                "PWM_DIRECT is set, so the chip ignores the level: set pwm_direct = false"
+            )
+        return reading._replace(warning="; ".join(filter(None, warnings)))
+
+
+def _coarse(level: int) -> int:
+    """The 8-bit level at or just under a 12-bit one, but never dark for a lit one."""
+    return max(level * 255 // 4095, min(level, 1))
