@@ -1,0 +1,298 @@
+"""One backlight. Events change its `Output`; its `Link` keeps the chip at what that derives.
+
+Attributes may be read from any thread. Methods run on the event loop.
+"""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from backlightd.chips.driver import Driver, Reading, Setup
+from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut
+from backlightd.core.heat import Heat, Sensor
+from backlightd.core.link import Link, Reply
+from backlightd.core.state import Saved
+from backlightd.core.worker import Scheduler, Timer, Worker
+from backlightd.policy.behaviour import Behaviour
+from backlightd.policy.faults import ADVICE, FaultLog, Lockout
+from backlightd.policy.lightness import Scale
+from backlightd.policy.output import LIMIT_RAMP_S, Output
+
+LONGEST_FADE_S = 3600
+_FAULT_PIN_REST_S = 0.1
+
+log = logging.getLogger(__name__)
+
+
+class Request(NamedTuple):
+    level: int
+    cause: str
+    sender: str
+
+
+class Controller:
+    def __init__(
+        self,
+        name: str,
+        driver: Driver,
+        behaviour: Behaviour,
+        *,
+        worker: Worker,
+        scheduler: Scheduler,
+        sensor: Sensor | None = None,
+        saved: Saved | None = None,
+    ) -> None:
+        self.name, self.chip, self.max_level = name, driver.NAME, driver.max_level
+        self.behaviour = behaviour
+        self.sysfs_parent = ""
+        self.last_request: Request | None = None
+        self.link = Link(self, driver, worker, scheduler)
+        self.heat = Heat(name, scheduler, self._heat_changed)
+        self.heat.configure(behaviour, sensor)
+        self.fault_log = FaultLog(driver.DEBOUNCED_FAULTS)
+        self._scheduler, self._saved = scheduler, saved
+        self._lockout = Lockout()
+        self._output = Output(driver.lowest_level, self.max_level, self._level_when_dark())
+        self._listeners: list[Callable[[Controller], None]] = []
+        self._poll_timer: Timer | None = None
+        self._frame_timer: Timer | None = None
+        self._on_started: Reply | None = None
+        self._chip_tried = self._stopped = False
+        self._fault_pin_s = -math.inf
+
+    # What it shows
+
+    @property
+    def requested(self) -> int:
+        return self._output.requested
+
+    @property
+    def actual(self) -> int:
+        return self.link.lit
+
+    @property
+    def powered(self) -> bool:
+        return self._output.powered
+
+    @property
+    def limit(self) -> int:
+        return self._output.limit
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        return self.fault_log.present
+
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.behaviour.min_level, self.max_level)
+
+    @property
+    def chip_id(self) -> str:
+        return f"{self.chip} {self.link.reading.chip_id}".strip()
+
+    @property
+    def state(self) -> tuple[str, str]:
+        """The state's name, and why in words."""
+        if self.link.problem:
+            return "offline", self.link.problem
+        if self._lockout.faults:
+            return "locked-out", (
+                f"{' and '.join(sorted(self._lockout.faults))} kept returning. It is tried again"
+                f" after {self._lockout.pause_s / 60:g} min, or on `backlightctl faults --clear`"
+            )
+        return "online", self.link.reading.warning
+
+    def to_save(self) -> Saved | None:
+        if self.link.hold:
+            return None
+        held_back = bool(self.link.problem) or 0 < self.actual != self.requested
+        return Saved(self.requested, self.max_level, held_back)
+
+    def subscribe(self, listener: Callable[["Controller"], None]) -> None:
+        """It is called after anything may have changed, so it must be cheap."""
+        self._listeners = [*self._listeners, listener]
+
+    def unsubscribe(self, listener: Callable[["Controller"], None]) -> None:
+        self._listeners = [other for other in self._listeners if other != listener]
+
+    # Requests. `done` hears None, or why the chip does not have it yet.
+
+    def request_level(
+        self,
+        level: int,
+        duration_s: float = 0.0,
+        *,
+        cause: str = "sysfs",
+        sender: str = "",
+        done: Reply | None = None,
+    ) -> None:
+        if not 0 <= level <= self.max_level:
+            raise InvalidRequest(f"level {level} is out of range: use 0 to {self.max_level}")
+        if not 0 <= duration_s <= LONGEST_FADE_S:
+            raise InvalidRequest(f"a fade can last at most an hour, not {duration_s:g} s")
+        ramp_s = duration_s if duration_s > self.link.reading.slope_s else 0.0
+        self._output.request(level, self.actual, self._scheduler.time(), ramp_s)
+        self.last_request = Request(level, cause, sender)
+        refusal = self._refusal()
+        if done and (refusal or duration_s):
+            self._update()
+            done(refusal)
+        else:
+            self._update(done)
+
+    def request_power(self, on: bool, done: Reply | None = None) -> None:
+        self._output.powered = on
+        if done and on and (refusal := self._refusal()):
+            self._update()
+            done(refusal)
+        else:
+            self._update(done)
+
+    def clear_faults(self, done: Reply | None = None) -> None:
+        self._lockout = Lockout()
+        self.heat.forget_shutdowns()
+        self._output.locked_out = False
+        self._follow_heat()
+        self._update(done)
+
+    # Events
+
+    def start(self, done: Reply | None = None) -> None:
+        """`done` is called once the light is up, or the chip has been found offline."""
+        self._on_started = done
+        self.link.look()
+        self.heat.poll()
+        self._schedule_poll()
+
+    def stop(self, done: Callable[[], None]) -> None:
+        """Let go, and leave the light as it is."""
+        self._stopped = True
+        for timer in (self._poll_timer, self._frame_timer):
+            if timer:
+                timer.cancel()
+        self.link.stop(done)
+
+    def reconfigure(
+        self, behaviour: Behaviour, setup: Setup, sensor: Sensor | None, done: Reply | None = None
+    ) -> None:
+        self.behaviour = behaviour
+        self.heat.configure(behaviour, sensor)
+        self.heat.poll()
+        self.link.retune(setup)
+        self._schedule_poll()
+        self._update(done)
+
+    def set_asleep(self, asleep: bool, done: Reply | None = None) -> None:
+        self._output.asleep = asleep
+        if not asleep:
+            self.heat.poll()
+        self._update(done)
+
+    def fault_pin_fell(self) -> None:
+        # A lasting fault pulls the pin again after every read, so then the polls take over.
+        now_s = self._scheduler.time()
+        if not self.faults and now_s - self._fault_pin_s >= _FAULT_PIN_REST_S:
+            self._fault_pin_s = now_s
+            self.link.look()
+
+    # The link's side
+
+    def wanted_level(self) -> int | None:
+        return self._output.level(self.actual, self._scheduler.time())
+
+    def may_read_faults(self) -> bool:
+        """Between polls, nobody gets to restart the boost into a known short."""
+        return self.link.reading.stopping_faults.isdisjoint(self.faults)
+
+    def chip_read(self, reading: Reading, *, poll: bool) -> None:
+        self._chip_tried = True
+        self.heat.chip_read(reading.temperature_raw)
+        self._follow_faults(reading, poll)
+        self._heat_changed()
+
+    def link_changed(self) -> None:
+        if self.link.problem and not self.link.attached:
+            self._chip_tried = True
+            self.heat.chip_lost()
+            self._heat_changed()
+        self._notify()
+
+    # Inside
+
+    def _refusal(self) -> BacklightError | None:
+        state, reason = self.state
+        if state == "locked-out":
+            return LockedOut(f"{self.name} is locked out: {reason}")
+        return self.link.offline() if state == "offline" else None
+
+    def _level_when_dark(self) -> int:
+        if self._saved is None:
+            return self.scale.level(self.behaviour.initial_percent)
+        level = round(self._saved.level * self.max_level / self._saved.max_level)
+        return max(level, self.behaviour.min_level)
+
+    def _begin(self) -> None:
+        """The chip and the sensor have both had their say: adopt a lit chip, or light a dark one."""
+        lit, level = self.actual, self.requested
+        if lit and self.last_request is None:
+            # What heat or a fade left on the chip is not what the user asked for.
+            ours = self._saved and (self._saved.held_back or lit <= self.limit < level)
+            self._output.request(level if ours else lit, lit, self._scheduler.time(), LIMIT_RAMP_S)
+        self.link.hold = False
+
+    def _heat_changed(self) -> None:
+        if self._stopped or not (self._chip_tried and self.heat.answered):
+            return
+        self._follow_heat()
+        started = None
+        if self.link.hold:
+            self._begin()
+            started, self._on_started = self._on_started, None
+        self._update(started)
+
+    def _follow_heat(self) -> None:
+        self._output.set_limit(self.heat.limit(self.max_level), self.actual, self._scheduler.time())
+
+    def _follow_faults(self, reading: Reading, poll: bool) -> None:
+        now_s = self._scheduler.time()
+        # In standby the chip cannot see the fault that locked it out, but it is still there.
+        seen = reading.faults | self._lockout.faults
+        raised = self.fault_log.update(seen, time.time_ns() // 1000, poll=poll)
+        for fault in raised:
+            log.warning("%s: fault %s. %s", self.name, fault, ADVICE[fault])
+        if "thermal-shutdown" in reading.faults:
+            self.heat.shutdown(self.actual / self.max_level, new="thermal-shutdown" in raised)
+        if poll:
+            self._lockout.poll(reading.stopping_faults.intersection(self.faults), now_s)
+            if self._lockout.faults and not self._output.locked_out:
+                log.error("%s: locked out: %s", self.name, self.state[1])
+            self._output.locked_out = bool(self._lockout.faults)
+
+    def _schedule_poll(self) -> None:
+        if self._poll_timer:
+            self._poll_timer.cancel()
+        due_s = self._scheduler.time() + self.behaviour.poll_s
+        self._poll_timer = self._scheduler.call_at(due_s, self._poll)
+
+    def _poll(self) -> None:
+        self._poll_timer = None
+        self._schedule_poll()
+        self.link.poll()
+        self.heat.poll()
+
+    def _update(self, done: Reply | None = None) -> None:
+        """Send the chip what is derived now, and come back when that next changes."""
+        now_s = self._scheduler.time()
+        self.link.sync(done)
+        if self._frame_timer:
+            self._frame_timer.cancel()
+        due_s = self._output.next_frame_s(now_s)
+        moving = due_s < math.inf and not self._stopped
+        self._frame_timer = self._scheduler.call_at(due_s, self._update) if moving else None
+        self._notify()
+
+    def _notify(self) -> None:
+        for listener in self._listeners:
+            listener(self)

@@ -1,0 +1,132 @@
+"""One device's temperature, from whichever sensor it has, and the limit that follows."""
+
+import logging
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from backlightd.core.worker import Channel, Scheduler, Worker
+from backlightd.policy.behaviour import Behaviour
+from backlightd.policy.thermal import Governor, ShutdownCap, plausible
+
+HANG_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class Sensor(NamedTuple):
+    """An outside sensor. It has a worker to itself, since it may hang."""
+
+    read_c: Callable[[], float]
+    worker: Worker
+
+
+class Heat:
+    def __init__(self, name: str, scheduler: Scheduler, changed: Callable[[], None]) -> None:
+        self.celsius = math.nan
+        self._cap = ShutdownCap()
+        self.answered = False  # an outside sensor has given its first answer, or failed to
+        self._name, self._scheduler, self._changed = name, scheduler, changed
+        self._governor = Governor()
+        self._sensor: Sensor | None = None
+        self._channel: Channel | None = None
+        self._problem = ""
+        self._stage = "no limit"
+
+    def configure(self, behaviour: Behaviour, sensor: Sensor | None) -> None:
+        """With thermal rules and no outside sensor, the policy follows the chip's own."""
+        self._behaviour = behaviour
+        if sensor is not self._sensor:
+            self._sensor, self.celsius = sensor, math.nan
+            self._channel = sensor and Channel(sensor.worker, self._scheduler, HANG_S, self._hung)
+        self.answered = self.answered or sensor is None
+
+    @property
+    def _fraction(self) -> float:
+        rules = self._behaviour.thermal
+        return min(self._cap.fraction, self._governor.fraction(rules) if rules else 1.0)
+
+    def limit(self, max_level: int) -> int:
+        """Only a limit of nothing at all takes the light below its visible floor."""
+        fraction = self._fraction
+        return max(self._behaviour.min_level, int(fraction * max_level + 1e-9)) if fraction else 0
+
+    @property
+    def reason(self) -> str:
+        """Why the limit is below the maximum, in words."""
+        if self._fraction >= 1:
+            return ""
+        if self._fraction == self._cap.fraction:
+            return "the chip has shut down from heat more than once"
+        if self._governor.failsafe:
+            return f"fail-safe: {self._problem or 'waiting for the sensor'}"
+        return "it is hot" if self._fraction else "it is too hot for any light"
+
+    def poll(self) -> None:
+        self._cap.relax(self._scheduler.time())
+        sensor, channel = self._sensor, self._channel
+        if sensor and channel and not channel.busy:
+            channel.run(sensor.read_c, lambda result: self._answer(sensor, result))
+
+    def chip_read(self, raw: int | None) -> None:
+        if self._sensor:
+            return
+        if raw is None:  # in standby, which is no failure: the limit waits for the next reading
+            self.celsius = math.nan
+        else:
+            self._measure(raw * self._behaviour.chip_scale_c + self._behaviour.chip_offset_c)
+
+    def chip_lost(self) -> None:
+        if not self._sensor:
+            self.celsius = math.nan
+            self._governor.lose_sensor(distrust=False)
+
+    def shutdown(self, lit_fraction: float, *, new: bool) -> None:
+        """The chip reports a thermal shutdown."""
+        before = self._cap.fraction
+        self._cap.shutdown(lit_fraction, self._scheduler.time(), new=new)
+        if self._cap.fraction < before:
+            percent = self._cap.fraction * 100
+            log.warning("%s: it keeps overheating; limit lowered to %.0f %%", self._name, percent)
+
+    def forget_shutdowns(self) -> None:
+        self._cap = ShutdownCap()
+
+    def _answer(self, sensor: Sensor, result: float | Exception) -> None:
+        if sensor is not self._sensor:
+            return
+        if isinstance(result, Exception):
+            self._lose(getattr(result, "strerror", None) or str(result))
+        else:
+            self._measure(result)
+        self.answered = True
+        self._changed()
+
+    def _hung(self) -> None:
+        self._lose(f"the sensor has not answered for {HANG_S:g} s")
+        self.answered = True
+        self._changed()
+
+    def _measure(self, celsius: float) -> None:
+        if not plausible(celsius):
+            self._lose(f"the sensor reads {celsius:g} °C, which cannot be true")
+            return
+        self.celsius = celsius
+        if rules := self._behaviour.thermal:
+            self._governor.measure(rules, celsius)
+            share = self._governor.fraction(rules)
+            stage = "no limit" if share >= 1 else "limiting the light" if share else "light off"
+            if stage != self._stage and not self._governor.failsafe:
+                self._stage = stage
+                log.warning("%s: %.1f °C: %s", self._name, celsius, stage)
+        if self._problem and not self._governor.failsafe:
+            log.warning("%s: the temperature can be read again", self._name)
+            self._problem = ""
+
+    def _lose(self, problem: str) -> None:
+        self.celsius = math.nan
+        if self._behaviour.thermal:
+            if not self._problem:
+                log.warning("%s: using the fail-safe limit: %s", self._name, problem)
+            self._problem = problem
+            self._governor.lose_sensor(distrust=True)
