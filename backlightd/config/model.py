@@ -1,0 +1,46 @@
+"""A validated configuration."""
+
+from typing import NamedTuple
+
+from backlightd.chips.driver import Setup
+from backlightd.policy.behaviour import Behaviour
+
+CHIP_SENSOR = "chip"
+SIMULATED_SENSOR = "simulator"
+
+
+class ConfigError(Exception):
+    """The text names the file, the key, and what is allowed."""
+
+
+class GpioLine(NamedTuple):
+    chip: str
+    line: int
+
+
+class PwmChannel(NamedTuple):
+    chip: str
+    channel: int
+    frequency_hz: int
+
+
+class Wiring(NamedTuple):
+    simulate: bool = False
+    i2c: str | None = None  # a node's path, or else an adapter's name
+    enable_gpio: GpioLine | None = None
+    fault_gpio: GpioLine | None = None
+    pwm: PwmChannel | None = None
+
+
+class DeviceConfig(NamedTuple):
+    name: str
+    chip: str
+    wiring: Wiring
+    setup: Setup
+    behaviour: Behaviour
+    sensor: str | None = None
+
+    def same_hardware(self, other: "DeviceConfig") -> bool:
+        """Whether a running device can take `other` without being opened anew."""
+        untuned = other.setup._replace(settings=self.setup.settings, raw=self.setup.raw)
+        return (self.chip, self.wiring, self.setup) == (other.chip, other.wiring, untuned)

@@ -1,0 +1,109 @@
+"""Typed reading of one TOML table. Every error names the file, the key and what is allowed."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from backlightd.chips.settings import is_number, show
+from backlightd.config.model import ConfigError
+
+_LONGEST_QUOTE = 60
+
+
+def parse_number(value: object) -> float | None:
+    """A number as people type it: 44, "44", "0x2C", "2Ch", "2.5"."""
+    if isinstance(value, str):
+        text = value.strip().lower()
+        if match := re.fullmatch(r"0x([0-9a-f]{1,8})|([0-9a-f]{1,8})h", text):
+            return int(match[1] or match[2], 16)
+        if re.fullmatch(r"[+-]?[0-9]{1,15}(\.[0-9]{1,15})?", text):
+            value = float(text)
+    if not is_number(value):
+        return None
+    return int(value) if value == int(value) else value
+
+
+def quote(value: object) -> str:
+    """Enough of a user's value to recognise it, and safe to print."""
+    if isinstance(value, dict | list):
+        return "a table" if isinstance(value, dict) else "a list"
+    if isinstance(value, int) and not isinstance(value, bool) and not is_number(value):
+        return "a huge number"
+    return printable(show(value))
+
+
+def printable(text: str) -> str:
+    text = text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…"
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def hint(word: str, known: Collection[str]) -> str:
+    from difflib import get_close_matches  # only errors pay for the import
+
+    word = word[:_LONGEST_QUOTE].lower()
+    close = get_close_matches(word, known, 1, 0.6) or [k for k in known if k.startswith(word)]
+    guess = f'Did you mean "{close[0]}"? ' if close else ""
+    return f"{guess}Allowed: {', '.join(known) or 'none'}"
+
+
+class Table:
+    def __init__(self, source: str, prefix: str, content: Mapping[str, Any]) -> None:
+        self.source, self.content = source, content
+        self._prefix = prefix
+
+    def error(self, key: str, problem: str) -> ConfigError:
+        return ConfigError(f"{self.source}: {self._prefix}{printable(key)}: {problem}")
+
+    def wrong(self, key: str, allowed: str) -> ConfigError:
+        if key not in self.content:
+            return self.error(key, f"is missing. Allowed: {allowed}")
+        return self.error(key, f"cannot be {quote(self.content[key])}. Allowed: {allowed}")
+
+    def only(self, keys: Collection[str], what: str = "key") -> None:
+        for key in self.content:
+            if key not in keys:
+                raise self.error(key, f"unknown {what}. {hint(key, keys)}")
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.content
+
+    def table(self, key: str, example: str = "a table") -> "Table":
+        content = self.content.get(key, {})
+        if not isinstance(content, dict):
+            raise self.wrong(key, example)
+        return Table(self.source, f"{self._prefix}{printable(key)}.", content)
+
+    def number(
+        self, key: str, lowest: float, highest: float, default: float | None = None
+    ) -> float:
+        value = parse_number(self.content.get(key, default))
+        if value is None or not lowest <= value <= highest:
+            raise self.wrong(key, f"a number from {lowest:g} to {highest:g}")
+        return value
+
+    def integer(self, key: str, lowest: int, highest: int, default: int | None = None) -> int:
+        value = parse_number(self.content.get(key, default))
+        if not isinstance(value, int) or not lowest <= value <= highest:
+            raise self.wrong(key, f"a whole number from {lowest} to {highest}")
+        return value
+
+    def flag(self, key: str) -> bool:
+        value = self.content.get(key, False)
+        if isinstance(value, str):
+            value = {"true": True, "false": False}.get(value.strip().lower())
+        if not isinstance(value, bool):
+            raise self.wrong(key, "true, false")
+        return value
+
+    def text(self, key: str, allowed: str, default: str | None = None) -> str:
+        value = self.content.get(key, default)
+        if not isinstance(value, str) or not value.strip() or not value.isprintable():
+            raise self.wrong(key, allowed)
+        return value.strip()
+
+    def word(self, key: str, known: Collection[str], default: str | None = None) -> str:
+        value = self.text(key, ", ".join(known), default).lower().replace(" ", "")
+        value = value.removeprefix("ti,")
+        if value not in known:
+            raise self.error(key, f"cannot be {quote(self.content[key])}. {hint(value, known)}")
+        return value

@@ -1,0 +1,46 @@
+"""A file as people save it, turned into text."""
+
+import codecs
+import os
+import stat
+from pathlib import Path
+
+from backlightd.config.model import ConfigError
+
+LARGEST_BYTES = 1 << 20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    try:
+        # Without O_NONBLOCK, a FIFO with no writer would hang the daemon at the open.
+        with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+            if stat.S_ISFIFO(os.fstat(file.fileno()).st_mode):
+                os.set_blocking(file.fileno(), True)
+            return decode(file.read(LARGEST_BYTES + 1) or b"", str(path))
+    except OSError as error:
+        raise ConfigError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def decode(data: bytes, source: str) -> str:
+    if len(data) > LARGEST_BYTES:
+        raise ConfigError(f"{source}: larger than 1 MiB. Is it the right file?")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise ConfigError(f"{source}: damaged {encoding.upper()}. Save it as UTF-8") from None
+        # All that matters is ASCII, so any 8-bit code page will do for the comments.
+        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    # Also what editors and web pages leave behind: a DOS end mark, and no-break spaces.
+    text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\xa0", " ")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,89 @@
+"""A device's [thermal] table."""
+
+import re
+from itertools import pairwise
+
+from backlightd.chips.driver import Driver
+from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR
+from backlightd.config.table import Table, parse_number
+from backlightd.policy.thermal import PLAUSIBLE_C, ThermalRules
+
+KEYS = (
+    "sensor",
+    "curve",
+    "hysteresis_c",
+    "off_at_c",
+    "failsafe_percent",
+    "chip_scale_c",
+    "chip_offset_c",
+)
+_RULE_KEYS = KEYS[:5]
+
+_SENSORS = '"chip", "zone:TYPE", "hwmon:NAME/temp1", or the path of a file in millidegrees'
+_CURVE = (
+    "[[°C, percent], ...] such as [[70, 100], [90, 20]], with temperatures that rise"
+    f" ({PLAUSIBLE_C[0]:g} to {PLAUSIBLE_C[1]:g}) and percentages that do not (100 to 0)"
+)
+
+
+def read_thermal(
+    table: Table, driver: type[Driver], simulate: bool
+) -> tuple[str | None, ThermalRules | None]:
+    """The sensor and the rules. A table that only calibrates the chip's sensor has neither."""
+    table.only(KEYS)
+    for key in KEYS[5:]:
+        if key in table and not driver.HAS_SENSOR:
+            raise table.error(
+                key, f"the {driver.NAME.upper()} has no sensor to calibrate. Remove it"
+            )
+    if not any(key in table for key in _RULE_KEYS):
+        return None, None
+    sensor = _sensor(table, driver, simulate)
+    curve = _curve(table)
+    off_at_c = table.number("off_at_c", *PLAUSIBLE_C) if "off_at_c" in table else None
+    if curve and off_at_c is not None and off_at_c <= curve[0][0]:
+        raise table.wrong("off_at_c", f"above the curve's first temperature, {curve[0][0]:g}")
+    # A sensor named only to be shown limits nothing, even when it fails.
+    default_failsafe = 50 if curve or off_at_c is not None else 100
+    return sensor, ThermalRules(
+        curve=curve,
+        hysteresis_c=table.number("hysteresis_c", 0, 30, 3),
+        off_at_c=off_at_c,
+        failsafe_percent=table.number("failsafe_percent", 0, 100, default_failsafe),
+    )
+
+
+def _sensor(table: Table, driver: type[Driver], simulate: bool) -> str:
+    sensor = table.text("sensor", _SENSORS)
+    if sensor.lower() == CHIP_SENSOR:
+        if not driver.HAS_SENSOR:
+            others = _SENSORS.removeprefix('"chip", ')
+            problem = f"the {driver.NAME.upper()} has no temperature sensor that can be read"
+            raise table.error("sensor", f"{problem}. Allowed: {others}")
+        return CHIP_SENSOR
+    if sensor == SIMULATED_SENSOR and simulate:
+        return sensor
+    if not re.fullmatch(r"zone:.+|hwmon:[^/]+/temp[0-9]+(_input)?|/.+", sensor):
+        raise table.wrong("sensor", _SENSORS)
+    return sensor
+
+
+def _curve(table: Table) -> tuple[tuple[float, float], ...]:
+    if "curve" not in table:
+        return ()
+    error = table.error("curve", f"is not a valid curve. Allowed: {_CURVE}")
+    rows, points = table.content["curve"], []
+    if not isinstance(rows, list) or not rows:
+        raise error
+    for row in rows:
+        if not isinstance(row, list) or len(row) != 2:
+            raise error
+        celsius, percent = map(parse_number, row)
+        if celsius is None or not PLAUSIBLE_C[0] <= celsius <= PLAUSIBLE_C[1]:
+            raise error
+        if percent is None or not 0 <= percent <= 100:
+            raise error
+        points.append((celsius, percent))
+    if any(hot[0] <= cool[0] or hot[1] > cool[1] for cool, hot in pairwise(points)):
+        raise error
+    return tuple(points)
