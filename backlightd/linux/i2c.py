@@ -1,0 +1,150 @@
+"""One address on a Linux I2C adapter, with SMBus byte and I2C-block transfers only."""
+
+import errno
+import fcntl
+import os
+from pathlib import Path
+
+from smbus2 import SMBus
+
+from backlightd.linux.claim import claim
+
+_I2C_SLAVE = 0x0703  # never I2C_SLAVE_FORCE: a kernel driver may be using the chip
+_CAN_READ_BLOCK = 0x04000000
+_CAN_WRITE_BLOCK = 0x08000000
+_SYS_DEVICES = Path("/sys/bus/i2c/devices")
+
+
+def find_node(bus: str) -> str:
+    """A path is taken as given. Anything else is the name of an adapter."""
+    if bus.startswith(("/", "./", "../")):
+        return bus
+    adapters = _adapters()
+    nodes = [node for node, name in adapters.items() if name == bus]
+    if len(nodes) == 1:
+        return nodes[0]
+    if nodes:
+        raise OSError(errno.ENODEV, f'{" and ".join(nodes)} are all named "{bus}". Set i2c to one')
+    present = ", ".join(f'"{name}"' for name in adapters.values()) or "none (modprobe i2c-dev?)"
+    raise OSError(errno.ENODEV, f'no I2C adapter is named "{bus}". Present: {present}')
+
+
+def _adapters() -> dict[str, str]:
+    import pyudev  # slow to import, and only names need it
+
+    try:
+        # Filtered: a full enumeration would walk into our own sysfs tree.
+        devices = pyudev.Context().list_devices(subsystem="i2c-dev")
+    except ImportError:
+        raise OSError(
+            errno.ENOENT, "finding an adapter by name needs libudev: install it"
+        ) from None
+    return {
+        f"/dev/{device.sys_name}": (device.attributes.get("name") or b"").decode(errors="replace")
+        for device in devices
+    }
+
+
+def _sysfs_adapter(node: str) -> Path:
+    return _SYS_DEVICES / os.path.basename(os.path.realpath(node))
+
+
+def _holder(node: str, address: int) -> str:
+    """Which kernel driver has the address, and how to take it away."""
+    client = f"{_sysfs_adapter(node).name.removeprefix('i2c-')}-{address:04x}"
+    links = [_SYS_DEVICES / client / "driver"]
+    if not links[0].exists():  # a device from ACPI has a name of its own
+        links = list(_sysfs_adapter(node).glob("i2c-*:*/driver"))
+    if len(links) != 1:
+        return "a kernel driver. Find it under /sys/bus/i2c/drivers and unbind it"
+    driver, client = links[0].resolve().name, links[0].parent.name
+    return (
+        f"the kernel driver {driver}. Release it with"
+        f" `echo {client} > /sys/bus/i2c/drivers/{driver}/unbind`, and blacklist its module or"
+        " disable its device-tree node to keep it away"
+    )
+
+
+class LinuxI2c:
+    def __init__(self, bus: str, address: int) -> None:
+        self._bus, self._address = bus, address
+        self._smbus: SMBus | None = None
+        self.node = ""  # once found
+
+    @property
+    def sysfs_path(self) -> str:
+        adapter = _sysfs_adapter(self.node)
+        return str(adapter.resolve()) if self.node and adapter.exists() else ""
+
+    def open(self) -> SMBus:
+        if self._smbus is None:
+            self.node = find_node(self._bus)
+            smbus = SMBus()
+            try:
+                self._attach(smbus)
+            except OSError:
+                smbus.close()  # smbus2 keeps the descriptor when its own open fails
+                raise
+            self._smbus = smbus
+        return self._smbus
+
+    def _attach(self, smbus: SMBus) -> None:
+        node, where = self.node, f"address {self._address:#04x} on {self.node}"
+        try:
+            smbus.open(node)
+            assert smbus.fd is not None
+            fcntl.ioctl(smbus.fd, _I2C_SLAVE, self._address)
+        except OSError as error:
+            if error.errno == errno.EBUSY:
+                problem = f"{where} is held by {_holder(node, self._address)}"
+            else:
+                remedy = {
+                    errno.ENOENT: "Check `i2c`, and load the module with `modprobe i2c-dev`",
+                    errno.EACCES: "Run as root, or as a member of the group that owns it",
+                    errno.ENOTTY: "It is not an I2C adapter: check `i2c`",
+                }.get(error.errno or 0, "Check `i2c`")
+                problem = f"cannot use {node} ({error.strerror}). {remedy}"
+            raise OSError(error.errno, problem) from None
+        claim(smbus.fd, where, self._address)
+
+    def read(self, register: int, count: int) -> bytes:
+        smbus, address = self.open(), self._address
+        try:
+            if count > 1 and smbus.funcs & _CAN_READ_BLOCK:
+                data = bytes(smbus.read_i2c_block_data(address, register, count))
+            else:
+                data = bytes(smbus.read_byte_data(address, register + i) for i in range(count))
+        except OSError as error:
+            raise self._no_answer(error) from None
+        return data
+
+    def write(self, register: int, data: bytes) -> None:
+        smbus, address = self.open(), self._address
+        try:
+            if len(data) > 1 and smbus.funcs & _CAN_WRITE_BLOCK:
+                smbus.write_i2c_block_data(address, register, list(data))
+            else:
+                for offset, value in enumerate(data):
+                    smbus.write_byte_data(address, register + offset, value)
+        except OSError as error:
+            raise self._no_answer(error) from None
+
+    def close(self) -> None:
+        smbus, self._smbus = self._smbus, None
+        if smbus is not None:
+            smbus.close()
+
+    def _no_answer(self, error: OSError) -> OSError:
+        # A chip that is merely silent keeps its claim; an adapter that has gone must be let go.
+        try:
+            assert self._smbus is not None and self._smbus.fd is not None
+            gone = not os.path.samestat(os.fstat(self._smbus.fd), os.stat(self.node))
+        except OSError:
+            gone = True
+        if gone:
+            self.close()
+        return OSError(
+            error.errno,
+            f"no answer from {self._address:#04x} on {self.node} ({error.strerror})."
+            " Check the chip's supply, its enable pin and the address",
+        )
