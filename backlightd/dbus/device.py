@@ -1,0 +1,125 @@
+"""org.backlightd.Backlight1.Device: each member is a line or two on the controller."""
+
+from collections.abc import Callable
+
+from backlightd.core.controller import Controller
+from backlightd.core.errors import BacklightError, InvalidRequest, NotSupported
+from backlightd.dbus import names
+from backlightd.dbus.connection import Variant, clean, expects_reply
+from backlightd.dbus.objects import Call, Interface, Method, Property
+
+_SIGNATURES = {bool: "b", int: "i", float: "d", str: "s"}
+
+
+def _request(light: Controller, call: Call, level: int, duration_s: float) -> None:
+    done = call.finish if expects_reply(call.message) else None
+    light.request_level(level, duration_s, cause="dbus", sender=call.message.sender, done=done)
+
+
+def _set_brightness(light: Controller, call: Call, level: int) -> None:
+    _request(light, call, level, light.behaviour.ramp_s)
+
+
+def _set_percent(light: Controller, call: Call, percent: float) -> None:
+    if not 0 <= percent <= 100:  # NaN fails this too
+        raise InvalidRequest(f"percent cannot be {percent:g}: use 0 to 100")
+    _set_brightness(light, call, light.scale.level(percent))
+
+
+def _fade_to(light: Controller, call: Call, level: int, duration_ms: int) -> None:
+    _request(light, call, level, duration_ms / 1000)
+
+
+def _step(light: Controller, call: Call, percent: float) -> None:
+    if not -100 <= percent <= 100:
+        raise InvalidRequest(f"a step cannot be {percent:g}: use -100 to 100")
+    level = light.scale.step(light.requested, percent)
+    light.request_level(
+        level,
+        light.behaviour.ramp_s,
+        cause="dbus",
+        sender=call.message.sender,
+        done=lambda error: call.finish(error) if error else call.reply(level),
+    )
+
+
+def _look(light: Controller, call: Call, answer: Callable[[], object]) -> None:
+    def done(error: BacklightError | None) -> None:
+        call.finish(error) if error else call.reply(answer())
+
+    if not light.link.driver.MAP.names:
+        raise NotSupported(f"the {light.chip.upper()} has no registers")
+    light.link.look(done)
+
+
+def _get_registers(light: Controller, call: Call) -> None:
+    _look(light, call, lambda: dict(sorted(light.link.reading.registers.items())))
+
+
+def _get_settings(light: Controller, call: Call) -> None:
+    def answer() -> dict[str, Variant]:
+        driver = light.link.driver
+        return _variants(driver.MAP.decode(light.link.reading.registers, driver.setup.settings))
+
+    _look(light, call, answer)
+
+
+def _get_configuration(light: Controller, call: Call) -> None:
+    setup = light.link.driver.setup
+    call.reply(_variants(dict(setup.settings)), dict(setup.raw))
+
+
+def _variants(settings: dict[str, bool | int | float | str]) -> dict[str, Variant]:
+    return {key: Variant(_SIGNATURES[type(value)], value) for key, value in settings.items()}
+
+
+def _temperature_raw(light: Controller) -> int:
+    raw = light.link.reading.temperature_raw
+    return -1 if raw is None or light.link.problem else raw
+
+
+DEVICE = Interface(
+    names.DEVICE,
+    methods={
+        "SetBrightness": Method(_set_brightness, {"level": "u"}, changes=True),
+        "SetPercent": Method(_set_percent, {"percent": "d"}, changes=True),
+        "FadeTo": Method(_fade_to, {"level": "u", "duration_ms": "u"}, changes=True),
+        "Step": Method(_step, {"percent": "d"}, {"level": "u"}, changes=True),
+        "SetPower": Method(
+            lambda light, call, on: light.request_power(on, call.finish), {"on": "b"}, changes=True
+        ),
+        "ClearFaults": Method(lambda light, call: light.clear_faults(call.finish), changes=True),
+        "GetFaultLog": Method(
+            lambda light, call: call.reply([list(e) for e in light.fault_log.entries.values()]),
+            gives={"log": "a(ssxxu)"},
+        ),
+        "GetRegisters": Method(_get_registers, gives={"registers": "a{yy}"}),
+        "GetSettings": Method(_get_settings, gives={"settings": "a{sv}"}),
+        "GetConfiguration": Method(
+            _get_configuration, gives={"settings": "a{sv}", "registers": "a{yy}"}
+        ),
+    },
+    properties={
+        "Name": Property("s", lambda light: light.name),
+        "Chip": Property("s", lambda light: light.chip),
+        "Control": Property("s", lambda light: light.link.driver.setup.control),
+        "MaxBrightness": Property("u", lambda light: light.max_level),
+        "MinBrightness": Property("u", lambda light: light.behaviour.min_level),
+        "Brightness": Property("u", lambda light: light.requested),
+        "Percent": Property("d", lambda light: light.scale.percent(light.requested)),
+        "ActualBrightness": Property("u", lambda light: light.actual),
+        "Powered": Property("b", lambda light: light.powered),
+        "State": Property("s", lambda light: light.state[0]),
+        "StateReason": Property("s", lambda light: clean(light.state[1])),
+        "Temperature": Property("d", lambda light: float(light.heat.celsius)),
+        "ChipTemperatureRaw": Property("i", _temperature_raw),
+        "ThermalLimit": Property("u", lambda light: light.limit),
+        "ThermalReason": Property("s", lambda light: clean(light.heat.reason)),
+        "Faults": Property("as", lambda light: list(light.faults)),
+    },
+    signals={
+        "BrightnessChanged": {"level": "u", "cause": "s", "sender": "s"},
+        "FaultRaised": {"fault": "s"},
+        "FaultCleared": {"fault": "s"},
+    },
+)

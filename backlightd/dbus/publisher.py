@@ -1,0 +1,73 @@
+"""One device's signals: at most 30 rounds a second, each with the latest values."""
+
+import asyncio
+from collections import deque
+
+from backlightd.core.controller import Controller
+from backlightd.dbus import names
+from backlightd.dbus.connection import Connection, Variant
+from backlightd.dbus.device import DEVICE
+
+INTERVAL_S = 0.034
+
+
+class Publisher:
+    def __init__(self, connection: Connection, light: Controller) -> None:
+        self._connection, self._light = connection, light
+        self._loop = asyncio.get_running_loop()
+        self._path = names.device_path(light.name)
+        self._values = self._read()
+        self._request, self._faults = light.last_request, light.faults
+        self._fault_signals: deque[tuple[str, str]] = deque(maxlen=64)
+        self._next_s = 0.0
+        self._pending: asyncio.Handle | None = None
+        light.subscribe(self._changed)
+
+    def close(self) -> None:
+        self._light.unsubscribe(self._changed)
+        if self._pending:
+            self._pending.cancel()
+
+    def _read(self) -> dict[str, object]:
+        return {name: prop.get(self._light) for name, prop in DEVICE.properties.items()}
+
+    def _changed(self, light: Controller) -> None:
+        if light.faults != self._faults:  # noted now: it may be gone again by the next round
+            old, new = self._faults, light.faults
+            self._fault_signals.extend(("FaultRaised", f) for f in new if f not in old)
+            self._fault_signals.extend(("FaultCleared", f) for f in old if f not in new)
+            self._faults = new
+        if self._pending is None:
+            self._pending = self._loop.call_at(self._next_s, self._publish)
+
+    def _publish(self) -> None:
+        self._pending = None
+        if self._connection.congested:
+            self._pending = self._loop.call_later(INTERVAL_S, self._publish)
+            return
+        signal, old = self._connection.signal, self._values
+        self._values = self._read()
+        changed = {
+            name: Variant(DEVICE.properties[name].signature, value)
+            for name, value in self._values.items()
+            if value != old[name] and repr(value) != repr(old[name])  # NaN never equals itself
+        }
+        request = self._light.last_request
+        if changed or request is not self._request:
+            self._next_s = self._loop.time() + INTERVAL_S
+        if changed:
+            signal(
+                self._path,
+                names.PROPERTIES,
+                "PropertiesChanged",
+                "sa{sv}as",
+                names.DEVICE,
+                changed,
+                [],
+            )
+        if request and request is not self._request:
+            self._request = request
+            signal(self._path, names.DEVICE, "BrightnessChanged", "uss", *request)
+        while self._fault_signals:
+            member, fault = self._fault_signals.popleft()
+            signal(self._path, names.DEVICE, member, "s", fault)
