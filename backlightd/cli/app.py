@@ -1,0 +1,148 @@
+"""The daemon's life: light first, then D-Bus, then the tree; and down again in reverse."""
+
+import asyncio
+import logging
+import os
+import signal
+import socket
+import zlib
+from collections.abc import Callable, Coroutine
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from backlightd.cli.devices import Devices
+from backlightd.config.model import ConfigError, DeviceConfig
+
+if TYPE_CHECKING:
+    from backlightd.dbus.service import Service
+    from backlightd.sysfs.frontend import SysfsFrontend
+
+log = logging.getLogger(__name__)
+
+
+class Options(NamedTuple):
+    load: Callable[[], dict[str, DeviceConfig]]
+    buses: list[str]  # addresses, in order of preference
+    state_dir: Path
+    sysfs: Path | None
+
+
+class Refused(Exception):
+    """The daemon will not run. The text says why, and what to do."""
+
+
+class App:
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._loop = asyncio.get_running_loop()
+        self._devices = Devices(options.state_dir)
+        self._service: Service | None = None
+        self._tree: SysfsFrontend | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._reload_replies: list[Callable[[str], None]] = []
+        self._changing = asyncio.Lock()  # start-up and reloads take turns
+
+    async def run(self, configuration: dict[str, DeviceConfig]) -> None:
+        """Until SIGTERM or SIGINT. Raises Refused."""
+        life = asyncio.create_task(self._live(configuration))
+        for number in (signal.SIGTERM, signal.SIGINT):
+            self._loop.add_signal_handler(number, life.cancel)
+        self._loop.add_signal_handler(signal.SIGHUP, self._request_reload, lambda problem: None)
+        try:
+            await asyncio.wait([life])
+        finally:
+            await self._shut_down()
+        if not life.cancelled():
+            life.result()
+
+    async def _live(self, configuration: dict[str, DeviceConfig]) -> None:
+        async with self._changing:
+            # Asking the bus costs an import, so only suspicion makes the light wait for it.
+            self._marker = _mark_bus(self._options.buses[0])
+            if self._marker is None:
+                await self._join_bus()
+            try:
+                await self._devices.start(configuration)
+            except OSError as error:
+                raise Refused(error.strerror) from None
+            service = self._service or await self._join_bus()
+            service.devices_changed()
+            await self._mount_tree()
+        lights = ", ".join(f"{n} ({light.chip})" for n, light in self._devices.controllers.items())
+        log.info("ready: %s; bus: %s", lights, service.address or "none yet")
+        await service.keep_connected()
+
+    async def _join_bus(self) -> "Service":
+        from backlightd.dbus.service import NameTaken, Service
+
+        devices = self._devices
+        self._service = Service(
+            self._options.buses, devices.controllers, devices.simulators, self._request_reload
+        )
+        try:
+            await self._service.connect()
+        except NameTaken as error:
+            raise Refused(str(error)) from None
+        return self._service
+
+    async def _mount_tree(self) -> None:
+        if self._options.sysfs is None:
+            return
+        from backlightd.sysfs.frontend import SysfsFrontend
+        from backlightd.sysfs.mount import DirectMount, MountError
+
+        mount = DirectMount(self._options.sysfs)
+        self._tree = self._tree or SysfsFrontend(self._loop, self._devices.controllers, mount)
+        try:
+            await self._tree.start()
+        except MountError as error:
+            log.warning("no sysfs tree: %s. D-Bus is served all the same", error)
+
+    async def _shut_down(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        if self._service:
+            self._service.close()
+        if self._tree:
+            await self._tree.stop()
+        await self._devices.stop()
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    def _request_reload(self, reply: Callable[[str], None]) -> None:
+        if not self._reload_replies:  # all who ask before it begins share one reload
+            self._spawn(self._reload())
+        self._reload_replies.append(reply)
+
+    async def _reload(self) -> None:
+        async with self._changing:
+            replies, self._reload_replies = self._reload_replies, []
+            try:
+                await self._devices.reload(await asyncio.to_thread(self._options.load))
+            except ConfigError as error:
+                problem = f"not reloaded, so the running configuration stays in force: {error}"
+                log.error("%s", problem)
+            else:
+                problem = ""
+                for front_end in (self._service, self._tree):
+                    if front_end:
+                        front_end.devices_changed()
+                log.info("configuration reloaded")
+        for reply in replies:
+            reply(problem)
+
+
+def _mark_bus(address: str) -> socket.socket | None:
+    """Tell later daemons that this bus is taken, or return None if an earlier one says so."""
+    where = address.partition("=")[2].partition(",")[0]
+    identity = os.fsencode(os.path.realpath(where) if where.startswith("/") else where)
+    marker = socket.socket(socket.AF_UNIX)
+    try:
+        marker.bind(f"\0backlightd/{zlib.crc32(identity):08x}")
+    except OSError:
+        marker.close()
+        return None
+    return marker

@@ -1,0 +1,109 @@
+"""The `backlightctl` command: its arguments, and which module runs each subcommand."""
+
+import argparse
+import asyncio
+import io
+import os
+import re
+import sys
+from importlib import import_module
+
+from backlightd import __version__
+from backlightd.cli.output import Failure
+
+
+def _add_common(parser: argparse.ArgumentParser, default: object) -> None:
+    parser.add_argument(
+        "--bus", default=default, help="system (the default), session, or an address"
+    )
+    parser.add_argument(
+        "-d", "--device", metavar="NAME", default=default, help="needed if there are several"
+    )
+    parser.add_argument("--json", action="store_true", default=default, help="print JSON")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="backlightctl", description="Show and change the backlights that backlightd drives."
+    )
+    _add_common(parser, None)
+    parser.add_argument("--version", action="version", version=f"backlightctl {__version__}")
+    parser.set_defaults(run="status.status", needs_daemon=True)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, run: str, text: str, daemon: bool = True) -> argparse.ArgumentParser:
+        """`run` is MODULE.FUNCTION: `async (client, arguments)`, or with no daemon `(arguments)`."""
+        child = commands.add_parser(name, help=text, description=text)
+        child.set_defaults(run=run, needs_daemon=daemon)
+        _add_common(child, argparse.SUPPRESS)  # so they also work after the command
+        return child
+
+    command("status", "status.status", "show the level, temperature and faults (the default)")
+    command("list", "status.list_devices", "list the devices")
+    get = command("get", "levels.get", "print the requested level").add_mutually_exclusive_group()
+    get.add_argument("--percent", action="store_true", help="in percent of perceived lightness")
+    get.add_argument("--actual", action="store_true", help="what the chip shows instead")
+    change = command("set", "levels.set_level", "change the level")
+    change.add_argument("level", metavar="LEVEL", help="40%%, +10%%, 10%%-, or a raw level: 128")
+    change.add_argument("--fade", metavar="TIME", help="take this long: 500ms, 2s, 1min, or 0")
+    command("on", "levels.power", "leave standby")
+    command("off", "levels.power", "go to standby; the level is kept")
+    command("monitor", "monitor.monitor", "print changes as they happen")
+    faults = command("faults", "status.faults", "show the fault log")
+    faults.add_argument("--clear", action="store_true", help="end a lock-out and try again")
+    command("reload", "levels.reload", "apply a changed configuration")
+    _add_sim(command("sim", "simulate.sim", "act on a simulated chip"))
+    return parser
+
+
+def _add_sim(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+
+    def action(name: str, text: str, *aliases: str) -> argparse.ArgumentParser:
+        child = actions.add_parser(name, help=text, description=text, aliases=aliases)
+        _add_common(child, argparse.SUPPRESS)
+        return child
+
+    action("heat", "set the temperature", "temperature").add_argument("celsius", type=float)
+    fault = action("fault", "cause a fault, or end it")
+    fault.add_argument("fault", help="such as led-open or over-current")
+    fault.add_argument("state", nargs="?", choices=("on", "off"), default="on")
+    for name, text in (
+        ("power", "switch the chip's supply"),
+        ("nack", "make the chip refuse every transfer"),
+        ("hang", "make transfers hang"),
+    ):
+        action(name, text).add_argument("state", choices=("on", "off"))
+    action("reset", "reset the chip behind the daemon's back")
+    action("light", "show what the LEDs really give")
+
+
+def main() -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    # argparse would take -10% for an option.
+    words = [re.sub(r"^-([0-9.]+%)$", r"\1-", word) for word in sys.argv[1:]]
+    arguments = build_parser().parse_args(words)
+    module, _, name = arguments.run.partition(".")
+    run = getattr(import_module(f"backlightd.cli.{module}"), name)
+
+    async def with_daemon() -> None:
+        from backlightd.cli.client import Client
+
+        await run(await Client.open(arguments.bus, arguments.device), arguments)
+
+    try:
+        asyncio.run(with_daemon()) if arguments.needs_daemon else run(arguments)
+        sys.stdout.flush()
+    except Failure as error:
+        print(f"backlightctl: {error}", file=sys.stderr)
+        return error.status
+    except KeyboardInterrupt:
+        return 0 if arguments.command == "monitor" else 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,119 @@
+"""The `backlightd` command."""
+
+import argparse
+import asyncio
+import contextlib
+import logging
+import signal
+import sys
+from pathlib import Path
+
+from backlightd import __version__
+from backlightd.chips import CHIPS
+from backlightd.cli.app import App, Options, Refused
+from backlightd.config import reader
+from backlightd.config.model import ConfigError, DeviceConfig
+from backlightd.dbus.names import bus_address
+
+log = logging.getLogger(__name__)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="backlightd",
+        description="Drive a panel's backlight, and publish it on D-Bus and in sysfs.",
+        epilog="SIGHUP reloads the configuration. SIGTERM leaves the light as it is.",
+        allow_abbrev=False,
+    )
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument(
+        "--config",
+        metavar="FILE",
+        type=Path,
+        help=f"read FILE and conf.d/*.toml beside it (default: {reader.DEFAULT_PATH})",
+    )
+    source.add_argument(
+        "--simulate",
+        metavar="CHIP",
+        help=f"drive one simulated chip, named panel, and read no file: {', '.join(CHIPS)}",
+    )
+    parser.add_argument("--bus", metavar="BUS", help="system (the default), session, or an address")
+    parser.add_argument(
+        "--state-dir",
+        metavar="DIR",
+        type=Path,
+        default=Path("/var/lib/backlightd"),
+        help="where the level is saved (default: %(default)s)",
+    )
+    tree = parser.add_mutually_exclusive_group()
+    tree.add_argument(
+        "--sysfs",
+        metavar="DIR",
+        type=Path,
+        default=Path("/sys/class/backlight"),
+        help="where to mount the tree (default: %(default)s)",
+    )
+    tree.add_argument("--no-sysfs", action="store_true", help="serve D-Bus only")
+    parser.add_argument(
+        "--check", action="store_true", help="validate the configuration; touch no hardware"
+    )
+    parser.add_argument("--version", action="version", version=f"backlightd {__version__}")
+    return parser
+
+
+def main() -> int:
+    # Until the loop can take it, a reload must not end the process.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    arguments = build_parser().parse_args()
+    logging.basicConfig(level=logging.INFO, format="backlightd: %(message)s")
+
+    def load() -> dict[str, DeviceConfig]:
+        if arguments.simulate is not None:
+            return reader.simulated(arguments.simulate)
+        if configuration := reader.load(arguments.config):
+            return configuration
+        raise ConfigError(
+            f"{arguments.config or reader.DEFAULT_PATH}: no device is configured. Add [device.panel]"
+            ' with chip = "lp8556" and i2c = 1, or try `backlightd --simulate lp8556`'
+        )
+
+    try:
+        configuration = load()
+        if arguments.check:
+            for device in configuration.values():
+                print(f"{device.name}: {device.chip}, {device.setup.control} control: OK")
+            return 0
+        buses = _buses(arguments)
+    except (ConfigError, ValueError) as error:
+        log.error("%s", error)
+        return 2
+    options = Options(
+        load, buses, arguments.state_dir, None if arguments.no_sysfs else arguments.sysfs
+    )
+    try:
+        asyncio.run(_serve(options, configuration))
+    except Refused as error:
+        log.error("%s", error)
+        return 1
+    return 0
+
+
+def _buses(arguments: argparse.Namespace) -> list[str]:
+    buses = [bus_address(arguments.bus or "system")]
+    # Trying the simulator should not need the system bus's policy installed.
+    if arguments.simulate and not arguments.bus:
+        with contextlib.suppress(ValueError):
+            buses.append(bus_address("session"))
+    return buses
+
+
+async def _serve(options: Options, configuration: dict[str, DeviceConfig]) -> None:
+    # Without this, a failing callback would put a traceback in the log.
+    asyncio.get_running_loop().set_exception_handler(
+        lambda _, context: log.error("a bug: %s: %r", context["message"], context.get("exception"))
+    )
+    await App(options).run(configuration)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

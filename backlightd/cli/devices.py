@@ -1,0 +1,175 @@
+"""The running devices: a controller for each configured one, through start, reload and stop."""
+
+import asyncio
+import contextlib
+import os
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from backlightd.chips import driver_class
+from backlightd.chips.settings import SettingError
+from backlightd.cli.hardware import Hardware
+from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR, ConfigError, DeviceConfig
+from backlightd.core.controller import Controller
+from backlightd.core.heat import Sensor
+from backlightd.core.saver import Saver
+from backlightd.core.state import StateFile
+from backlightd.core.worker import ThreadWorker
+
+if TYPE_CHECKING:
+    from backlightd.sim import SimulatedChip
+
+# For a bus or a disk that hangs: nothing waits for it longer than this.
+PATIENCE_S = 3.0
+
+
+async def all_done(actions: Iterable[Callable[[Callable[..., None]], None]]) -> None:
+    """Run callback-style actions side by side, and wait for them, but not for ever."""
+    events = []
+    for action in actions:
+        events.append(event := asyncio.Event())
+        action(lambda *_, event=event: event.set())
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(PATIENCE_S):
+            for event in events:
+                await event.wait()
+
+
+class Device:
+    def __init__(
+        self, config: DeviceConfig, bus: ThreadWorker, disk: ThreadWorker, state_dir: Path
+    ) -> None:
+        self.config, self.hardware = config, Hardware(config)
+        self._loop = asyncio.get_running_loop()
+        self._sensor_worker: ThreadWorker | None = None
+        self._sensor = self._new_sensor()
+        # A simulated panel must not overwrite the level of a real one.
+        file = StateFile(state_dir, config.name + ("+simulated" if config.wiring.simulate else ""))
+        saved = file.load()
+        self.controller = Controller(
+            config.name,
+            driver_class(config.chip)(config.setup, self.hardware.ports),
+            config.behaviour,
+            worker=bus,
+            scheduler=self._loop,
+            sensor=self._sensor,
+            saved=saved,
+        )
+        self._saver = Saver(self._loop, disk, file, self.controller, saved)
+
+    def start(self, done: Callable[..., None]) -> None:
+        if self.hardware.i2c:
+            self.controller.sysfs_parent = self.hardware.i2c.sysfs_path
+        self.controller.start(done)
+        self.hardware.watch_fault_pin(self.controller.fault_pin_fell)
+
+    def check(self, config: DeviceConfig) -> None:
+        """What only the chip itself can refuse."""
+        link = self.controller.link
+        try:
+            link.driver.plan(config.setup, link.reading.registers or None)
+        except SettingError as error:
+            raise ConfigError(f"device.{config.name}.{error}") from None
+
+    def reconfigure(self, config: DeviceConfig, done: Callable[..., None]) -> None:
+        old, self.config = self.config, config
+        if config.sensor != old.sensor:
+            self._sensor = self._new_sensor()
+        self.controller.reconfigure(config.behaviour, config.setup, self._sensor, done)
+
+    async def stop(self) -> None:
+        self.hardware.unwatch_fault_pin()
+        self._stop_sensor()
+        await all_done([self.controller.stop, self._saver.flush])
+
+    def _new_sensor(self) -> Sensor | None:
+        self._stop_sensor()
+        spec, simulator = self.config.sensor, self.hardware.simulator
+        if spec is None or spec == CHIP_SENSOR:
+            return None
+        self._sensor_worker = ThreadWorker(self._loop, "sensor")
+        if simulator and spec == SIMULATED_SENSOR:
+            return Sensor(lambda: simulator.temperature_c, self._sensor_worker)
+        from backlightd.linux.sensors import LinuxSensor
+
+        return Sensor(LinuxSensor(spec).read_c, self._sensor_worker)
+
+    def _stop_sensor(self) -> None:
+        if self._sensor_worker:
+            self._sensor_worker.stop()
+
+
+class Devices:
+    def __init__(self, state_dir: Path) -> None:
+        self.running: dict[str, Device] = {}
+        # The front ends keep these two, so they are changed in place.
+        self.controllers: dict[str, Controller] = {}
+        self.simulators: dict[str, SimulatedChip] = {}
+        self._state_dir = state_dir
+        self._loop = asyncio.get_running_loop()
+        self._disk = ThreadWorker(self._loop, "disk")
+        self._buses: dict[str, ThreadWorker] = {}
+
+    async def start(self, configuration: dict[str, DeviceConfig]) -> None:
+        """Raises Claimed, before any chip is touched, if another daemon drives one of them."""
+        devices = [self._build(config) for config in configuration.values()]
+        for device in devices:
+            device.hardware.claim()
+        await self._start(devices)
+
+    async def reload(self, configuration: dict[str, DeviceConfig]) -> None:
+        """Raises ConfigError before anything has changed."""
+        kept = {
+            name: device
+            for name, device in self.running.items()
+            if name in configuration and device.config.same_hardware(configuration[name])
+        }
+        for name, device in kept.items():
+            device.check(configuration[name])
+        gone = {name: device for name, device in self.running.items() if name not in kept}
+        await self._stop(gone.values())
+        await all_done(
+            partial(device.reconfigure, configuration[name])
+            for name, device in kept.items()
+            if device.config != configuration[name]
+        )
+        new = [self._build(config) for name, config in configuration.items() if name not in kept]
+        for device in new:
+            if old := gone.get(device.config.name):
+                device.controller.request_power(old.controller.powered)
+        await self._start(new)
+        for bus in self._buses.keys() - map(_bus_key, configuration.values()):
+            self._buses.pop(bus).stop()
+
+    async def stop(self) -> None:
+        await self._stop(self.running.values())
+
+    def _build(self, config: DeviceConfig) -> Device:
+        key = _bus_key(config)
+        if key not in self._buses:
+            self._buses[key] = ThreadWorker(self._loop, "bus")
+        return Device(config, self._buses[key], self._disk, self._state_dir)
+
+    async def _start(self, devices: list[Device]) -> None:
+        for device in devices:
+            name = device.config.name
+            self.running[name], self.controllers[name] = device, device.controller
+            if device.hardware.simulator:
+                self.simulators[name] = device.hardware.simulator
+        await all_done(device.start for device in devices)
+
+    async def _stop(self, devices: Iterable[Device]) -> None:
+        devices = list(devices)
+        await asyncio.gather(*(device.stop() for device in devices))
+        for device in devices:
+            for table in (self.running, self.controllers, self.simulators):
+                table.pop(device.config.name, None)
+
+
+def _bus_key(config: DeviceConfig) -> str:
+    bus = config.wiring.i2c
+    if bus is None:
+        return f"device:{config.name}"
+    return os.path.realpath(bus) if bus.startswith("/") else bus

@@ -1,0 +1,99 @@
+"""A device's ports, from Linux or from the simulator. Imports are late, to light up sooner."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from backlightd.chips.driver import Ports
+from backlightd.chips.settings import is_number
+from backlightd.config.model import DeviceConfig
+from backlightd.ports import SystemClock
+
+if TYPE_CHECKING:
+    from backlightd.linux.gpio import FaultPin
+    from backlightd.linux.i2c import LinuxI2c
+    from backlightd.sim import SimulatedChip
+
+
+class Hardware:
+    def __init__(self, config: DeviceConfig) -> None:
+        """Touches nothing yet."""
+        self._config = config
+        self.simulator: SimulatedChip | None = None
+        self.i2c: LinuxI2c | None = None
+        self._openers: list[Callable[[], object]] = []
+        self._fault_pin: FaultPin | None = None
+        self.ports = self._simulated() if config.wiring.simulate else self._real()
+
+    def claim(self) -> None:
+        """Raise Claimed if another daemon has it. Any other failure is the controller's to retry."""
+        if self._openers:
+            from backlightd.linux.claim import Claimed
+
+            for open_port in self._openers:
+                try:
+                    open_port()
+                except Claimed:
+                    raise
+                except OSError:
+                    continue
+
+    def watch_fault_pin(self, fell: Callable[[], None]) -> None:
+        line, loop = self._config.wiring.fault_gpio, asyncio.get_running_loop()
+
+        def from_the_worker() -> None:
+            with contextlib.suppress(RuntimeError):  # the loop has closed
+                loop.call_soon_threadsafe(fell)
+
+        if line and self.simulator:
+            self.simulator.on_fault_pin = from_the_worker
+        elif line:
+            from backlightd.linux.gpio import FaultPin
+
+            self._fault_pin = FaultPin(*line, fell)
+
+    def unwatch_fault_pin(self) -> None:
+        if self._fault_pin:
+            self._fault_pin.close()
+
+    def _simulated(self) -> Ports:
+        from backlightd import sim
+
+        config, clock = self._config, SystemClock()
+        wiring, setup = config.wiring, config.setup
+        kohm = setup.settings.get("iset_kohm")
+        chip = self.simulator = sim.create(
+            config.chip, clock, address=setup.address, iset_kohm=kohm if is_number(kohm) else None
+        )
+        ours = setup.control == "pwm" or wiring.pwm is not None
+        if setup.control == "register+pwm" and not ours:
+            chip.pwm.set_duty(1.0)  # the panel's part
+        if wiring.enable_gpio:
+            chip.enable.set(False)
+        return Ports(
+            clock,
+            i2c=chip.i2c if isinstance(chip, sim.I2cChip) else None,
+            pwm=chip.pwm if ours else None,
+            enable=chip.enable if wiring.enable_gpio else None,
+        )
+
+    def _real(self) -> Ports:
+        wiring, ports = self._config.wiring, Ports(SystemClock())
+        if wiring.i2c:
+            from backlightd.linux.i2c import LinuxI2c
+
+            self.i2c = LinuxI2c(wiring.i2c, self._config.setup.address)
+            self._openers.append(self.i2c.open)
+            ports = ports._replace(i2c=self.i2c)
+        if wiring.pwm:
+            from backlightd.linux.pwm import LinuxPwm
+
+            pwm = LinuxPwm(*wiring.pwm)
+            self._openers.append(pwm.open)
+            ports = ports._replace(pwm=pwm)
+        if wiring.enable_gpio:
+            from backlightd.linux.gpio import LinuxPin
+
+            ports = ports._replace(enable=LinuxPin(*wiring.enable_gpio))
+        return ports
