@@ -17,6 +17,7 @@ from backlightd.core.heat import Sensor
 from backlightd.core.saver import Saver
 from backlightd.core.state import StateFile
 from backlightd.core.worker import ThreadWorker
+from backlightd.ports import SystemClock
 
 if TYPE_CHECKING:
     from backlightd.sim import SimulatedChip
@@ -41,7 +42,7 @@ class Device:
     def __init__(
         self, config: DeviceConfig, bus: ThreadWorker, disk: ThreadWorker, state_dir: Path
     ) -> None:
-        self.config, self.hardware = config, Hardware(config)
+        self.config, self.hardware = config, Hardware(config, SystemClock())
         self._loop = asyncio.get_running_loop()
         self._sensor_worker: ThreadWorker | None = None
         self._sensor = self._new_sensor()

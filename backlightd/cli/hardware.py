@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from backlightd.chips.driver import Ports
 from backlightd.chips.settings import is_number
 from backlightd.config.model import DeviceConfig
-from backlightd.ports import SystemClock
+from backlightd.ports import Clock
 
 if TYPE_CHECKING:
     from backlightd.linux.gpio import FaultPin
@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 
 
 class Hardware:
-    def __init__(self, config: DeviceConfig) -> None:
+    def __init__(self, config: DeviceConfig, clock: Clock) -> None:
         """Touches nothing yet."""
-        self._config = config
+        self._config, self._clock = config, clock
         self.simulator: SimulatedChip | None = None
         self.i2c: LinuxI2c | None = None
         self._openers: list[Callable[[], object]] = []
@@ -60,7 +60,7 @@ class Hardware:
     def _simulated(self) -> Ports:
         from backlightd import sim
 
-        config, clock = self._config, SystemClock()
+        config, clock = self._config, self._clock
         wiring, setup = config.wiring, config.setup
         kohm = setup.settings.get("iset_kohm")
         chip = self.simulator = sim.create(
@@ -79,7 +79,7 @@ class Hardware:
         )
 
     def _real(self) -> Ports:
-        wiring, ports = self._config.wiring, Ports(SystemClock())
+        wiring, ports = self._config.wiring, Ports(self._clock)
         if wiring.i2c:
             from backlightd.linux.i2c import LinuxI2c
 

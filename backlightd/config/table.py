@@ -78,7 +78,7 @@ class Table:
     ) -> float:
         value = parse_number(self.content.get(key, default))
         if value is None or not lowest <= value <= highest:
-            raise self.wrong(key, f"a number from {lowest:g} to {highest:g}")
+            raise self.wrong(key, f"a number from {lowest:.10g} to {highest:.10g}")
         return value
 
     def integer(self, key: str, lowest: int, highest: int, default: int | None = None) -> int:

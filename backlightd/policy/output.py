@@ -44,8 +44,4 @@ class Output:
 
     def next_frame_s(self, now_s: float) -> float:
         """When the level may next change by itself, or infinity."""
-        frame_s = self._request.next_frame_s(now_s)
-        # One grid at a time keeps two ramps together within the frame rate.
-        return (
-            frame_s if frame_s - now_s < 0.02 else min(frame_s, self._ceiling.next_frame_s(now_s))
-        )
+        return min(self._request.next_frame_s(now_s), self._ceiling.next_frame_s(now_s))

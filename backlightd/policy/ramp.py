@@ -10,6 +10,9 @@ FRAME_S = 1 / 120
 # Even in lightness, a ramp runs through its top levels at under 3 times its mean pace.
 _FRAMES_PER_LEVEL = 4
 
+# A timer may fire a rounding error before its deadline.
+_TIMER_SLACK_S = 1e-6
+
 
 class Ramp(NamedTuple):
     from_level: int
@@ -19,26 +22,27 @@ class Ramp(NamedTuple):
     duration_s: float = 0.0
 
     def level(self, now_s: float) -> int:
-        if self._over(now_s):
+        """It holds between frames, so however often it is asked, it changes at up to 120 Hz."""
+        frame, frames = self._position(now_s)
+        if frame >= frames:
             return self.to_level
         first = lightness(self.from_level / self.max_level)
         last = lightness(self.to_level / self.max_level)
-        progress = max(0.0, now_s - self.start_s) / self.duration_s
-        return round(self.max_level * luminance(first + (last - first) * progress))
+        return round(self.max_level * luminance(first + (last - first) * frame / frames))
 
     def next_frame_s(self, now_s: float) -> float:
         """The next deadline, or infinity. They lie on a fixed grid, so lateness never adds up."""
-        if self._over(now_s):
+        frame, frames = self._position(now_s)
+        if frame >= frames:
             return math.inf
+        return self.start_s + self.duration_s * ((frame + 1) / frames)
+
+    def _position(self, now_s: float) -> tuple[int, int]:
+        """The frame that has begun, and how many there are."""
+        if self.duration_s <= 0 or self.from_level == self.to_level:
+            return 0, 0
         # A slow fade over few levels need not wake the daemon 120 times a second.
         useful = abs(self.to_level - self.from_level) * _FRAMES_PER_LEVEL
-        frames = max(1, min(useful, math.floor(self.duration_s / FRAME_S + 1e-9)))
-        frame = math.floor((now_s - self.start_s) / self.duration_s * frames + 1e-6) + 1
-        return self.start_s + self.duration_s * min(1.0, frame / frames)
-
-    def _over(self, now_s: float) -> bool:
-        return (
-            self.duration_s <= 0
-            or self.from_level == self.to_level
-            or now_s >= self.start_s + self.duration_s
-        )
+        frames = max(1, min(useful, int(self.duration_s / FRAME_S + 1e-9)))
+        elapsed_s = max(0.0, now_s - self.start_s) + _TIMER_SLACK_S
+        return int(elapsed_s / self.duration_s * frames), frames
