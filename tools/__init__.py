@@ -1,0 +1,1 @@
+"""Tools for working on backlightd. They are not installed."""
