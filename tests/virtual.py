@@ -3,7 +3,10 @@
 import heapq
 import itertools
 from collections import deque
+from functools import partial
+from unittest import mock
 
+from backlightd import sim
 from backlightd.chips import driver_class
 from backlightd.cli.hardware import Hardware
 from backlightd.config import reader
@@ -97,10 +100,11 @@ class VirtualWorker:
 
 
 class Rig:
-    def __init__(self, chip, text="", *, saved=None, start=True):
+    def __init__(self, chip, text="", *, saved=None, start=True, options=None):
         self.config = configure(chip, text)
         self.time = VirtualTime()
-        self.hardware = Hardware(self.config, self.time)
+        with mock.patch.object(sim, "create", partial(sim.create, **options or {})):
+            self.hardware = Hardware(self.config, self.time)
         self.chip = self.hardware.simulator
         self.writes = []  # (time, register, bytes)
         self.chip.on_write = lambda *write: self.writes.append((self.time.now(), *write))
