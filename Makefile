@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: help demo shell test lint
+.PHONY: help demo shell test lint docs
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -16,6 +16,10 @@ shell: ## open a prompt in the demo's sandbox
 test: ## run the tests; ARGS="-k fade" goes to pytest
 	@tools/setup test
 	$(BIN)/pytest $(ARGS)
+
+docs: ## regenerate the pages that come from the code
+	@tools/setup lint
+	$(BIN)/python -m tools.settings_docs
 
 lint: ## check style, formatting and types
 	@tools/setup lint

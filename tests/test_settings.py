@@ -203,7 +203,7 @@ def test_refusals(chip, text, message):
 @pytest.mark.parametrize("control", ["register", "pwm"])
 def test_settings_outlast_standby_and_power_loss_and_the_factory_current_never_shows(chip, control):
     rig = Rig(chip, f'control = "{control}"\n' + settings(current_ma=10), start=False)
-    lit_ma = rig.trace(lambda: rig.chip.current_ma() if rig.level else 0)
+    lit_ma = rig.trace(lambda: rig.chip.current_ma() if rig.chip.target_light() else 0)
     rig.start()
     level = rig.level
     assert max(lit_ma) == pytest.approx(10)
