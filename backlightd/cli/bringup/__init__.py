@@ -1,0 +1,1 @@
+"""The bring-up commands of `backlightctl`: `registers`, `import-dt` and `eeprom`."""
