@@ -53,7 +53,32 @@ def build_parser() -> argparse.ArgumentParser:
     faults.add_argument("--clear", action="store_true", help="end a lock-out and try again")
     command("reload", "levels.reload", "apply a changed configuration")
     _add_sim(command("sim", "simulate.sim", "act on a simulated chip"))
+    text = "decode the chip's registers, or an i2cdump of them"
+    _add_registers(command("registers", "bringup.registers.registers", text, daemon=False))
+    text = "print a configuration for the ti,lp855x nodes of a device tree"
+    tree = command("import-dt", "bringup.import_dt.import_dt", text, daemon=False)
+    tree.add_argument("path", metavar="PATH", help="/proc/device-tree, a copy of it, or one node")
+    text = "read or program an LP8551's EEPROM, with the daemon stopped"
+    _add_eeprom(command("eeprom", "bringup.eeprom.eeprom", text, daemon=False))
     return parser
+
+
+def _add_registers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--from", dest="dump", metavar="FILE", help="i2cdump's output, or - for stdin; no daemon"
+    )
+    parser.add_argument("--chip", help="the chip that the dump is from, such as lp8556")
+    parser.add_argument("--config", metavar="FILE", help="compare with this configuration")
+
+
+def _add_eeprom(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "action",
+        choices=("read", "program"),
+        help="show the EEPROM, or store the configuration's settings in it for good",
+    )
+    parser.add_argument("--config", metavar="FILE", help="instead of the default configuration")
+    parser.add_argument("--yes", action="store_true", help="program without asking")
 
 
 def _add_sim(parser: argparse.ArgumentParser) -> None:
@@ -84,7 +109,7 @@ def main() -> int:
     # argparse would take -10% for an option.
     words = [re.sub(r"^-([0-9.]+%)$", r"\1-", word) for word in sys.argv[1:]]
     arguments = build_parser().parse_args(words)
-    module, _, name = arguments.run.partition(".")
+    module, _, name = arguments.run.rpartition(".")
     run = getattr(import_module(f"backlightd.cli.{module}"), name)
 
     async def with_daemon() -> None:
