@@ -10,8 +10,10 @@ from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from backlightd.cli import watchdog
 from backlightd.cli.devices import Devices
 from backlightd.config.model import ConfigError, DeviceConfig
+from backlightd.linux import systemd
 
 if TYPE_CHECKING:
     from backlightd.dbus.service import Service
@@ -38,9 +40,10 @@ class App:
         self._devices = Devices(options.state_dir)
         self._service: Service | None = None
         self._tree: SysfsFrontend | None = None
+        self._hotplug: object = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._reload_replies: list[Callable[[str], None]] = []
-        self._changing = asyncio.Lock()  # start-up and reloads take turns
+        self._changing = asyncio.Lock()  # start-up, reloads and sleep take turns
 
     async def run(self, configuration: dict[str, DeviceConfig]) -> None:
         """Until SIGTERM or SIGINT. Raises Refused."""
@@ -68,9 +71,38 @@ class App:
             service = self._service or await self._join_bus()
             service.devices_changed()
             await self._mount_tree()
+            self._watch_hotplug()
         lights = ", ".join(f"{n} ({light.chip})" for n, light in self._devices.controllers.items())
         log.info("ready: %s; bus: %s", lights, service.address or "none yet")
-        await service.keep_connected()
+        systemd.notify("READY=1", f"STATUS=Driving {lights}")
+        if timeout_s := systemd.watchdog_s():
+            self._spawn(watchdog.feed(timeout_s, self._devices.controllers, self._tree_answers))
+        from backlightd.dbus.logind import SleepWatcher
+
+        await service.keep_connected(SleepWatcher(self._set_asleep).watch)
+
+    async def _set_asleep(self, asleep: bool) -> None:
+        async with self._changing:
+            log.info("standby, as the system goes to sleep" if asleep else "awake")
+            await self._devices.set_asleep(asleep)
+            # A client that waits for a frozen daemon cannot freeze, and would abort the suspend.
+            if not asleep:
+                await self._mount_tree()
+            elif self._tree:
+                await self._tree.stop()
+
+    def _watch_hotplug(self) -> None:
+        if self._hotplug or not any(d.hardware.i2c for d in self._devices.running.values()):
+            return
+        from backlightd.linux.udev import I2cEvents
+
+        try:
+            self._hotplug = I2cEvents(self._devices.i2c_changed)
+        except (OSError, ImportError) as error:
+            log.warning("no hotplug events (%s): stop the daemon before removing an adapter", error)
+
+    async def _tree_answers(self) -> bool:
+        return self._tree is None or await self._tree.alive()
 
     async def _join_bus(self) -> "Service":
         from backlightd.dbus.service import NameTaken, Service
@@ -99,6 +131,7 @@ class App:
             log.warning("no sysfs tree: %s. D-Bus is served all the same", error)
 
     async def _shut_down(self) -> None:
+        systemd.notify("STOPPING=1")
         for task in self._tasks:
             task.cancel()
         if self._service:
@@ -130,6 +163,7 @@ class App:
                 for front_end in (self._service, self._tree):
                     if front_end:
                         front_end.devices_changed()
+                self._watch_hotplug()
                 log.info("configuration reloaded")
         for reply in replies:
             reply(problem)

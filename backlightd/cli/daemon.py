@@ -14,6 +14,7 @@ from backlightd.cli.app import App, Options, Refused
 from backlightd.config import reader
 from backlightd.config.model import ConfigError, DeviceConfig
 from backlightd.dbus.names import bus_address
+from backlightd.linux import systemd
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +66,9 @@ def main() -> int:
     # Until the loop can take it, a reload must not end the process.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     arguments = build_parser().parse_args()
-    logging.basicConfig(level=logging.INFO, format="backlightd: %(message)s")
+    handler = logging.StreamHandler()
+    handler.setFormatter(systemd.log_formatter("backlightd"))
+    logging.basicConfig(level=logging.INFO, handlers=[handler])
 
     def load() -> dict[str, DeviceConfig]:
         if arguments.simulate is not None:
@@ -85,17 +88,21 @@ def main() -> int:
             return 0
         buses = _buses(arguments)
     except (ConfigError, ValueError) as error:
-        log.error("%s", error)
-        return 2
+        return _fail(error, 2)
     options = Options(
         load, buses, arguments.state_dir, None if arguments.no_sysfs else arguments.sysfs
     )
     try:
         asyncio.run(_serve(options, configuration))
     except Refused as error:
-        log.error("%s", error)
-        return 1
+        return _fail(error, 1)
     return 0
+
+
+def _fail(error: Exception, status: int) -> int:
+    log.error("%s", error)
+    systemd.notify(f"STATUS={error}")
+    return status
 
 
 def _buses(arguments: argparse.Namespace) -> list[str]:

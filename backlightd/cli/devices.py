@@ -147,6 +147,16 @@ class Devices:
     async def stop(self) -> None:
         await self._stop(self.running.values())
 
+    async def set_asleep(self, asleep: bool) -> None:
+        await all_done(partial(light.set_asleep, asleep) for light in self.controllers.values())
+
+    def i2c_changed(self, sysfs_path: str) -> None:
+        """Opening the address anew finds a late adapter, a lost one, and a driver that has bound."""
+        for device in self.running.values():
+            port, link = device.hardware.i2c, device.controller.link
+            if port and (link.problem or not sysfs_path or port.adapter in sysfs_path.split("/")):
+                link.reopen(port.close)
+
     def _build(self, config: DeviceConfig) -> Device:
         key = _bus_key(config)
         if key not in self._buses:

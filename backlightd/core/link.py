@@ -34,7 +34,7 @@ class Owner(Protocol):
 class Link:
     def __init__(self, owner: Owner, driver: Driver, worker: Worker, scheduler: Scheduler) -> None:
         self.driver = driver
-        self.channel = Channel(worker, scheduler, HANG_S, self._hung)
+        self._channel = Channel(worker, scheduler, HANG_S, self._hung)
         self.reading = Reading(level=0, intact=False)
         self.lit = 0  # the level on the chip; 0 while dark or unknown
         self.problem = ""  # why it is offline
@@ -50,6 +50,11 @@ class Link:
         self._job_replies: list[Reply] = []
         self._retry: Timer | None = None
         self._retry_s = FIRST_RETRY_S
+
+    @property
+    def hung(self) -> bool:
+        since_s = self._channel.busy_since_s
+        return since_s is not None and self._scheduler.time() - since_s >= HANG_S
 
     def sync(self, reply: Reply | None = None) -> None:
         """Bring the chip to the owner's level; reply once it has that one or a later one."""
@@ -69,15 +74,16 @@ class Link:
     def retune(self, setup: Setup) -> None:
         self._restart_after(partial(self.driver.retune, setup))
 
-    def reopen(self) -> None:
-        """Close the hardware at once and look for it anew."""
-        self._restart_after(self.driver.close)
+    def reopen(self, close: Callable[[], None]) -> None:
+        """Close a port, on the worker, and look for the chip anew."""
+        self._retry_s = FIRST_RETRY_S
+        self._restart_after(close)
 
     def stop(self, done: Callable[[], None]) -> None:
         self._stopped = True
         self._cancel_retry()
         self._refuse_all(Offline(f"{self._owner.name} is no longer driven by this daemon"))
-        self.channel.worker.submit(self.driver.close, lambda _: done())
+        self._channel.worker.submit(self.driver.close, lambda _: done())
 
     def _enlist(self, replies: list[Reply], reply: Reply | None) -> None:
         if reply and (self.problem or self._stopped):
@@ -95,11 +101,11 @@ class Link:
         self._pump()
 
     def _pump(self) -> None:
-        if self.channel.busy or self._stopped:
+        if self._channel.busy or self._stopped:
             return
         if self._chores:
             self.attached, self._look_due = False, True
-            self.channel.run(self._chores.pop(0), lambda _: self._pump())
+            self._channel.run(self._chores.pop(0), lambda _: self._pump())
             return
         level = self._owner.wanted_level()
         may_write = self.attached and not self.hold
@@ -109,10 +115,10 @@ class Link:
             poll, self._look_due, self._poll_due = self._poll_due, False, False
             self._job_replies, self._look_replies = self._look_replies, []
             job = partial(self.driver.read, poll or self._owner.may_read_faults())
-            self.channel.run(job, partial(self._read, poll))
+            self._channel.run(job, partial(self._read, poll))
         elif behind:
             self._job_replies, self._sync_replies = self._sync_replies, []
-            self.channel.run(partial(self.driver.apply, level), partial(self._written, level))
+            self._channel.run(partial(self.driver.apply, level), partial(self._written, level))
             return
         if may_write and not behind:
             replies, self._sync_replies = self._sync_replies, []

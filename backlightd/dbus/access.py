@@ -6,15 +6,22 @@ import os
 import pwd
 from collections import deque
 
-from backlightd.dbus.connection import BUS, BusError, Connection
+from backlightd.dbus.connection import BUS, BusError, Connection, Variant
 from backlightd.dbus.objects import Call, refusal
 
 GROUP = "video"
 MOST_WAITING = 4096
 _MOST_REMEMBERED = 256
 
+ACTION = "org.backlightd.change-backlight"
+_POLKIT = (
+    "org.freedesktop.PolicyKit1",
+    "/org/freedesktop/PolicyKit1/Authority",
+    "org.freedesktop.PolicyKit1.Authority",
+)
+
 _DENIED = (
-    f"only root and members of group {GROUP} may change the backlight."
+    f"only root, group {GROUP} and (with polkit) the active local session may change the backlight."
     f" Use sudo, or run `sudo usermod -aG {GROUP} $USER` and log in again"
 )
 
@@ -75,7 +82,19 @@ class Gate:
             if len(self._trusted) > _MOST_REMEMBERED:
                 del self._trusted[next(iter(self._trusted))]
             return True
-        return False
+        # Never remembered: a session can stop being the active one.
+        return await self._polkit_allows(sender)
+
+    async def _polkit_allows(self, sender: str) -> bool:
+        subject = ["system-bus-name", {"name": Variant("s", sender)}]
+        try:
+            # With no flags, so that a brightness key never opens a password dialogue.
+            (result,) = await self._connection.call(
+                _POLKIT, "CheckAuthorization", "(sa{sv})sa{ss}us", subject, ACTION, {}, 0, ""
+            )
+        except BusError:  # not installed, or it does not know the action
+            return False
+        return result[0] is True
 
 
 def _in_group(uid: int, gids: list[int] | None) -> bool:

@@ -5,6 +5,7 @@ used: it hides the caller, sends tracebacks, invents child nodes and misplaces I
 """
 
 import asyncio
+import os
 import re
 import typing
 from collections.abc import Callable, Sequence
@@ -78,8 +79,10 @@ class _Writer:
 
 
 class _Bus(MessageBus):
-    def __init__(self, address: str, on_message: Handler, on_close: Callable[[], None]) -> None:
-        super().__init__(address)
+    def __init__(
+        self, address: str, descriptors: bool, on_message: Handler, on_close: Callable[[], None]
+    ) -> None:
+        super().__init__(address, negotiate_unix_fd=descriptors)
         self._writer = self.writer = _Writer(self)  # type: ignore[assignment]
         self._handler, self._on_close = on_message, on_close
         self._paused = False
@@ -147,16 +150,18 @@ class Connection:
             call, "org.freedesktop.DBus.Error.UnknownMethod", "this connection serves nothing"
         )
         self.on_signal: Handler = lambda signal: None
+        self.on_close: Callable[[], None] = lambda: None
         self.closed = asyncio.Event()
         self._replies: dict[int, asyncio.Future[Message | None]] = {}
 
     @classmethod
-    async def open(cls, address: str) -> "Connection":
+    async def open(cls, address: str, *, descriptors: bool = False) -> "Connection":
+        """With `descriptors`, a reply of signature "h" gives a descriptor that the caller owns."""
         self, bus = cls(), None
         # The library refuses bytes that the specification lets a path hold.
         escaped = re.sub(r"[^-\w/.%=,;:]", lambda m: _percent(m[0]), address, flags=re.ASCII)
         try:
-            self._bus = bus = _Bus(escaped, self._receive, self._closed)
+            self._bus = bus = _Bus(escaped, descriptors, self._receive, self._closed)
             async with asyncio.timeout(PATIENCE_S):
                 await bus.connect()
         except BaseException as error:
@@ -202,7 +207,7 @@ class Connection:
             raise _disconnected("the bus has gone away")
         if reply.message_type is MessageType.ERROR:
             raise BusError(str(reply.error_name), str(reply.body[0]) if reply.body else "")
-        return list(reply.body)
+        return list(reply.unix_fds if reply.signature == "h" else reply.body)
 
     def reply(self, call: Message, signature: str = "", body: Sequence[Any] = ()) -> None:
         if expects_reply(call):
@@ -227,9 +232,13 @@ class Connection:
             self.on_signal(message)
         elif (future := self._replies.get(message.reply_serial)) and not future.done():
             future.set_result(message)
+            return
+        for descriptor in message.unix_fds:  # nobody will ever close these
+            os.close(descriptor)
 
     def _closed(self) -> None:
         self.closed.set()
+        self.on_close()
         for future in self._replies.values():
             if not future.done():
                 future.set_result(None)

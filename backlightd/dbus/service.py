@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 
 from backlightd import __version__
 from backlightd.core.controller import Controller
@@ -75,11 +75,12 @@ class Service:
                 return
         self._complain(". ".join(problems))
 
-    async def keep_connected(self) -> None:
+    async def keep_connected(self, meanwhile: Callable[[str], Awaitable[None]]) -> None:
+        """For ever. `meanwhile(address)` runs for as long as each connection lasts."""
         retry_s = FIRST_RETRY_S
         while True:
             if self._connection:
-                await self._connection.closed.wait()
+                await asyncio.gather(self._connection.closed.wait(), meanwhile(self.address))
                 self.close()
                 self._complain("the bus has gone away")
                 retry_s = FIRST_RETRY_S

@@ -69,7 +69,7 @@ class LinuxI2c:
     def __init__(self, bus: str, address: int) -> None:
         self._bus, self._address = bus, address
         self._smbus: SMBus | None = None
-        self.node = ""  # once found
+        self.node = self.adapter = ""  # once found: "/dev/i2c-1" and "i2c-1"
 
     @property
     def sysfs_path(self) -> str:
@@ -79,6 +79,7 @@ class LinuxI2c:
     def open(self) -> SMBus:
         if self._smbus is None:
             self.node = find_node(self._bus)
+            self.adapter = _sysfs_adapter(self.node).name
             smbus = SMBus()
             try:
                 self._attach(smbus)

@@ -1,0 +1,26 @@
+"""Feeds systemd's watchdog while the loop, every bus worker and the tree all answer."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Mapping
+
+from backlightd.core.controller import Controller
+from backlightd.linux import systemd
+
+log = logging.getLogger(__name__)
+
+
+async def feed(
+    timeout_s: float, lights: Mapping[str, Controller], tree_answers: Callable[[], Awaitable[bool]]
+) -> None:
+    hung_before = ""
+    while True:
+        hung = ", ".join(f"the bus of {name}" for name, light in lights.items() if light.link.hung)
+        if not hung and not await tree_answers():
+            hung = "the sysfs tree"
+        if not hung:
+            systemd.notify("WATCHDOG=1")
+        elif not hung_before:
+            log.error("not feeding the watchdog, as this hangs: %s", hung)
+        hung_before = hung
+        await asyncio.sleep(timeout_s / 3)
