@@ -4,8 +4,39 @@ Every call may block, so drivers run on a bus worker. Failures are `OSError`. A 
 itself on first use and again after `close`, so hardware may come and go.
 """
 
+import gc
+import sys
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Protocol
+
+# Well above the longest waveform, which takes 9 ms.
+_UNDISTURBED_S = 0.02
+_one_at_a_time = threading.Lock()
+_this_thread = threading.local()
+
+
+@contextmanager
+def undisturbed() -> Iterator[None]:
+    """Keep other Python threads and the collector out of a waveform. The kernel may still cut in.
+
+    Inside, `SystemClock.sleep` spins, and is exact to microseconds.
+    """
+    with _one_at_a_time:
+        interval_s, collecting = sys.getswitchinterval(), gc.isenabled()
+        try:
+            gc.disable()
+            sys.setswitchinterval(_UNDISTURBED_S)
+            time.sleep(1e-6)  # threads that already wait for the GIL do so by the old interval
+            _this_thread.spins = True
+            yield
+        finally:
+            _this_thread.spins = False
+            sys.setswitchinterval(interval_s)
+            if collecting:
+                gc.enable()
 
 
 class Clock(Protocol):
@@ -20,7 +51,12 @@ class SystemClock:
         return time.monotonic()
 
     def sleep(self, seconds: float) -> None:
-        time.sleep(seconds)
+        if not getattr(_this_thread, "spins", False):
+            time.sleep(seconds)
+            return
+        end_s = time.monotonic() + seconds
+        while time.monotonic() < end_s:
+            pass
 
 
 class I2cPort(Protocol):
@@ -42,6 +78,25 @@ class PwmPort(Protocol):
 
     def close(self) -> None:
         """Let go, leaving the output running."""
+
+
+class UartPort(Protocol):
+    """A UART's TX pin: 8N1, high while idle."""
+
+    def set_baud(self, baud: int) -> None:
+        """A change of rate waits for what was written, and may end a break."""
+
+    def write(self, data: bytes) -> None:
+        """Start sending, and return at once."""
+
+    def drain(self) -> None:
+        """Wait until the last stop bit has left."""
+
+    def set_break(self, on: bool) -> None:
+        """Hold the pin low, once what was written has left; or let go of it at once."""
+
+    def close(self) -> None:
+        """Let go. That ends a break."""
 
 
 class Pin(Protocol):

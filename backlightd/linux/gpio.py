@@ -1,8 +1,11 @@
 """Lines of a GPIO character device."""
 
 import asyncio
+import ctypes
 import errno
 import logging
+import os
+import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +14,12 @@ from periphery import GPIO
 log = logging.getLogger(__name__)
 
 _RETRY_S = 5.0
+
+# To get and to set a line's value, in versions 1 and 2 of <linux/gpio.h>.
+_V1_REQUESTS = (0xC040B408, 0xC040B409)
+_V2_REQUESTS = (0xC010B40E, 0xC010B40F)
+# Calls through PyDLL keep the GIL. periphery's release it, and another thread may keep it for ms.
+_libc = ctypes.PyDLL(None, use_errno=True)
 
 
 def _open(chip: str, line: int, direction: str, **options: Any) -> GPIO:
@@ -51,6 +60,47 @@ class LinuxPin:
         gpio, self._gpio, self._high = self._gpio, None, False
         if gpio is not None:
             gpio.close()
+
+
+class TimedPin:
+    """An output for waveforms: no other thread runs during an edge, and `get` reads the wire."""
+
+    def __init__(self, chip: str, line: int, open_drain: bool) -> None:
+        self._chip, self._line = chip, line
+        self._drive = "open_drain" if open_drain else "default"
+        self._gpio: GPIO | None = None
+        self._values = ctypes.create_string_buffer(64)
+        self._version_1 = False
+
+    def get(self) -> bool:
+        if self._gpio is None:
+            return False
+        self._transfer(self._gpio, write=False, high=False)
+        return bool(struct.unpack_from("B" if self._version_1 else "Q", self._values)[0] & 1)
+
+    def set(self, high: bool) -> None:
+        if self._gpio is None:
+            self._gpio = _open(self._chip, self._line, "high" if high else "low", drive=self._drive)
+            self._version_1 = type(self._gpio).__name__ != "Cdev2GPIO"
+        else:
+            self._transfer(self._gpio, write=True, high=high)
+
+    def close(self) -> None:
+        gpio, self._gpio = self._gpio, None
+        if gpio is not None:
+            gpio.close()
+
+    def _transfer(self, gpio: GPIO, write: bool, high: bool) -> None:
+        if self._version_1:
+            struct.pack_into("B", self._values, 0, high)
+        else:
+            struct.pack_into("QQ", self._values, 0, high, 1)  # bits, mask
+        request = (_V1_REQUESTS if self._version_1 else _V2_REQUESTS)[write]
+        if _libc.ioctl(gpio.fd, ctypes.c_ulong(request), self._values) < 0:
+            number = ctypes.get_errno()
+            self.close()
+            problem = f"lost line {self._line} of {self._chip} ({os.strerror(number)})"
+            raise OSError(number, f"{problem}. Check it against `gpioinfo`")
 
 
 class FaultPin:
