@@ -9,7 +9,7 @@ from typing import Any
 from backlightd.ports import Clock
 from backlightd.sim.chip import I2cChip, SimulatedChip
 
-__all__ = ["MODELS", "I2cChip", "SimulatedChip", "create"]
+__all__ = ["MODELS", "PIN_MODELS", "I2cChip", "SimulatedChip", "create"]
 
 # Module and class by name, so that start-up imports only the chip it needs.
 _CLASSES = {
@@ -21,7 +21,8 @@ _CLASSES = {
     "lp8556": ("lp8556", "Lp8556"),
     "lp8557": ("lp8557", "Lp8557"),
 }
-MODELS = tuple(_CLASSES)
+MODELS = tuple(_CLASSES)  # on I2C
+PIN_MODELS = ("tps61162a", "tps61163a")  # driven by their pins alone
 
 
 def create(
@@ -33,10 +34,14 @@ def create(
     **options: Any,
 ) -> SimulatedChip:
     """A chip in its reset state: powered, EN high, PWM low, 25 °C, and answering at once."""
-    if model not in _CLASSES:
-        raise ValueError(f"cannot simulate {model!r}; choose from {', '.join(MODELS)}")
+    if model not in (known := MODELS + PIN_MODELS):
+        raise ValueError(f"cannot simulate {model!r}; choose from {', '.join(known)}")
     if iset_kohm is not None and not iset_kohm > 0:
         raise ValueError(f"iset_kohm must be above 0, not {iset_kohm}")
+    if model in PIN_MODELS:
+        from backlightd.sim.tps6116x import Tps6116x
+
+        return Tps6116x(clock, iset_kohm=iset_kohm, **options)
     module, name = _CLASSES[model]
     build = getattr(import_module(f"{__name__}.{module}"), name)
     chip: SimulatedChip = build(clock, address=address, iset_kohm=iset_kohm, **options)

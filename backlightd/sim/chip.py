@@ -136,8 +136,10 @@ class SimulatedChip(ABC):
         self._deadlines_s.pop(action, None)
 
     def _catch_up(self) -> None:
+        self._play_until(self._clock.now())
+
+    def _play_until(self, now_s: float) -> None:
         """Play out what fell due since the last call, each at its own time."""
-        now_s = self._clock.now()
         played = False
         while self._deadlines_s:
             action = min(self._deadlines_s, key=self._deadlines_s.__getitem__)
@@ -162,10 +164,16 @@ class SimulatedChip(ABC):
     def _set_enable(self, high: bool) -> None:
         with self._lock:
             self._catch_up()
-            if high != self._enabled:
-                self._enabled = high
-                self._enable_changed()
-                self._changed()
+            self._drive_enable(high)
+
+    def _drive_enable(self, high: bool) -> None:
+        if high != self._enabled:
+            self._enabled = high
+            self._enable_changed()
+            self._changed()
+
+    def _enable_level(self) -> bool:
+        return self._enabled
 
 
 class I2cChip(SimulatedChip):
@@ -276,7 +284,7 @@ class _EnableInput:
         self._chip = chip
 
     def get(self) -> bool:
-        return self._chip._enabled
+        return self._chip._enable_level()
 
     def set(self, high: bool) -> None:
         self._chip._set_enable(high)

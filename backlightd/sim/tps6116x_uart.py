@@ -1,0 +1,64 @@
+"""A UART like the 16550, as the levels of its TX pin: a break hides the bytes shifted meanwhile."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+
+from backlightd.ports import Clock
+
+
+class SimulatedUart:
+    def __init__(
+        self,
+        clock: Clock,
+        present: Callable[[], AbstractContextManager[float]],
+        drive: Callable[[bool], None],
+    ) -> None:
+        """`present` locks the chip, brings it up to date, and gives its time."""
+        self._clock, self._present, self._drive = clock, present, drive
+        self._baud = 9600
+        self._slots: deque[tuple[float, bool]] = deque()
+        self._idle_at_s = -math.inf
+        self._shifted_high = True
+        self._break = False
+
+    def set_baud(self, baud: int) -> None:
+        if baud != self._baud:
+            self.drain()
+            self._baud = baud
+            self._set_break(False)  # one register holds both
+
+    def write(self, data: bytes) -> None:
+        with self._present() as now_s:
+            start_s = max(now_s, self._idle_at_s)
+            levels = [bool((0x200 | byte << 1) >> slot & 1) for byte in data for slot in range(10)]
+            self._slots += ((start_s + n / self._baud, high) for n, high in enumerate(levels))
+            self._idle_at_s = start_s + len(levels) / self._baud
+
+    def drain(self) -> None:
+        self._clock.sleep(max(0.0, self._idle_at_s - self._clock.now()))
+        with self._present():
+            pass  # the chip has now seen every edge
+
+    def set_break(self, on: bool) -> None:
+        if on:
+            self.drain()
+        self._set_break(on)
+
+    def close(self) -> None:
+        self.drain()
+        self._set_break(False)
+
+    def next_slot_s(self) -> float:
+        return self._slots[0][0] if self._slots else math.inf
+
+    def shift(self) -> None:
+        """For the chip to call, once its time has come to `next_slot_s`."""
+        self._shifted_high = self._slots.popleft()[1]
+        self._drive(self._shifted_high and not self._break)
+
+    def _set_break(self, on: bool) -> None:
+        with self._present():
+            self._break = on
+            self._drive(self._shifted_high and not on)
