@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 from backlightd.chips.fields import Bits, Registers
 from backlightd.chips.register_map import NO_REGISTERS, Demand, RegisterMap
 from backlightd.chips.settings import Named
-from backlightd.ports import Clock, I2cPort, Pin, PwmPort
+from backlightd.ports import Clock, I2cPort, Pin, PwmPort, UartPort
 
 PWM_MAX_LEVEL = 4095
 
@@ -27,6 +27,7 @@ class Setup(NamedTuple):
     enable_delay_s: float = 0.012
     settings: Named = MappingProxyType({})
     raw: Registers = MappingProxyType({})
+    open_drain: bool = False  # the enable line is, so the chip can answer on it
 
 
 class Ports(NamedTuple):
@@ -34,6 +35,7 @@ class Ports(NamedTuple):
     i2c: I2cPort | None = None
     pwm: PwmPort | None = None
     enable: Pin | None = None
+    uart: UartPort | None = None
 
 
 class Reading(NamedTuple):

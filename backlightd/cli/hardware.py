@@ -62,6 +62,8 @@ class Hardware:
 
         config, clock = self._config, self._clock
         wiring, setup = config.wiring, config.setup
+        if setup.control == "easyscale":
+            return self._simulated_easyscale()
         kohm = setup.settings.get("iset_kohm")
         chip = self.simulator = sim.create(
             config.chip, clock, address=setup.address, iset_kohm=kohm if is_number(kohm) else None
@@ -78,6 +80,24 @@ class Hardware:
             enable=chip.enable if wiring.enable_gpio else None,
         )
 
+    def _simulated_easyscale(self) -> Ports:
+        """On a UART unless a GPIO is named: its waveform survives a busy machine."""
+        from backlightd import sim
+        from backlightd.sim.tps6116x import Tps6116x
+
+        config, on_gpio = self._config, self._config.wiring.enable_gpio is not None
+        chip = self.simulator = sim.create(
+            config.chip,
+            self._clock,
+            pwm_tied_high=True,
+            en_high=not on_gpio,  # TX idles high
+            open_drain=config.setup.open_drain,
+        )
+        assert isinstance(chip, Tps6116x)
+        if on_gpio:
+            return Ports(self._clock, enable=chip.enable)
+        return Ports(self._clock, uart=chip.uart)
+
     def _real(self) -> Ports:
         wiring, ports = self._config.wiring, Ports(self._clock)
         if wiring.i2c:
@@ -92,7 +112,18 @@ class Hardware:
             pwm = LinuxPwm(*wiring.pwm)
             self._openers.append(pwm.open)
             ports = ports._replace(pwm=pwm)
-        if wiring.enable_gpio:
+        if wiring.uart:
+            from backlightd.linux.uart import LinuxUart
+
+            uart = LinuxUart(wiring.uart)
+            self._openers.append(uart.open)
+            ports = ports._replace(uart=uart)
+        if wiring.enable_gpio and self._config.setup.control == "easyscale":
+            from backlightd.linux.gpio import TimedPin
+
+            pin = TimedPin(*wiring.enable_gpio, self._config.setup.open_drain)
+            ports = ports._replace(enable=pin)
+        elif wiring.enable_gpio:
             from backlightd.linux.gpio import LinuxPin
 
             ports = ports._replace(enable=LinuxPin(*wiring.enable_gpio))

@@ -30,6 +30,7 @@ class Wiring(NamedTuple):
     enable_gpio: GpioLine | None = None
     fault_gpio: GpioLine | None = None
     pwm: PwmChannel | None = None
+    uart: str | None = None
 
 
 class DeviceConfig(NamedTuple):

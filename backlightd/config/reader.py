@@ -124,3 +124,5 @@ def _resources(device: DeviceConfig) -> Iterator[tuple[str, str]]:
             yield key, f"line {gpio.line} of {gpio.chip}"
     if wiring.pwm:
         yield "pwm", f"channel {wiring.pwm.channel} of {wiring.pwm.chip}"
+    if wiring.uart:
+        yield "uart", os.path.realpath(wiring.uart)

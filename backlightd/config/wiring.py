@@ -17,22 +17,32 @@ KEYS = (
     "enable_delay_ms",
     "fault_gpio",
     "pwm",
+    "uart",
 )
+_I2C_CHIP_KEYS = ("i2c", "address", "address_translated", "enable_delay_ms")
 
 _I2C_FORMS = 'a bus number (1), an adapter\'s name, or a path ("/dev/i2c-1")'
 _PWM_FORM = '{ chip = "/sys/class/pwm/pwmchip0", channel = 0, frequency_hz = 20000 }'
 _GPIO_FORM = '{ chip = "/dev/gpiochip0", line = 17 }'
+_UART_FORM = 'the path of a serial port, such as "/dev/ttyS2"'
 
 
 def read_wiring(table: Table, driver: type[Driver]) -> tuple[Wiring, Setup]:
-    control = table.word("control", driver.CONTROLS, driver.CONTROLS[0])
+    for key in _I2C_CHIP_KEYS:
+        if key in table and not driver.ADDRESSES:
+            raise table.error(key, f"the {driver.NAME.upper()} has no I2C. Remove it")
+    one_wire = "easyscale" in driver.CONTROLS and "pwm" not in table
+    control = table.word(
+        "control", driver.CONTROLS, "easyscale" if one_wire else driver.CONTROLS[0]
+    )
     simulate = table.flag("simulate")
     wiring = Wiring(
         simulate=simulate,
         i2c=_bus(table) if "i2c" in table or (driver.ADDRESSES and not simulate) else None,
-        enable_gpio=_gpio(table, "enable_gpio"),
+        enable_gpio=_gpio(table, "enable_gpio", "open_drain"),
         fault_gpio=_gpio(table, "fault_gpio"),
         pwm=_pwm(table, driver),
+        uart=_uart(table),
     )
     setup = Setup(
         control=control,
@@ -40,8 +50,10 @@ def read_wiring(table: Table, driver: type[Driver]) -> tuple[Wiring, Setup]:
         twelve_bit=table.flag("twelve_bit"),
         fault_pin=wiring.fault_gpio is not None,
         enable_delay_s=table.number("enable_delay_ms", 0, 500, 12) / 1000,
+        open_drain=table.table("enable_gpio").flag("open_drain"),
     )
     _check(table, driver, wiring, setup)
+    _check_easyscale(table, driver, wiring, setup)
     return wiring, setup
 
 
@@ -61,6 +73,37 @@ def _check(table: Table, driver: type[Driver], wiring: Wiring, setup: Setup) -> 
         raise table.error(
             "fault_gpio", f'the {chip}\'s INT is its PWM pin: use control = "register"'
         )
+
+
+def _check_easyscale(table: Table, driver: type[Driver], wiring: Wiring, setup: Setup) -> None:
+    if setup.control != "easyscale":
+        if "easyscale" in driver.CONTROLS:
+            problem = f'has no use with control = "{setup.control}". Remove it, or set control'
+        else:
+            problem = f"is for EasyScale, which the {driver.NAME.upper()} lacks. Remove it"
+        if wiring.uart:
+            raise table.error("uart", problem)
+        if setup.open_drain:
+            raise table.error("enable_gpio.open_drain", problem)
+    elif wiring.uart and wiring.enable_gpio:
+        raise table.error("uart", "and enable_gpio would both drive EN. Remove one of them")
+    elif not (wiring.uart or wiring.enable_gpio or wiring.simulate):
+        raise table.error(
+            "uart",
+            f'or enable_gpio is needed for EasyScale, or else pwm. Allowed: uart = "/dev/ttyS2",'
+            f" enable_gpio = {_GPIO_FORM}, or pwm = {_PWM_FORM}",
+        )
+
+
+def _uart(table: Table) -> str | None:
+    if "uart" not in table:
+        return None
+    path = table.text("uart", _UART_FORM)
+    if re.fullmatch(r"tty[A-Za-z]+[0-9]+", path):
+        return f"/dev/{path}"
+    if not path.startswith("/"):
+        raise table.wrong("uart", _UART_FORM)
+    return path
 
 
 def _bus(table: Table) -> str:
@@ -108,11 +151,11 @@ def _numbered_path(table: Table, folder: str, stem: str) -> str:
     return text.rstrip("/")
 
 
-def _gpio(device: Table, key: str) -> GpioLine | None:
+def _gpio(device: Table, key: str, *options: str) -> GpioLine | None:
     if key not in device:
         return None
     table = device.table(key, _GPIO_FORM)
-    table.only(GpioLine._fields)
+    table.only(GpioLine._fields + options)
     return GpioLine(_numbered_path(table, "/dev", "gpiochip"), table.integer("line", 0, 65535))
 
 

@@ -1,0 +1,156 @@
+"""EasyScale, TI's one-wire protocol on the EN pin: keeping a level on a chip that cannot be read.
+
+The waveforms are in `easyscale_uart` and `easyscale_gpio`.
+"""
+
+import contextlib
+import math
+from enum import Enum
+from typing import Protocol
+
+from backlightd.chips.driver import ChipError, Reading
+from backlightd.ports import Clock
+
+MAX_LEVEL = 511
+
+_ADDRESS = 0x8F0000
+_REQUEST_ACK = 0x400
+# More than 100 ms must pass after the shutdown, which itself takes 2.5 ms of low.
+REST_S = 0.105
+_MOST_FRAMES = 8
+_MOST_SILENCES = 2
+_FIRST_PAUSE_S = 0.5
+_LONGEST_PAUSE_S = 60.0
+
+
+class Outcome(Enum):
+    SENT = "the level was sent"
+    OVERRUN = "EasyScale frames keep missing their timing. Lower the load, or wire EN to a UART"
+    LOST = "a delay on EN keeps restarting the chip. Lower the load, or raise the daemon's priority"
+    SILENT = (
+        "the chip does not acknowledge. Check its supply, that its PWM pin is high,"
+        " and the pull-up on EN"
+    )
+
+
+class Wire(Protocol):
+    """What makes the waveform."""
+
+    acknowledges: bool
+    resends: bool  # a frame at each poll gains more than it risks
+    rises_when_closed: bool
+
+    def pull_low(self) -> None: ...
+
+    def enter(self, level: int) -> Outcome:
+        """The entry sequence and, as the chip wakes at full brightness, a frame right after."""
+
+    def send(self, level: int) -> Outcome: ...
+
+
+def frame_bits(level: int, acknowledge: bool = False) -> list[bool]:
+    word = _ADDRESS | level | (_REQUEST_ACK if acknowledge else 0)
+    return [bool(word >> bit & 1) for bit in range(24)]
+
+
+class EasyScaleDimmer:
+    def __init__(self, wire: Wire, clock: Clock) -> None:
+        self._wire, self._clock = wire, clock
+        self._level: int | None = None  # None unless the chip is believed to be listening
+        self._low_since_s: float | None = None  # None unless we hold EN low
+        self._untouched = True
+        self._problem = ""
+        self._pause_s = 0.0
+        self._paused_until_s = -math.inf
+
+    def read(self) -> Reading:
+        if self._level is None:
+            if self._low_since_s is not None:
+                self._shut_down()
+            return Reading(level=0, intact=self._low_since_s is not None)
+        level, intact = self._level, True
+        if self._wire.resends:
+            intact = not self._show(level, refresh=True)
+        return Reading(level=level, intact=intact)
+
+    def apply(self, level: int | None) -> bool:
+        if level is None:
+            self._paused_until_s = -math.inf  # off and on is how a user says "try now"
+            self._shut_down()
+            return True
+        if level == 0 and self._level is None and not self._may_adopt():
+            self._shut_down()  # dark without a flash
+            return True
+        if self._clock.now() < self._paused_until_s:
+            raise ChipError(self._problem)
+        return self._show(level)
+
+    def release(self) -> None:
+        """Before the port closes. If EN then rises, only a chip awake at level 0 stays dark."""
+        if self._low_since_s is not None and self._wire.rises_when_closed:
+            with contextlib.suppress(ChipError, OSError):
+                self._show(0)
+        self._level = self._low_since_s = None
+        self._untouched = True
+
+    def _may_adopt(self) -> bool:
+        return self._untouched and self._wire.acknowledges
+
+    def _show(self, level: int, refresh: bool = False) -> bool:
+        """True if the chip had to be entered anew."""
+        try:
+            if self._level is not None:
+                outcome = self._insist(level, self._wire.send(level))
+                # A frame that was cut short changes nothing, so a refresh may give up.
+                if outcome is Outcome.SENT or (refresh and outcome is Outcome.OVERRUN):
+                    self._level = level
+                    return False
+            self._wake(level)
+        except (ChipError, OSError) as error:
+            self._fail_safe(getattr(error, "strerror", None) or str(error))
+            raise
+        self._level, self._pause_s = level, 0.0
+        return True
+
+    def _wake(self, level: int) -> None:
+        if self._may_adopt():
+            # With no low before it, the entry wakes a dark chip and does not disturb a listening one.
+            self._untouched = False
+            self._clock.sleep(REST_S)  # whoever had the line may just have pulled it low
+            if self._insist(level, self._wire.enter(level)) is Outcome.SENT:
+                return
+        for _ in range(1 if self._pause_s else 2):
+            rested_s = self._shut_down() + REST_S
+            self._clock.sleep(max(0.0, rested_s - self._clock.now()))
+            self._low_since_s = None
+            outcome = self._insist(level, self._wire.enter(level))
+            if outcome is Outcome.SENT:
+                return
+        raise ChipError(outcome.value)
+
+    def _insist(self, level: int, first: Outcome) -> Outcome:
+        """Resend for as long as that can help."""
+        outcomes = [first]
+        while (
+            outcomes[-1] in (Outcome.OVERRUN, Outcome.SILENT)
+            and len(outcomes) < _MOST_FRAMES
+            and outcomes.count(Outcome.SILENT) < _MOST_SILENCES
+        ):
+            outcomes.append(self._wire.send(level))
+        return outcomes[-1]
+
+    def _shut_down(self) -> float:
+        """Returns since when EN has been low."""
+        since_s, self._low_since_s = self._low_since_s, None
+        self._level, self._untouched = None, False
+        self._wire.pull_low()
+        self._low_since_s = self._clock.now() if since_s is None else since_s
+        return self._low_since_s
+
+    def _fail_safe(self, problem: str) -> None:
+        """Go dark. Every new attempt flashes, so they come far more rarely than the retries."""
+        with contextlib.suppress(OSError):  # a port that is gone cannot flash: no pause
+            self._shut_down()
+            self._problem = problem
+            self._pause_s = min(_LONGEST_PAUSE_S, self._pause_s * 2 or _FIRST_PAUSE_S)
+            self._paused_until_s = self._clock.now() + self._pause_s

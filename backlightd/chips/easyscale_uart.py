@@ -1,0 +1,69 @@
+"""The EasyScale waveform from a UART's TX pin. Worked out on paper, not tried on silicon."""
+
+from backlightd.chips.easyscale import Outcome, frame_bits
+from backlightd.ports import Clock, UartPort, undisturbed
+
+_SLOTS_PER_BYTE = 10
+_FRAME_BAUD = 115200
+_END_OF_STREAM = 0xFF  # only the start bit is low
+
+_ENTRY_BAUD = 2400
+_ENTRY = b"\x00\xff"  # 3.75 ms low, 417 µs high, 417 µs low
+# The break ends inside that first low. Ended before it, it would wake the chip once too often,
+# against the 100 ms rule; ended after it, it would hide the entry.
+_END_BREAK_AFTER_S = 0.0008
+_END_BREAK_BY_S = 0.0036
+_CALL_S = 0.0005
+_MOST_TRIES = 5
+
+
+def frame_bytes(level: int) -> bytes:
+    """Five slots a bit, start and stop bits included: LLLLH is 0, LHHHH is 1."""
+    bits = frame_bits(level)
+    pairs = zip(bits[::2], bits[1::2], strict=True)
+    data = [(0x0F if first else 0x08) | (0xE0 if second else 0x00) for first, second in pairs]
+    return bytes([*data, _END_OF_STREAM])
+
+
+class UartWire:
+    acknowledges = False
+    resends = True
+    rises_when_closed = True  # Linux ends a break at the last close
+
+    def __init__(self, uart: UartPort, clock: Clock) -> None:
+        self._uart, self._clock = uart, clock
+
+    def pull_low(self) -> None:
+        self._uart.set_baud(_ENTRY_BAUD)  # first, as a change of rate can end a break
+        self._uart.set_break(True)
+
+    def enter(self, level: int) -> Outcome:
+        for _ in range(_MOST_TRIES):
+            with undisturbed():
+                start_s = self._clock.now()
+                self._uart.write(_ENTRY)
+                self._clock.sleep(_END_BREAK_AFTER_S)
+                if self._clock.now() - start_s < _END_BREAK_BY_S - _CALL_S:
+                    self._uart.set_break(False)
+                    in_time = self._clock.now() - start_s < _END_BREAK_BY_S
+                    break
+            self._uart.drain()  # too late, but the break hid it all: no flash
+        else:
+            return Outcome.LOST
+        if not in_time:
+            return Outcome.LOST
+        self._finish(start_s, len(_ENTRY), _ENTRY_BAUD)
+        return self.send(level)
+
+    def send(self, level: int) -> Outcome:
+        data = frame_bytes(level)
+        self._uart.set_baud(_FRAME_BAUD)
+        self._uart.write(data)
+        self._finish(self._clock.now(), len(data), _FRAME_BAUD)
+        return Outcome.SENT
+
+    def _finish(self, start_s: float, byte_count: int, baud: int) -> None:
+        # A drain that finds the UART busy sleeps whole scheduler ticks, so wait first.
+        end_s = start_s + (byte_count * _SLOTS_PER_BYTE + 1) / baud
+        self._clock.sleep(max(0.0, end_s - self._clock.now()))
+        self._uart.drain()
