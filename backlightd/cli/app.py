@@ -121,10 +121,12 @@ class App:
         if self._options.sysfs is None:
             return
         from backlightd.sysfs.frontend import SysfsFrontend
-        from backlightd.sysfs.mount import DirectMount, MountError
+        from backlightd.sysfs.helper import mount_for
+        from backlightd.sysfs.mount import MountError
 
-        mount = DirectMount(self._options.sysfs)
-        self._tree = self._tree or SysfsFrontend(self._loop, self._devices.controllers, mount)
+        self._tree = self._tree or SysfsFrontend(
+            self._loop, self._devices.controllers, mount_for(self._options.sysfs)
+        )
         try:
             await self._tree.start()
         except MountError as error:

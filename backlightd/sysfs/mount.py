@@ -48,10 +48,10 @@ class Mount(Protocol):
 class DirectMount:
     """Mounts from within this process."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], source: str = "") -> None:
         self.path = Path(os.path.abspath(path))
         # Tells our mount from one that another daemon has since put in its place.
-        self._source = f"backlightd-{os.getpid()}"
+        self._source = source or f"backlightd-{os.getpid()}"
         self._client: ClientThread | None = None
 
     def attach(self) -> tuple[int, int]:
@@ -83,9 +83,12 @@ class DirectMount:
 
     def detach(self) -> None:
         client, self._client = self._client, None
-        if client is None:
-            return
-        client.close()
+        if client:
+            client.close()
+            self.clean_up()
+
+    def clean_up(self) -> None:
+        """Take away what was mounted under our source name, even by an earlier process."""
         try:
             if mounted_on(self.path) == (FSTYPE, self._source):
                 self._unmount()

@@ -4,6 +4,10 @@ sysfs allows neither mkdir nor an overlay, so /sys/class is covered with a tmpfs
 bind mount of every real class, and one empty folder.
 """
 
+import contextlib
+import logging
+import os
+import socket
 import tempfile
 from pathlib import Path
 
@@ -11,9 +15,13 @@ from backlightd.sysfs import syscalls
 from backlightd.sysfs.mountinfo import Mounted, mounted_on
 from backlightd.sysfs.syscalls import MNT_DETACH, MS_BIND, MS_PRIVATE, MS_REC
 
+log = logging.getLogger(__name__)
+
 CLASS_DIR = Path("/sys/class/backlight")
 
 _SCAFFOLD = Mounted("tmpfs", "backlightd")
+_NETLINK_KOBJECT_UEVENT = 15
+_KERNEL_GROUP = 1
 
 
 def build() -> None:
@@ -40,3 +48,70 @@ def remove() -> None:
     """Uncover the real /sys/class, unless the scaffold still carries a mount."""
     if mounted_on(CLASS_DIR.parent) == _SCAFFOLD and not mounted_on(CLASS_DIR):
         syscalls.umount(CLASS_DIR.parent, MNT_DETACH)
+
+
+class Follower:
+    """Keeps the scaffold in step with the classes that modules add and remove."""
+
+    def __init__(self) -> None:
+        kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
+        self._events = socket.socket(socket.AF_NETLINK, kind, _NETLINK_KOBJECT_UEVENT)
+        self._events.bind((0, _KERNEL_GROUP))
+        _refresh()
+
+    def fileno(self) -> int:
+        return self._events.fileno()
+
+    def catch_up(self) -> None:
+        """Call when readable."""
+        try:
+            if b"@/class/" not in self._events.recv(64):
+                return
+        except OSError:  # events were lost
+            pass
+        try:
+            _refresh()
+        except OSError as error:
+            log.warning("cannot update %s: %s", CLASS_DIR.parent, error)
+
+    def close(self) -> None:
+        self._events.close()
+
+
+def follow() -> Follower | None:
+    """None where there is no scaffold."""
+    if mounted_on(CLASS_DIR.parent) == _SCAFFOLD:
+        try:
+            return Follower()
+        except OSError as error:
+            log.warning("new classes will be missing from %s: %s", CLASS_DIR.parent, error)
+    return None
+
+
+def _refresh() -> None:
+    # A bind mount of /sys that is not recursive shows what the scaffold covers.
+    view = Path(tempfile.mkdtemp(prefix="backlightd-"))
+    try:
+        syscalls.mount(CLASS_DIR.parent.parent, view, "", MS_BIND)
+        try:
+            syscalls.mount("", view, "", MS_PRIVATE)
+            real = view / CLASS_DIR.parent.name
+            for name in {*os.listdir(real), *os.listdir(CLASS_DIR.parent)} - {CLASS_DIR.name}:
+                _mirror(real / name, CLASS_DIR.parent / name)
+        finally:
+            syscalls.umount(view, MNT_DETACH)
+    finally:
+        view.rmdir()
+
+
+def _mirror(real: Path, shown: Path) -> None:
+    with contextlib.suppress(FileNotFoundError):
+        if real.samefile(shown):
+            return
+    if mounted_on(shown):
+        syscalls.umount(shown, MNT_DETACH)
+    if real.exists():
+        shown.mkdir(exist_ok=True)
+        syscalls.mount(real, shown, "", MS_BIND)
+    else:
+        shown.rmdir()

@@ -1,0 +1,110 @@
+"""The only part that runs as root: it mounts the tree for one daemon, and unmounts after it."""
+
+import contextlib
+import fcntl
+import logging
+import os
+import re
+import select
+import socket
+import sys
+
+from backlightd.linux import systemd
+from backlightd.sysfs import scaffold
+from backlightd.sysfs.helper import OK, PACKET_BYTES
+from backlightd.sysfs.mount import DirectMount, Mount, MountError
+
+log = logging.getLogger(__name__)
+
+_SOURCE = "backlightd-mount"
+_LOCK = "/run/backlightd-mount.lock"
+# One path component, and never "." or "..".
+_TOUCH = re.compile(rb"touch (?!\.\.?\Z)([A-Za-z0-9_.:@+-]{1,255})")
+_USAGE = "usage: mount-helper [--clean]. It is started by backlightd-mount.socket, not by hand"
+
+
+class Session:
+    """One daemon's requests. The daemon is not trusted: it chooses no path and no option."""
+
+    def __init__(self, channel: socket.socket, mount: Mount) -> None:
+        self._channel, self._mount = channel, mount
+        self._attached = False
+        self._classes: scaffold.Follower | None = None
+
+    def serve(self) -> None:
+        """Until the daemon hangs up or dies."""
+        try:
+            with contextlib.suppress(ConnectionError):
+                while request := self._next_request():
+                    self._answer(request)
+        finally:
+            self._detach()
+
+    def _next_request(self) -> bytes:
+        while classes := self._classes:
+            ready, _, _ = select.select([self._channel, classes], [], [])
+            if classes in ready:
+                classes.catch_up()
+            if self._channel in ready:
+                break
+        return self._channel.recv(PACKET_BYTES)
+
+    def _answer(self, request: bytes) -> None:
+        reply, descriptors = OK, list[int]()
+        try:
+            if request == b"attach" and not self._attached:
+                descriptors += self._mount.attach()
+                self._attached = True
+                if self._mount.path == scaffold.CLASS_DIR:
+                    self._classes = scaffold.follow()
+            elif request == b"detach":
+                self._detach()
+            elif self._attached and (touch := _TOUCH.fullmatch(request)):
+                self._mount.touch(touch[1].decode())
+            else:
+                reply = b"the mount helper refuses this request"
+        except (MountError, OSError) as error:
+            reply = str(error).encode(errors="replace")[:PACKET_BYTES]
+        try:
+            socket.send_fds(self._channel, [reply], descriptors)
+        finally:
+            for descriptor in descriptors:  # or clients would hang once the daemon died
+                os.close(descriptor)
+
+    def _detach(self) -> None:
+        if self._classes:
+            self._classes.close()
+        self._attached, self._classes = False, None
+        self._mount.detach()
+
+
+def main() -> int:
+    handler = logging.StreamHandler()
+    handler.setFormatter(systemd.log_formatter("mount-helper"))
+    logging.basicConfig(level=logging.INFO, handlers=[handler])
+    cleaning = sys.argv[1:] == ["--clean"]
+    try:
+        channel = None if sys.argv[1:] else socket.socket(fileno=0)
+    except OSError:
+        channel = None
+    if not (channel or cleaning):
+        log.error(_USAGE)
+        return 2
+    mount = DirectMount(scaffold.CLASS_DIR, _SOURCE)
+    try:
+        # Held until exit: an old helper must never unmount what its successor has mounted.
+        lock = os.open(_LOCK, os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+        fcntl.flock(lock, fcntl.LOCK_EX | (fcntl.LOCK_NB if cleaning else 0))
+        mount.clean_up()
+        if channel:
+            Session(channel, mount).serve()
+    except BlockingIOError:  # the successor has cleaned up
+        pass
+    except OSError as error:
+        log.error("%s", error)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

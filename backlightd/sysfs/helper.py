@@ -1,0 +1,90 @@
+"""The daemon's side of the root helper, which mounts for it.
+
+Each packet is one request: `attach`, `touch NAME` or `detach`. The reply is `ok`, with two
+descriptors after `attach`, or else the reason in words. Hanging up detaches too.
+"""
+
+import logging
+import os
+import socket
+import threading
+from pathlib import Path
+
+from backlightd.sysfs.mount import DirectMount, Mount, MountError
+from backlightd.sysfs.scaffold import CLASS_DIR
+
+log = logging.getLogger(__name__)
+
+SOCKET_VARIABLE = "BACKLIGHTD_MOUNT_SOCKET"
+OK = b"ok"
+PACKET_BYTES = 1024
+
+_TIMEOUT_S = 60.0  # the first request starts the helper, perhaps in the middle of a slow boot
+
+
+def mount_for(path: Path) -> Mount:
+    """Through the helper if the unit names one. It serves the class folder and no other."""
+    address = os.environ.get(SOCKET_VARIABLE)
+    return HelperMount(address) if address and path == CLASS_DIR else DirectMount(path)
+
+
+class HelperMount:
+    def __init__(self, address: str) -> None:
+        self.path = CLASS_DIR
+        self._address = address
+        # Kept while detached, so that waking from sleep does not wait for a new helper.
+        self._channel: socket.socket | None = None
+        self._turn = threading.Lock()
+
+    def attach(self) -> tuple[int, int]:
+        try:
+            try:
+                fuse, covered = self._ask(b"attach", connect=self._channel is None)
+            except BrokenPipeError:  # the last helper has gone
+                fuse, covered = self._ask(b"attach", connect=True)
+        except _Refusal as refusal:
+            raise MountError(str(refusal)) from None
+        except (OSError, ValueError) as error:
+            raise MountError(
+                f"the mount helper at {self._address} does not answer ({error});"
+                " see `systemctl status 'backlightd-mount*'`"
+            ) from None
+        return fuse, covered
+
+    def touch(self, name: str) -> None:
+        self._ask(b"touch " + os.fsencode(name))
+
+    def detach(self) -> None:
+        try:
+            self._ask(b"detach")
+        except OSError as error:  # its unit unmounts when it ends
+            log.debug("sysfs: the mount helper did not confirm the unmount: %s", error)
+
+    def _ask(self, request: bytes, connect: bool = False) -> list[int]:
+        with self._turn:
+            try:
+                if connect:
+                    self._channel = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+                    self._channel.settimeout(_TIMEOUT_S)
+                    self._channel.connect(self._address)
+                if self._channel is None:
+                    raise BrokenPipeError("not connected")
+                self._channel.send(request)
+                reply, descriptors, _, _ = socket.recv_fds(self._channel, PACKET_BYTES, 2)
+                if not reply:
+                    raise BrokenPipeError("it hung up")
+            except OSError:
+                # A late reply would be taken for the next one's.
+                channel, self._channel = self._channel, None
+                if channel:
+                    channel.close()
+                raise
+        for descriptor in descriptors:
+            os.set_inheritable(descriptor, False)
+        if reply != OK:
+            raise _Refusal(reply.decode(errors="replace"))
+        return descriptors
+
+
+class _Refusal(OSError):
+    """The helper's own reason."""
