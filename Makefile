@@ -1,9 +1,29 @@
 BIN := .venv/bin
 
-.PHONY: help demo shell test lint docs
+# For `make install`. The bus and polkit read only /usr/share, hence no /usr/local.
+export PREFIX ?= /usr
+export SYSCONFDIR ?= /etc
+export BINDIR ?= $(PREFIX)/bin
+export LIBEXECDIR ?= $(PREFIX)/libexec
+export DATADIR ?= $(PREFIX)/share
+export MODULEDIR ?= $(DATADIR)/backlightd
+export DOCDIR ?= $(DATADIR)/doc/backlightd
+export MANDIR ?= $(DATADIR)/man
+export DBUSDIR ?= $(DATADIR)/dbus-1
+export POLKITDIR ?= $(DATADIR)/polkit-1
+export BASHCOMPDIR ?= $(DATADIR)/bash-completion/completions
+export ZSHCOMPDIR ?= $(DATADIR)/zsh/site-functions
+export UNITDIR ?= $(PREFIX)/lib/systemd/system
+export SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
+export MODULESLOADDIR ?= $(PREFIX)/lib/modules-load.d
+export UDEVRULESDIR ?= $(PREFIX)/lib/udev/rules.d
+# PYTHON runs the commands on the target; BUILD_PYTHON runs the installer here.
+BUILD_PYTHON ?= python3
+
+.PHONY: help demo shell test test-system lint lint-deb docs deb install uninstall
 
 help: ## list the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 demo: ## tour the daemon on simulated chips; needs no hardware
 	@tools/setup demo
@@ -17,6 +37,11 @@ test: ## run the tests; ARGS="-k fade" goes to pytest
 	@tools/setup test
 	$(BIN)/pytest $(ARGS)
 
+test-system: ## test the package under systemd in a virtual machine
+	@tools/setup system
+	@$(MAKE) --no-print-directory deb
+	tests/system/run
+
 docs: ## regenerate the pages that come from the code
 	@tools/setup lint
 	$(BIN)/python -m tools.settings_docs
@@ -26,3 +51,16 @@ lint: ## check style, formatting and types
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy --strict -p backlightd
+
+deb: ## build the Debian package in dist/
+	@tools/setup deb
+	@packaging/build-deb
+
+lint-deb: deb ## check the package with lintian
+	@tools/setup lintian
+	lintian --fail-on error dist/backlightd_*_all.deb
+
+install: ## install under DESTDIR and PREFIX; see docs/install.md
+uninstall: ## undo that, keeping the configuration and state
+install uninstall:
+	PYTHON='$(or $(PYTHON),/usr/bin/python3)' $(BUILD_PYTHON) -B -X utf8 packaging/install.py $@
