@@ -60,7 +60,28 @@ def build_parser() -> argparse.ArgumentParser:
     tree.add_argument("path", metavar="PATH", help="/proc/device-tree, a copy of it, or one node")
     text = "read or program an LP8551's EEPROM, with the daemon stopped"
     _add_eeprom(command("eeprom", "bringup.eeprom.eeprom", text, daemon=False))
+    text = "check the whole chain and give the fix for each failure; changes nothing"
+    _add_doctor(command("doctor", "doctor.command.doctor", text, daemon=False))
+    text = "let GNOME and logind use the sysfs tree, by loosening a check of systemd's"
+    _add_desktop(command("desktop", "desktop.desktop", text, daemon=False))
     return parser
+
+
+def _add_doctor(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", metavar="FILE", help="instead of the daemon's configuration")
+    parser.add_argument("--sysfs", metavar="DIR", help="where the tree should be mounted")
+
+
+def _add_desktop(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "action",
+        choices=("enable", "disable", "status"),
+        help="install the systemd drop-ins, remove them, or list them",
+    )
+    parser.add_argument(
+        "--restart-logind", action="store_true", help="apply it now; can end graphical sessions"
+    )
+    parser.add_argument("--root", metavar="DIR", help="act on the system image in DIR")
 
 
 def _add_registers(parser: argparse.ArgumentParser) -> None:

@@ -1,0 +1,1 @@
+"""`backlightctl doctor`: one module for each link of the chain. None of them changes anything."""
