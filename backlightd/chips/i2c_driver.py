@@ -18,7 +18,7 @@ class I2cDriver(Driver):
     FAULTS: ClassVar[Mapping[Field, str]] = {}  # empty: not known, so STATUS is never read
     # TI gives 7 ms for the LP8555, 6 ms for the LP8551, and nothing for the others.
     START_UP_S = 0.007
-    SETTINGS_OUTLAST_STANDBY: ClassVar[bool] = True
+    RELOADED_AT_START: ClassVar[range] = range(0)
     LOCKED_WHILE_ON: ClassVar[range] = range(0)
 
     def __init__(self, setup: Setup, ports: Ports) -> None:
@@ -136,7 +136,7 @@ class I2cDriver(Driver):
         if self._registers[self.ON.register] != self._power_byte(self._level):
             return False
         if self._level is None:
-            return not (self.SETTINGS_OUTLAST_STANDBY and self._pending())
+            return all(register in self.RELOADED_AT_START for register in self._pending())
         return not self._pending() and self._shows(self._level)
 
     def _shows(self, level: int) -> bool:
@@ -201,8 +201,11 @@ class I2cDriver(Driver):
         self._write_power(None)
         if self.ports.pwm is not None:
             self.ports.pwm.set_duty(0.0)
-        if self.SETTINGS_OUTLAST_STANDBY:
-            for register, value in self._pending().items():
+        self._configure_for_start()
+
+    def _configure_for_start(self) -> None:
+        for register, value in self._pending().items():
+            if register not in self.RELOADED_AT_START:
                 self._write(register, value)
 
     def _start(self, level: int) -> None:
@@ -210,7 +213,9 @@ class I2cDriver(Driver):
         configured = self.setup.settings or self.setup.raw
         # Twice: an LP8556 may load its EPROM at the first start whatever FAST says.
         for _ in range(2):
-            if self.SETTINGS_OUTLAST_STANDBY:
+            if self.RELOADED_AT_START:  # a standby gains nothing, and its PWM pin may have it lit
+                self._configure_for_start()
+            else:
                 self._stand_by()
             self._show(0 if configured else level)
             self.ports.clock.sleep(self.START_UP_S)

@@ -19,7 +19,7 @@ class LP8552(EightBitDriver):
         settings=[],
         raw=EEPROM,
     )
-    SETTINGS_OUTLAST_STANDBY = False  # assumed, as on the LP8551
+    RELOADED_AT_START = EEPROM  # assumed, as on the LP8551
 
 
 class LP8550(LP8552):

@@ -109,7 +109,7 @@ class LP8551(EightBitDriver):
     FAULTS = FAULTS
     HAS_SENSOR = True
     HAS_FAULT_PIN = True
-    SETTINGS_OUTLAST_STANDBY = False  # inferred: every start-up reads the EEPROM
+    RELOADED_AT_START = EEPROM  # inferred: every start-up reads the EEPROM
 
     @classmethod
     def _demands(cls, setup: Setup) -> list[Demand]:

@@ -52,6 +52,10 @@ class Link:
         self._retry_s = FIRST_RETRY_S
 
     @property
+    def busy(self) -> bool:
+        return self._channel.busy
+
+    @property
     def hung(self) -> bool:
         since_s = self._channel.busy_since_s
         return since_s is not None and self._scheduler.time() - since_s >= HANG_S
@@ -62,8 +66,12 @@ class Link:
         self._pump()
 
     def poll(self) -> None:
-        self._poll_due = self.attached
-        self._pump()
+        if self.attached:
+            self._poll_due = True
+            self._pump()
+        elif not self.busy:  # however far the retries have backed off
+            self._cancel_retry()
+            self._try()
 
     def look(self, reply: Reply | None = None) -> None:
         """Read the chip between polls; reply once `reading` is fresh."""
@@ -101,7 +109,7 @@ class Link:
         self._pump()
 
     def _pump(self) -> None:
-        if self._channel.busy or self._stopped:
+        if self.busy or self._stopped:
             return
         if self._chores:
             self.attached, self._look_due = False, True
@@ -135,6 +143,8 @@ class Link:
                 self._drifting = True
                 log.warning("%s: the chip was reset or changed; restoring it", self._owner.name)
             self.attached, self._applied, self.lit = True, _UNKNOWN, result.level
+        elif not result.intact:
+            self.lit = result.level
         elif poll:
             self._drifting = False
         self._owner.chip_read(result, poll=poll)
