@@ -113,7 +113,7 @@ class Rig:
         if start:
             self.start(saved)
 
-    def start(self, saved=None):
+    def start(self, saved=None, wait_s=0.3):
         self.bus, self.sensor_worker = VirtualWorker(self.time), VirtualWorker(self.time)
         outside = self.config.sensor not in (None, "chip")
         self.sensor = Sensor(lambda: self.read_sensor(), self.sensor_worker) if outside else None
@@ -127,7 +127,7 @@ class Rig:
             saved=saved,
         )
         self.light.start()
-        self.run(0.3)
+        self.run(wait_s)
 
     def restart(self):
         saved = self.light.to_save()
@@ -136,10 +136,10 @@ class Rig:
         self.writes.clear()
         self.start(saved)
 
-    def reload(self, text):
+    def reload(self, text, wait_s=0.3):
         self.config = configure(self.config.chip, text)
         self.light.reconfigure(self.config.behaviour, self.config.setup, self.sensor)
-        self.run(0.3)
+        self.run(wait_s)
 
     def set(self, level):
         self.light.request_level(level)

@@ -19,7 +19,7 @@ _MOST_FILES = 256
 
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.:-]{0,62}")
 # tomllib takes quadratic time and memory over a key with very many dots.
-_DEEP_KEY = re.compile(r"^[^#\n]*?(?:\.[^.\n#,]*+){24}", re.MULTILINE)
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
 
 Configuration = dict[str, DeviceConfig]
 
@@ -59,7 +59,7 @@ def simulated(chip: str) -> Configuration:
 
 def _parse(text: str, source: str) -> dict[str, Any]:
     too_deep = ConfigError(f"{source}: nested too deeply to be a configuration")
-    if any(_DEEP_KEY.match(line[:4096]) for line in text.split("\n") if line.count(".") >= 24):
+    if _DEEP_KEY.search(text):
         raise too_deep
     try:
         return tomllib.loads(text)

@@ -127,10 +127,10 @@ def _address(table: Table, driver: type[Driver]) -> int:
         raise table.wrong("address", allowed)
     if address in driver.ADDRESSES or (table.flag("address_translated") and 8 <= address <= 0x77):
         return address
-    if address >> 1 in driver.ADDRESSES:
-        seven_bit = address >> 1
-        problem = f"{address:02X}h is the 8-bit form of {seven_bit:02X}h"
-        raise table.error("address", f"{problem}. Write address = {seven_bit:#04x}")
+    for meant in (address, int(str(abs(address)), 16)):  # 58 is often typed for 58h
+        if meant >> 1 in driver.ADDRESSES:
+            problem = f"{meant:02X}h is the 8-bit form of {meant >> 1:02X}h"
+            raise table.error("address", f"{problem}. Write address = {meant >> 1:#04x}")
     # A wrong address would send our writes into some other chip, such as the panel's EDID.
     raise table.error(
         "address",

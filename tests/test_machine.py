@@ -1,0 +1,44 @@
+import logging
+
+import pytest
+
+from backlightd.chips import CHIPS
+from backlightd.chips.i2c_driver import I2cDriver
+from backlightd.policy.faults import FaultLog
+from backlightd.policy.output import Output
+from tests.machine import VARIANTS, Machine
+
+
+@pytest.fixture(autouse=True)
+def quiet(caplog):
+    caplog.set_level(logging.CRITICAL)
+
+
+def violations(variant, events=1500):
+    machine = Machine(variant, seed=0)
+    machine.run(events)
+    return machine.violations
+
+
+def test_every_chip_is_in_it():
+    assert {chip for chip, _ in VARIANTS.values()} == set(CHIPS)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_the_promises_hold(variant):
+    assert violations(variant, 300 if "tps61163a" in variant else 1500)[:5] == []
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "bug", "noticed"),
+    [
+        (I2cDriver, "_holds", lambda self: True, "within two polls"),
+        (I2cDriver, "_configure_live", lambda self: True, "mA"),
+        (I2cDriver, "_stand_by", lambda self: self._write(0x71, 0), "71h"),
+        (Output, "level", lambda self, lit, now_s: self.requested, "rose to"),
+        (FaultLog, "update", lambda *_, poll: [], "not logged"),
+    ],
+)
+def test_each_promise_can_fail(monkeypatch, owner, name, bug, noticed):
+    monkeypatch.setattr(owner, name, bug)
+    assert any(noticed in violation for violation in violations("lp8551", 500))
