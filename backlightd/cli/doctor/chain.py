@@ -1,5 +1,6 @@
 """The checks in their order, from the configuration to logind."""
 
+import errno
 import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -66,6 +67,9 @@ def _configuration(
     try:
         devices = reader.load(path if named else None)
     except ConfigError as error:
+        # What is closed to us may be open to the daemon.
+        if os.geteuid() not in (0, user.uid) and os.strerror(errno.EACCES) in str(error):
+            return {}, [skip(check, str(error), "Run this with sudo")]
         fix = "Correct the file; `backlightd --check` validates it"
         return {}, [fail(check, str(error), fix)]
     if not devices:
