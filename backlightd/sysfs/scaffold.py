@@ -108,7 +108,7 @@ def _mirror(real: Path, shown: Path) -> None:
     with contextlib.suppress(FileNotFoundError):
         if real.samefile(shown):
             return
-    if mounted_on(shown):
+    with contextlib.suppress(OSError):  # it may be new, or no mount point any more
         syscalls.umount(shown, MNT_DETACH)
     if real.exists():
         shown.mkdir(exist_ok=True)
