@@ -12,6 +12,7 @@ LOGIND = ("org.freedesktop.login1", "/org/freedesktop/login1", "org.freedesktop.
 
 # This clock stops during sleep. If it runs this long, the word to wake up has been lost.
 LONGEST_WAKEFUL_S = 120.0
+_RETRY_S = 1.0
 
 _RULES = (
     f"type='signal',sender='{LOGIND[0]}',interface='{LOGIND[2]}',member='PrepareForSleep'",
@@ -54,10 +55,11 @@ class SleepWatcher:
             await self._change(sleeping)
             if sleeping:
                 self._release()
+                patience_s: float | None = LONGEST_WAKEFUL_S
             else:
-                await self._inhibit(connection)
+                patience_s = None if await self._inhibit(connection) else _RETRY_S
             try:
-                async with asyncio.timeout(LONGEST_WAKEFUL_S if sleeping else None):
+                async with asyncio.timeout(patience_s):
                     sleeping = await events.get()
             except TimeoutError:
                 sleeping = False
@@ -67,7 +69,8 @@ class SleepWatcher:
             self._asleep = asleep
             await self._set_asleep(asleep)
 
-    async def _inhibit(self, connection: Connection) -> None:
+    async def _inhibit(self, connection: Connection) -> bool:
+        """False if logind did not answer, as when it waits for polkit on a slow boot."""
         why = "Put the backlight in standby"
         try:
             # Not started for our sake: if logind comes later, its name's arrival brings us back.
@@ -75,11 +78,14 @@ class SleepWatcher:
                 LOGIND, "Inhibit", "ssss", "sleep", "backlightd", why, "delay", autostart=False
             )
         except BusError as error:
+            if error.name.endswith("NoReply"):
+                return False
             if not error.name.endswith(("ServiceUnknown", "NameHasNoOwner", "Disconnected")):
                 log.warning("logind will not wait for the backlight before sleep: %s", error)
         else:
             self._release()
             self._inhibitor = descriptor
+        return True
 
     def _release(self) -> None:
         descriptor, self._inhibitor = self._inhibitor, None
