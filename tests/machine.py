@@ -145,7 +145,7 @@ class Machine:
         top = self.light.max_level
         level = self._random.choice([0, 1, top, *(self._random.randint(0, top) for _ in range(4))])
         duration_s = self._random.choice([0, 0, 0, 0, 0.05, 0.15, 1.5])
-        self._requested, self._faded_from = level, self.light.actual
+        self._requested, self._faded_from = level, self.light.wanted_level() or 0
         self._fade_ends_s = self.rig.time.now() + duration_s
         self.light.request_level(level, duration_s)
 

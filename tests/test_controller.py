@@ -126,6 +126,18 @@ def test_the_chips_own_sloper_does_a_short_fade(duration_s, one_write):
     assert (len(rig.writes) == 1, rig.level) == (one_write, 255)
 
 
+@pytest.mark.parametrize("gap_s", [0.0001, 0.001, 0.008])
+def test_the_light_follows_a_slider_that_is_faster_than_the_frames(gap_s):
+    rig = Rig("lp8555")
+    rig.set(100)
+    trace = rig.trace(lambda: rig.level)
+    for step in range(round(0.5 / gap_s)):
+        rig.light.request_level(4000 + step % 2, 0.14)
+        rig.run(gap_s)
+    assert trace == sorted(trace)
+    assert (trace[-1] > 3000, len(trace) <= 61) == (True, True)
+
+
 def test_only_the_latest_level_waits_for_the_bus():
     rig, replies = Rig("lp8556"), []
     rig.writes.clear()

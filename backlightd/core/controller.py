@@ -133,7 +133,9 @@ class Controller:
         if not 0 <= duration_s <= LONGEST_FADE_S:
             raise InvalidRequest(f"a fade can last at most an hour, not {duration_s:g} s")
         ramp_s = duration_s if duration_s > self.link.reading.slope_s else 0.0
-        self._output.request(level, self.actual, self._scheduler.time(), ramp_s)
+        # Derived, not `actual`: the latest frame may still be on its way to the chip.
+        shown = self.wanted_level() if ramp_s else None
+        self._output.request(level, shown or 0, self._scheduler.time(), ramp_s)
         self.last_request = Request(level, cause, sender)
         refusal = self._refusal()
         if done and (refusal or duration_s):

@@ -10,7 +10,6 @@ class Output:
 
     def __init__(self, lowest_level: int, max_level: int, requested: int) -> None:
         self._lowest_level = lowest_level
-        self._max_level = max_level
         self._request = Ramp(requested, requested, max_level)
         self._ceiling = Ramp(max_level, max_level, max_level)
         self.powered = True
@@ -26,13 +25,15 @@ class Output:
         return self._ceiling.to_level
 
     def request(self, level: int, lit: int, now_s: float, duration_s: float) -> None:
-        self._request = Ramp(lit, level, self._max_level, now_s, duration_s)
+        self._request = self._request.followed_by(lit, level, now_s, duration_s)
 
     def set_limit(self, limit: int, lit: int, now_s: float) -> None:
         if limit != self.limit:
             # From the light, not from the old limit, so that the whole second is seen as motion.
             start = max(lit, min(limit, self._ceiling.level(now_s)))
-            self._ceiling = Ramp(start, limit, self._max_level, now_s, LIMIT_RAMP_S if lit else 0.0)
+            self._ceiling = self._ceiling.followed_by(
+                start, limit, now_s, LIMIT_RAMP_S if lit else 0.0
+            )
 
     def level(self, lit: int, now_s: float) -> int | None:
         """What the chip should show now. None is standby; 0 is on, but dark."""

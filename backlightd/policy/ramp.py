@@ -37,6 +37,16 @@ class Ramp(NamedTuple):
             return math.inf
         return self.start_s + self.duration_s * ((frame + 1) / frames)
 
+    def followed_by(
+        self, from_level: int, to_level: int, now_s: float, duration_s: float
+    ) -> "Ramp":
+        """The next ramp keeps this one's beat, or a fast slider would hold it at its first frame."""
+        frame, frames = self._position(now_s)
+        if frame < frames:
+            beat_s = self.start_s + self.duration_s * frame / frames
+            now_s = beat_s if now_s - beat_s < 2 * FRAME_S else now_s
+        return Ramp(from_level, to_level, self.max_level, now_s, duration_s)
+
     def _position(self, now_s: float) -> tuple[int, int]:
         """The frame that has begun, and how many there are."""
         if self.duration_s <= 0 or self.from_level == self.to_level:
