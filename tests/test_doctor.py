@@ -14,9 +14,10 @@ import subprocess
 import pytest
 
 from backlightd.cli import ctl, desktop
-from backlightd.cli.doctor import account, chain, i2c, logind, pins, survey
+from backlightd.cli.doctor import account, chain, logind, pins, survey
 from backlightd.dbus.connection import Message, Variant
 from backlightd.dbus.logind import LOGIND
+from backlightd.linux import i2c
 from backlightd.linux.i2c import LinuxI2c
 from tests.fake_i2c import ADDRESS, READ, FakeAdapter
 from tests.harness import BIN, NAME, eventually, run

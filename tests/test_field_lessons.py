@@ -85,7 +85,7 @@ def test_stuck_at_maximum_after_dragging_a_slider(chip, text):
 
 
 def test_ebusy_with_no_word_of_who_has_the_address(tmp_path, monkeypatch):
-    monkeypatch.setattr(i2c, "_SYS_DEVICES", tmp_path)
+    monkeypatch.setattr(i2c, "SYS_DEVICES", tmp_path)
     (tmp_path / "lp855x").mkdir()
     (tmp_path / "3-002c").mkdir()
     (tmp_path / "3-002c/driver").symlink_to(tmp_path / "lp855x")

@@ -147,7 +147,7 @@ def test_a_busy_address_names_the_driver_and_its_release(adapter, port, folder, 
     client.mkdir(parents=True)
     (folder / "lp855x").mkdir()
     (client / "driver").symlink_to(folder / "lp855x")
-    monkeypatch.setattr(i2c, "_SYS_DEVICES", client.parent)
+    monkeypatch.setattr(i2c, "SYS_DEVICES", client.parent)
     with pytest.raises(OSError, match="held by the kernel driver lp855x") as raised:
         port().write(0x00, b"\x01")
     assert raised.value.errno == errno.EBUSY

@@ -4,6 +4,8 @@ import errno
 import fcntl
 import struct
 
+_FLOCK = struct.Struct("hhqqi4x")
+
 
 class Claimed(OSError):
     def __init__(self, what: str) -> None:
@@ -14,9 +16,17 @@ class Claimed(OSError):
 
 def claim(descriptor: int, what: str, slot: int = 0) -> None:
     """Lock byte `slot` of a file that is open for writing, until that descriptor is closed."""
-    # struct flock. An open-file lock also tells two descriptors of one process apart.
-    request = struct.pack("hhqqi4x", fcntl.F_WRLCK, 0, slot, 1, 0)
     try:
-        fcntl.fcntl(descriptor, fcntl.F_OFD_SETLK, request)
+        _ask(descriptor, fcntl.F_OFD_SETLK, slot)
     except (BlockingIOError, PermissionError):
         raise Claimed(what) from None
+
+
+def is_claimed(descriptor: int, slot: int) -> bool:
+    return _ask(descriptor, fcntl.F_OFD_GETLK, slot) != fcntl.F_UNLCK
+
+
+def _ask(descriptor: int, command: int, slot: int) -> int:
+    # An open-file lock also tells two descriptors of one process apart.
+    answer = fcntl.fcntl(descriptor, command, _FLOCK.pack(fcntl.F_WRLCK, 0, slot, 1, 0))
+    return int(_FLOCK.unpack(answer)[0])

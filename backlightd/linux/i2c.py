@@ -12,7 +12,7 @@ from backlightd.linux.claim import claim
 _I2C_SLAVE = 0x0703  # never I2C_SLAVE_FORCE: a kernel driver may be using the chip
 _CAN_READ_BLOCK = 0x04000000
 _CAN_WRITE_BLOCK = 0x08000000
-_SYS_DEVICES = Path("/sys/bus/i2c/devices")
+SYS_DEVICES = Path("/sys/bus/i2c/devices")
 
 
 def find_node(bus: str) -> str:
@@ -46,23 +46,36 @@ def _adapters() -> dict[str, str]:
 
 
 def _sysfs_adapter(node: str) -> Path:
-    return _SYS_DEVICES / os.path.basename(os.path.realpath(node))
+    return SYS_DEVICES / os.path.basename(os.path.realpath(node))
+
+
+def bound_driver(node: str, address: int, busy: bool) -> tuple[str, str] | None:
+    """The kernel driver that has this address, and the name of its device there."""
+    adapter = _sysfs_adapter(node)
+    links = list(SYS_DEVICES.glob(f"{adapter.name.removeprefix('i2c-')}-{address:04x}/driver"))
+    if busy and not links:  # a device from ACPI has a name of its own
+        links = list(adapter.glob("i2c-*:*/driver"))
+    return (links[0].resolve().name, links[0].parent.name) if len(links) == 1 else None
 
 
 def _holder(node: str, address: int) -> str:
-    """Which kernel driver has the address, and how to take it away."""
-    client = f"{_sysfs_adapter(node).name.removeprefix('i2c-')}-{address:04x}"
-    links = [_SYS_DEVICES / client / "driver"]
-    if not links[0].exists():  # a device from ACPI has a name of its own
-        links = list(_sysfs_adapter(node).glob("i2c-*:*/driver"))
-    if len(links) != 1:
+    """Who has the address, and how to take it away."""
+    if not (found := bound_driver(node, address, busy=True)):
         return "a kernel driver. Find it under /sys/bus/i2c/drivers and unbind it"
-    driver, client = links[0].resolve().name, links[0].parent.name
+    driver, client = found
     return (
         f"the kernel driver {driver}. Release it with"
         f" `echo {client} > /sys/bus/i2c/drivers/{driver}/unbind`, and blacklist its module or"
         " disable its device-tree node to keep it away"
     )
+
+
+def attach(smbus: SMBus, node: str, address: int) -> int:
+    """Open the node and select the address. Returns the descriptor."""
+    smbus.open(node)
+    assert smbus.fd is not None
+    fcntl.ioctl(smbus.fd, _I2C_SLAVE, address)
+    return smbus.fd
 
 
 class LinuxI2c:
@@ -92,9 +105,7 @@ class LinuxI2c:
     def _attach(self, smbus: SMBus) -> None:
         node, where = self.node, f"address {self._address:#04x} on {self.node}"
         try:
-            smbus.open(node)
-            assert smbus.fd is not None
-            fcntl.ioctl(smbus.fd, _I2C_SLAVE, self._address)
+            descriptor = attach(smbus, node, self._address)
         except OSError as error:
             if error.errno == errno.EBUSY:
                 problem = f"{where} is held by {_holder(node, self._address)}"
@@ -106,7 +117,7 @@ class LinuxI2c:
                 }.get(error.errno or 0, "Check `i2c`")
                 problem = f"cannot use {node} ({error.strerror}). {remedy}"
             raise OSError(error.errno, problem) from None
-        claim(smbus.fd, where, self._address)
+        claim(descriptor, where, self._address)
 
     def read(self, register: int, count: int) -> bytes:
         smbus, address = self.open(), self._address

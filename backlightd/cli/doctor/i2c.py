@@ -2,9 +2,6 @@
 
 import contextlib
 import errno
-import fcntl
-import os
-import struct
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,15 +12,12 @@ from backlightd.chips.driver import ChipError, Ports
 from backlightd.cli.doctor import account
 from backlightd.cli.doctor.finding import Finding, explained, fail, ok, skip
 from backlightd.config.model import DeviceConfig
-from backlightd.linux.i2c import find_node
-from backlightd.sim.clock import ManualClock
+from backlightd.linux import i2c
+from backlightd.linux.claim import is_claimed
+from backlightd.ports import SystemClock
 
-SYS_DEVICES = Path("/sys/bus/i2c/devices")
-
-_I2C_SLAVE = 0x0703
 # A read clears 01h on some chips and 02h on the others, and `chip` may name the wrong one.
 _FAULT_REGISTERS = (0x01, 0x02)
-_FLOCK = struct.Struct("hhqqi4x")
 
 
 class _Onlooker:
@@ -49,7 +43,7 @@ def check(device: DeviceConfig, user: account.Account, probe: bool) -> Iterator[
     """Only with `probe` is anything sent on the wire."""
     assert device.wiring.i2c
     try:
-        node = Path(find_node(device.wiring.i2c))
+        node = Path(i2c.find_node(device.wiring.i2c))
     except OSError as error:
         fix = "Run `sudo modprobe i2c-dev`, and set `i2c` to an adapter that `i2cdetect -l` lists"
         yield fail("i2c-dev", str(error.strerror), fix)
@@ -78,32 +72,26 @@ def check(device: DeviceConfig, user: account.Account, probe: bool) -> Iterator[
 
 def _attach(smbus: SMBus, node: Path, address: int) -> OSError | None:
     try:
-        smbus.open(str(node))
-        assert smbus.fd is not None
-        fcntl.ioctl(smbus.fd, _I2C_SLAVE, address)
+        i2c.attach(smbus, str(node), address)
     except OSError as error:
         return error
     return None
 
 
 def _missing(node: Path) -> Finding:
-    if (SYS_DEVICES / node.name).exists():
+    if (i2c.SYS_DEVICES / node.name).exists():
         fix = "Run `sudo modprobe i2c-dev`, and name that module in /etc/modules-load.d/i2c.conf"
         return fail("i2c-dev", f"the kernel has the adapter, but {node} is missing", fix)
-    present = ", ".join(sorted(path.name for path in SYS_DEVICES.glob("i2c-[0-9]*"))) or "none"
+    present = ", ".join(sorted(path.name for path in i2c.SYS_DEVICES.glob("i2c-[0-9]*"))) or "none"
     fix = "Correct `i2c`, or enable the bus in the device tree and run `sudo modprobe i2c-dev`"
     return fail("i2c-dev", f"{node} is missing; the kernel's adapters: {present}", fix)
 
 
 def _kernel_driver(node: Path, address: int, refusal: OSError | None) -> Finding:
-    adapter = node.resolve().name
     busy = refusal is not None and refusal.errno == errno.EBUSY
-    links = list(SYS_DEVICES.glob(f"{adapter.removeprefix('i2c-')}-{address:04x}/driver"))
-    if busy and not links:  # a device from ACPI has a name of its own
-        links = list((SYS_DEVICES / adapter).glob("i2c-*:*/driver"))
     lasting = "blacklist its module or disable its device-tree node"
-    if len(links) == 1:
-        driver, client = links[0].resolve().name, links[0].parent.name
+    if found := i2c.bound_driver(str(node), address, busy):
+        driver, client = found
         fix = f"Run `echo {client} | sudo tee /sys/bus/i2c/drivers/{driver}/unbind`, and {lasting}"
         return fail("driver", f"the kernel driver {driver} holds {address:#04x}", fix)
     if busy:
@@ -112,19 +100,12 @@ def _kernel_driver(node: Path, address: int, refusal: OSError | None) -> Finding
     return ok("driver", f"no kernel driver holds {address:#04x}")
 
 
-def _claimed(smbus: SMBus, address: int) -> bool:
-    """Asks about the lock of `linux.claim` without taking it."""
-    assert smbus.fd is not None
-    question = _FLOCK.pack(fcntl.F_WRLCK, os.SEEK_SET, address, 1, 0)
-    kind: int = _FLOCK.unpack(fcntl.fcntl(smbus.fd, fcntl.F_OFD_GETLK, question))[0]
-    return kind != fcntl.F_UNLCK
-
-
 def _probe(smbus: SMBus, device: DeviceConfig, where: str) -> Finding:
-    if _claimed(smbus, device.setup.address):
+    assert smbus.fd is not None
+    if is_claimed(smbus.fd, device.setup.address):
         why = f"a backlightd that is not on this bus drives {where}"
         return skip("chip", why, "Name its bus with --bus")
-    ports = Ports(ManualClock(), i2c=_Onlooker(smbus, device.setup.address))
+    ports = Ports(SystemClock(), i2c=_Onlooker(smbus, device.setup.address))
     try:
         driver_class(device.chip)(device.setup, ports).read(faults=False)
     except ChipError as error:
