@@ -252,3 +252,11 @@ def test_a_jump_of_the_wall_clock_changes_nothing(monkeypatch):
         assert story(jumps=True) == story(jumps=False) != []
     finally:
         logging.disable(logging.NOTSET)
+
+
+def test_quick_switching_never_looks_like_an_easyscale_entry_to_a_tps_on_pwm():
+    rig = Rig("tps61162a", 'control = "pwm"\nenable_gpio = { chip = 0, line = 1 }')
+    for on, wait_s in [(False, 1), (True, 0.0003), (False, 0.0004), (True, 1)]:
+        rig.light.request_power(on)
+        rig.run(wait_s)
+    assert rig.level == rig.light.requested

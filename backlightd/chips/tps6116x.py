@@ -9,17 +9,18 @@ from backlightd.chips import easyscale
 from backlightd.chips.driver import PWM_MAX_LEVEL, Driver, Ports, Reading, Setup
 from backlightd.chips.easyscale_gpio import GpioWire
 from backlightd.chips.easyscale_uart import UartWire
-from backlightd.ports import Pin, PwmPort
+from backlightd.ports import Clock, Pin, PwmPort
 
 _PWM_DIMMING_RATIO = 100
 _PWM_ROUNDING_LEVELS = 1
+_SHUTDOWN_S = 0.003  # EN must be low for 2.5 ms
 
 
 class _PwmDimmer:
     """The chip follows the duty from the moment it wakes, so it has no state to lose."""
 
-    def __init__(self, pwm: PwmPort, enable: Pin | None) -> None:
-        self._pwm, self._enable = pwm, enable
+    def __init__(self, pwm: PwmPort, enable: Pin | None, clock: Clock) -> None:
+        self._pwm, self._enable, self._clock = pwm, enable, clock
         self._level: int | None = None
         self._applied = False
 
@@ -37,6 +38,8 @@ class _PwmDimmer:
         # In this order a stale duty never shows, and a broken PWM cannot keep the light on.
         if self._enable and level is None:
             self._enable.set(False)
+            # A shorter low, soon after a start, is the EasyScale entry: full brightness for good.
+            self._clock.sleep(_SHUTDOWN_S)
         self._pwm.set_duty((level or 0) / PWM_MAX_LEVEL)
         if self._enable and level is not None:
             self._enable.set(True)
@@ -50,7 +53,7 @@ class _PwmDimmer:
 def _dimmer(setup: Setup, ports: Ports) -> _PwmDimmer | easyscale.EasyScaleDimmer:
     if setup.control == "pwm":
         assert ports.pwm is not None
-        return _PwmDimmer(ports.pwm, ports.enable)
+        return _PwmDimmer(ports.pwm, ports.enable, ports.clock)
     if ports.uart is not None:
         return easyscale.EasyScaleDimmer(UartWire(ports.uart, ports.clock), ports.clock)
     assert ports.enable is not None
