@@ -91,6 +91,7 @@ class Machine:
         self._may_lock_out = self._may_be_capped = self._current_excused = False
         self._bound = None  # during a write: the highest level that the light may rise to
         self._shown = rig.level
+        self._disturbed = False  # changed behind the daemon's back since it last looked
         self._watch()
         self._events, self._weights = zip(*self._event_weights().items(), strict=True)
 
@@ -203,6 +204,7 @@ class Machine:
         self.chip.set_supply(self._random.random() < 0.7)
 
     def _forget(self):
+        self._disturbed = True
         self._owed.clear()  # its latches go with it
         self._current_excused |= self._lights_itself
 
@@ -210,7 +212,7 @@ class Machine:
         write = self._random.choice(MEDDLING[self.model])
         if write == (0x00, 0x80):
             self._forget()
-        self._current_excused = True
+        self._current_excused = self._disturbed = True
         self.chip.poke(*write)
 
     def dump(self):
@@ -293,14 +295,20 @@ class Machine:
         submit = self.rig.bus.submit
 
         def submit_watched(job, done):
-            if getattr(job, "func", None) != self.light.link.driver.apply:
+            kind, driver = getattr(job, "func", None), self.light.link.driver
+            if kind == driver.read:
+                return submit(
+                    job, lambda result: (setattr(self, "_disturbed", False), done(result))
+                )
+            if kind != driver.apply:
                 return submit(job, done)
+            believed = self.light.actual
             wanted = min(max(self._requested, self._faded_from), self.light.limit)
-            wanted = wanted and max(wanted, self.light.link.driver.lowest_level)
+            wanted = wanted and max(wanted, driver.lowest_level)
             wanted *= self._powered and not self._asleep
 
             def watched():
-                self._bound = max(self.rig.level, wanted)
+                self._bound = max(self.rig.level, wanted, believed * self._disturbed)
                 try:
                     return job()
                 finally:
