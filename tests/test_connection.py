@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import socket
 import sys
 
 import pytest
@@ -85,3 +86,37 @@ async def test_serials_wrap_at_32_bits(connection):
 def test_it_imports_where_typing_has_no_no_type_check_decorator():
     code = "import typing; vars(typing).pop('no_type_check_decorator', 0); import backlightd.dbus.connection"
     assert run(sys.executable, "-W", "error", "-c", code).stderr == ""
+
+
+def test_repeated_headers_decode_as_the_library_would_however_the_bytes_arrive():
+    calls = [
+        ("u", [1]),
+        ("u", [2]),
+        ("uu", [3, 4]),
+        ("d", [0.5]),
+        ("d", [1.5]),
+        ("s", ["x"]),
+        ("", []),
+    ] * 2
+    sent = [
+        module.Message("a.b", "/a", "a.b", "C", signature=signature, body=body, serial=serial)
+        for serial, (signature, body) in enumerate(calls, 1)
+    ]
+    stream = b"".join(message._marshall() for message in sent)
+    for size in (1, 7, len(stream)):
+        ours, theirs = socket.socketpair()
+        with ours, theirs:
+            ours.setblocking(False)
+            reader, received = module._Reader(ours), []
+            for at in range(0, len(stream), size):
+                theirs.send(stream[at : at + size])
+                received += iter(reader.unmarshall, None)
+        assert [m._marshall() for m in received] == [m._marshall() for m in sent]
+
+
+@pytest.mark.parametrize("sender", [":1.1", ":1.1234", ":1.12345"])
+def test_the_short_cut_for_an_empty_reply_gives_the_librarys_bytes(sender):
+    call = module.Message("a.b", "/a", "a.b", "C", sender=sender, serial=77)
+    reply = module.Message.new_method_return(call)
+    reply.serial, reply.flags = 5, module.MessageFlag.NO_REPLY_EXPECTED
+    assert module._empty_reply(call, 5) == reply._marshall()

@@ -5,8 +5,11 @@ used: it hides the caller, sends tracebacks, invents child nodes and misplaces I
 """
 
 import asyncio
+import io
 import os
 import re
+import socket
+import struct
 import typing
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,6 +17,7 @@ from typing import Any
 # dbus-next imports this name, which warns on Python 3.13 and is gone in 3.15.
 vars(typing)["no_type_check_decorator"] = lambda decorator: decorator
 
+from dbus_next._private.unmarshaller import Unmarshaller  # noqa: E402
 from dbus_next.aio.message_bus import MessageBus  # noqa: E402
 from dbus_next.constants import MessageFlag, MessageType  # noqa: E402
 from dbus_next.message import Message  # noqa: E402
@@ -27,6 +31,10 @@ BUS = ("org.freedesktop.DBus", "/org/freedesktop/DBus", "org.freedesktop.DBus")
 PATIENCE_S = 10.0
 MESSAGES_PER_TURN = 4
 BACKLOG_BYTES = 1 << 18
+
+_NO_REPLY_EXPECTED = int(MessageFlag.NO_REPLY_EXPECTED)
+_PLAIN_BODIES = {"u": "I", "uu": "II", "d": "d"}  # signature: its format for `struct`
+_MOST_HEADERS = 64
 
 Handler = Callable[[Message], None]
 
@@ -42,7 +50,64 @@ def _disconnected(text: str) -> BusError:
 
 
 def expects_reply(call: Message) -> bool:
-    return not call.flags & MessageFlag.NO_REPLY_EXPECTED
+    return not int(call.flags) & _NO_REPLY_EXPECTED
+
+
+class _Reader:
+    """Stands in for the library's unmarshaller, which spends most of a call's time on its header.
+
+    A slider sends one header again and again, so the library decodes each only once.
+    """
+
+    def __init__(self, connection: socket.socket) -> None:
+        self._socket = connection
+        self._buffer = bytearray()
+        self._known: dict[bytes, tuple[Message, struct.Struct]] = {}
+
+    def unmarshall(self) -> Message | None:
+        while (message := self._take()) is None:
+            try:
+                data = self._socket.recv(1 << 14)
+            except BlockingIOError:
+                return None
+            if not data:
+                raise EOFError
+            self._buffer += data
+        return message
+
+    def _take(self) -> Message | None:
+        buffer = self._buffer
+        if len(buffer) < 16:
+            return None
+        order = "<" if buffer[0] == ord("l") else ">"
+        body_size, serial, fields_size = struct.unpack_from(order + "III", buffer, 4)
+        body_at = 16 + (fields_size + 7 & ~7)
+        if len(buffer) < body_at + body_size:
+            return None
+        data = bytes(buffer[: body_at + body_size])
+        del buffer[: len(data)]
+        header = data[:8] + data[12:body_at]  # all but the serial
+        message: Message
+        if known := self._known.get(header):
+            message = Message.__new__(Message)
+            vars(message).update(vars(known[0]))
+            message.serial, message.body = serial, list(known[1].unpack_from(data, body_at))
+            return message
+        message = Unmarshaller(io.BytesIO(data)).unmarshall()  # type: ignore[no-untyped-call]
+        if message.signature in _PLAIN_BODIES and len(header) < 512:
+            if len(self._known) >= _MOST_HEADERS:
+                self._known.clear()
+            self._known[header] = message, struct.Struct(order + _PLAIN_BODIES[message.signature])
+        return message
+
+
+def _empty_reply(call: Message, serial: int) -> bytes:
+    """The commonest message, without the library's cost: a reply serial and a destination."""
+    name = call.sender.encode()
+    fields = struct.pack("<4sI4sI", b"\5\1u\0", call.serial, b"\6\1s\0", len(name)) + name + b"\0"
+    return (
+        struct.pack("<4sIII", b"l\2\1\1", 0, serial, len(fields)) + fields + bytes(-len(fields) % 8)
+    )
 
 
 class _Writer:
@@ -87,6 +152,11 @@ class _Bus(MessageBus):
         self._handler, self._on_close = on_message, on_close
         self._paused = False
 
+    def _create_unmarshaller(self) -> Any:
+        if self._negotiate_unix_fd:
+            return super()._create_unmarshaller()  # type: ignore[no-untyped-call]
+        return getattr(self, "_unmarshaller", None) or _Reader(self._sock)
+
     def next_serial(self) -> int:
         # The library counts past 32 bits, which a kiosk reaches.
         self._serial = self._serial % 0xFFFFFFFF + 1
@@ -120,7 +190,7 @@ class _Bus(MessageBus):
                     self._paused = False
                     self._loop.add_reader(self._fd, self._message_reader)
                 return
-            self._unmarshaller = self._create_unmarshaller()  # type: ignore[no-untyped-call]
+            self._unmarshaller = self._create_unmarshaller()
             (self._handler if self.unique_name else self._on_message)(message)  # type: ignore[no-untyped-call]
         # More may wait in a user-space buffer, of which the socket tells nothing.
         if not self._paused:
@@ -210,8 +280,12 @@ class Connection:
         return list(reply.unix_fds if reply.signature == "h" else reply.body)
 
     def reply(self, call: Message, signature: str = "", body: Sequence[Any] = ()) -> None:
-        if expects_reply(call):
+        if not expects_reply(call):
+            return
+        if signature:
             self._send(Message.new_method_return(call, signature, list(body)))
+        elif not self.closed.is_set():
+            self._bus.writer.write(_empty_reply(call, self._bus.next_serial()))
 
     def error(self, call: Message, name: str, text: str) -> None:
         if expects_reply(call):
