@@ -20,7 +20,7 @@ export UDEVRULESDIR ?= $(PREFIX)/lib/udev/rules.d
 # PYTHON runs the commands on the target; BUILD_PYTHON runs the installer here.
 BUILD_PYTHON ?= python3
 
-.PHONY: help demo shell test test-system lint lint-deb docs deb install uninstall
+.PHONY: help demo shell test test-system soak bench lint lint-deb docs picture deb install uninstall
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -42,15 +42,28 @@ test-system: ## test the package under systemd in a virtual machine
 	@$(MAKE) --no-print-directory deb
 	tests/system/run
 
+soak: ## run the state machine for a million events; ARGS="EVENTS SEED"
+	@tools/setup lint
+	@$(BIN)/python -m tests.soak $(ARGS)
+
+bench: ## measure speed and size; ARGS="dbus sysfs" picks measurements
+	@tools/setup bench
+	@unshare $(if $(filter 0,$(shell id -u)),-m,-Urm) $(BIN)/python -m tools.bench $(ARGS)
+
 docs: ## regenerate the pages that come from the code
 	@tools/setup lint
 	$(BIN)/python -m tools.settings_docs
 
-lint: ## check style, formatting and types
+picture: ## draw docs/fade-and-heat.svg from a run of the simulator
+	@tools/setup demo
+	$(BIN)/python -m tools.sandbox $(BIN)/python -m tools.picture
+
+lint: ## check style, formatting, types and layers
 	@tools/setup lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy --strict -p backlightd
+	$(BIN)/lint-imports --no-cache
 
 deb: ## build the Debian package in dist/
 	@tools/setup deb

@@ -1,0 +1,44 @@
+"""The real daemon, noting when its simulated chips are written. Run as a script, for a quick start.
+
+Usage: probed.py NOTES WIRE_HZ ARGUMENT...    At exit, NOTES gets one JSON object.
+"""
+
+import sys
+import time
+from typing import Any
+
+from backlightd import sim
+from backlightd.cli import daemon
+from backlightd.policy.output import Output
+
+chips: list[sim.I2cChip] = []
+writes: list[tuple[float, int, int, bytes]] = []  # when, which chip, register, data
+fades: list[tuple[float, int, int]] = []  # start, from level, to level
+create, request = sim.create, Output.request
+
+
+def probed_create(*arguments: Any, **options: Any) -> sim.SimulatedChip:
+    chip, number = create(*arguments, **options), len(chips)
+    assert isinstance(chip, sim.I2cChip)
+    chip.on_write = lambda register, data: writes.append((time.monotonic(), number, register, data))
+    chip.wire_hz = wire_hz
+    chips.append(chip)
+    return chip
+
+
+def probed_request(self: Output, level: int, lit: int, now_s: float, duration_s: float) -> None:
+    if duration_s:
+        fades.append((now_s, lit, level))
+    request(self, level, lit, now_s, duration_s)
+
+
+if __name__ == "__main__":
+    notes, wire_hz = sys.argv.pop(1), int(sys.argv.pop(1))
+    sim.create, Output.request = probed_create, probed_request
+    status = daemon.main()
+    import json
+
+    with open(notes, "w") as file:
+        content = {"writes": writes, "fades": fades, "transfers": [c.transfers for c in chips]}
+        json.dump(content, file, default=list)
+    sys.exit(status)
