@@ -1,0 +1,1 @@
+"""Checks in a QEMU guest. `run` starts them; pytest does not."""

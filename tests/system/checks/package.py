@@ -1,0 +1,51 @@
+"""Installing, upgrading and purging."""
+
+from tests.system import board
+from tests.system.board import CONFIG, MOUNTS, PANEL, logged, register, unit
+from tests.system.machine import Guest
+
+_TRACE = "/sys/kernel/tracing"
+_WRITES = f"grep -c smbus_write: {_TRACE}/trace || true"
+
+
+def install(guest: Guest) -> None:
+    """the package installs with no device configured"""
+    guest.run("dpkg -i /opt/first.deb")
+    guest.expect("systemctl is-enabled backlightd", "enabled")
+
+
+def no_device(guest: Guest) -> None:
+    """with no device the service says so, as an error, and does not restart"""
+    guest.wait(unit("SubState"), "failed")  # a restart would be pending as auto-restart
+    guest.expect(unit("NRestarts"), 0)
+    guest.expect(unit("ExecMainStatus"), 2)
+    guest.wait("journalctl -q -t backlightd -p err..err | grep 'no device is configured'")
+    guest.expect(MOUNTS, 0)
+
+
+def upgrade(guest: Guest) -> None:
+    """an upgrade keeps the configuration and the level, and writes nothing to the chip"""
+    guest.run(f"echo 1 >{_TRACE}/events/smbus/smbus_write/enable")
+    board.set_level(guest, 61)
+    guest.run(f"[ $({_WRITES}) -gt 0 ]; : >{_TRACE}/trace")  # the trace does see writes
+    pid = guest.run(unit("MainPID"))
+    guest.run("dpkg -i /opt/second.deb")
+    board.wait_for_restart(guest, pid)
+    guest.wait(logged("ready"))
+    guest.expect(_WRITES, 0)
+    guest.expect(f"cat {CONFIG}", board.PANEL_TOML.strip())
+    guest.expect(f"cat {PANEL}/brightness", 61)
+    guest.run("grep -q '\"level\": 61,' /var/lib/backlightd/panel.json")
+
+
+def purge(guest: Guest) -> None:
+    """purging leaves no mount, unit, process or state, and the light on"""
+    guest.expect(MOUNTS, 1)
+    guest.run("dpkg --purge backlightd")
+    guest.wait(MOUNTS, 0)
+    guest.wait("systemctl list-units --all --no-legend '*backlightd*'", "")
+    guest.expect("find /etc /usr/lib/systemd /var/lib/systemd -name '*backlightd*'", "")
+    guest.run("[ ! -e /var/lib/backlightd ]; [ ! -e /run/backlightd-mount.socket ]")
+    guest.refused("pgrep -u backlightd")
+    guest.expect(f"ls {board.CLASS}", "acpi_video0")
+    guest.expect(f"echo $(($({register(1)}) & 1))", 1)
