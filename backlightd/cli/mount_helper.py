@@ -42,10 +42,10 @@ class Session:
 
     def _next_request(self) -> bytes:
         while classes := self._classes:
-            ready, _, _ = select.select([self._channel, classes], [], [])
-            if classes in ready:
+            ready, _, _ = select.select([self._channel.fileno(), classes.fileno()], [], [])
+            if classes.fileno() in ready:
                 classes.catch_up()
-            if self._channel in ready:
+            if self._channel.fileno() in ready:
                 break
         return self._channel.recv(PACKET_BYTES)
 
