@@ -67,6 +67,12 @@ def test_as_typed(clean, typed):
             ("panel", name, "unfit for a path")
             for name in ('"a/b"', '".."', '""', '"a b"', '"é"', '"a\\n"', "x" * 64)
         ),
+        (
+            "i2c = 1",
+            "i2c = 1\nsettings = { current_ma = 20, iset_kohm = 0 }",
+            "iset_kohm: 0 is not",
+        ),
+        ("# café", '["line 99"]\n["line 99"]', 'The line is: ["line 99"]'),
         ('"lp8556"', "lp8556", "straight quotes"),
         ('"lp8556"', "“lp8556”", "straight quotes"),
         ("[device.panel]", "[device]", "as in [device.panel]"),

@@ -79,7 +79,9 @@ class RegisterMap:
         """The bits that meet every demand. Without `found`, whether any chip could meet them."""
         demands = [*base]
         demands += [self._raw_demand(register, value) for register, value in raw.items()]
-        demands += [self._named_demand(key, named, found) for key in named]
+        # The board's facts first: they have no fields, and others are computed from them.
+        keys = sorted(named, key=lambda key: bool(self.settings[key].fields))
+        demands += [self._named_demand(key, named, found) for key in keys]
         for field, key in self.kept.items():
             if found and key not in named and field.register not in raw:
                 label = f"this chip's {field.name} = {field.get(found)} (name {key} to change it)"

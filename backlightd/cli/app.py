@@ -160,6 +160,9 @@ class App:
             except ConfigError as error:
                 problem = f"not reloaded, so the running configuration stays in force: {error}"
                 log.error("%s", problem)
+            except Exception as error:  # the caller must not wait for ever
+                problem = f"not reloaded: a bug: {error!r}"
+                log.error("%s", problem)
             else:
                 problem = ""
                 for front_end in (self._service, self._tree):

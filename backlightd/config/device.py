@@ -41,14 +41,15 @@ def read_device(name: str, table: Table) -> DeviceConfig:
     sensor, rules = thermal.read_thermal(heat, driver, connections.simulate)
     lowest, highest = driver.levels(setup)
     visible = max(lowest, round(highest / 128))
+    default = Behaviour(visible)
     behaviour = Behaviour(
         min_level=table.integer("min_brightness", lowest, highest - 1, visible),
-        initial_percent=table.number("initial_percent", 0, 100, 60),
-        ramp_s=table.number("ramp_ms", 0, 3_600_000, 150) / 1000,
-        poll_s=table.number("poll_ms", 10, 3_600_000, 1000) / 1000,
+        initial_percent=table.number("initial_percent", 0, 100, default.initial_percent),
+        ramp_s=table.number("ramp_ms", 0, 3_600_000, default.ramp_s * 1000) / 1000,
+        poll_s=table.number("poll_ms", 10, 3_600_000, default.poll_s * 1000) / 1000,
         thermal=rules,
-        chip_scale_c=heat.number("chip_scale_c", -10, 10, 0.125),
-        chip_offset_c=heat.number("chip_offset_c", -1000, 1000, 0),
+        chip_scale_c=heat.number("chip_scale_c", -10, 10, default.chip_scale_c),
+        chip_offset_c=heat.number("chip_offset_c", -1000, 1000, default.chip_offset_c),
     )
     return DeviceConfig(name, driver.NAME, connections, setup, behaviour, sensor)
 

@@ -1,5 +1,6 @@
 """A validated configuration."""
 
+import os
 from typing import NamedTuple
 
 from backlightd.chips.driver import Setup
@@ -31,6 +32,10 @@ class Wiring(NamedTuple):
     fault_gpio: GpioLine | None = None
     pwm: PwmChannel | None = None
     uart: str | None = None
+
+    def bus_identity(self) -> str | None:
+        """The same for every path to one I2C node."""
+        return os.path.realpath(self.i2c) if self.i2c and self.i2c.startswith("/") else self.i2c
 
 
 class DeviceConfig(NamedTuple):

@@ -70,7 +70,7 @@ def _parse(text: str, source: str) -> dict[str, Any]:
 
 
 def _toml_hint(text: str, error: ValueError) -> str:
-    match = re.search(r"line (\d+)", str(error))
+    match = re.search(r"\(at line (\d+), column \d+\)$", str(error))
     if not match:
         return ""
     line = text.split("\n")[int(match[1]) - 1].strip()
@@ -116,8 +116,7 @@ def _overlay(device: dict[str, Any], later: dict[str, Any]) -> None:
 
 def _resources(device: DeviceConfig) -> Iterator[tuple[str, str]]:
     wiring = device.wiring
-    if wiring.i2c:
-        bus = os.path.realpath(wiring.i2c) if wiring.i2c.startswith("/") else wiring.i2c
+    if bus := wiring.bus_identity():
         yield "address", f"address {device.setup.address:#04x} on {bus}"
     for key, gpio in (("enable_gpio", wiring.enable_gpio), ("fault_gpio", wiring.fault_gpio)):
         if gpio:

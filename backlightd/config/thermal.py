@@ -43,11 +43,12 @@ def read_thermal(
     off_at_c = table.number("off_at_c", *PLAUSIBLE_C) if "off_at_c" in table else None
     if curve and off_at_c is not None and off_at_c <= curve[0][0]:
         raise table.wrong("off_at_c", f"above the curve's first temperature, {curve[0][0]:g}")
+    default = ThermalRules()
     # A sensor named only to be shown limits nothing, even when it fails.
-    default_failsafe = 50 if curve or off_at_c is not None else 100
+    default_failsafe = default.failsafe_percent if curve or off_at_c is not None else 100
     return sensor, ThermalRules(
         curve=curve,
-        hysteresis_c=table.number("hysteresis_c", 0, 30, 3),
+        hysteresis_c=table.number("hysteresis_c", 0, 30, default.hysteresis_c),
         off_at_c=off_at_c,
         failsafe_percent=table.number("failsafe_percent", 0, 100, default_failsafe),
     )

@@ -49,7 +49,8 @@ def read_wiring(table: Table, driver: type[Driver]) -> tuple[Wiring, Setup]:
         address=_address(table, driver),
         twelve_bit=table.flag("twelve_bit"),
         fault_pin=wiring.fault_gpio is not None,
-        enable_delay_s=table.number("enable_delay_ms", 0, 500, 12) / 1000,
+        enable_delay_s=table.number("enable_delay_ms", 0, 500, Setup().enable_delay_s * 1000)
+        / 1000,
         open_drain=table.table("enable_gpio").flag("open_drain"),
     )
     _check(table, driver, wiring, setup)
@@ -120,7 +121,7 @@ def _bus(table: Table) -> str:
 
 def _address(table: Table, driver: type[Driver]) -> int:
     if "address" not in table:
-        return 0x2C
+        return Setup().address
     address = parse_number(table.content["address"])
     allowed = " or ".join(f"{known:#04x}" for known in driver.ADDRESSES)
     if not isinstance(address, int):
