@@ -102,14 +102,17 @@ async def faults(client: Client, arguments: Namespace) -> None:
     if arguments.json:
         print_json(entries)
         return
-    if not entries:
+    if arguments.clear:
+        print("cleared; a fault whose cause remains will show again at the next poll")
+    elif not entries:
         print("no faults since the daemon started")
     for entry in entries:
         first, last = (
             time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(entry[key] / 1e6))
             for key in ("FirstUs", "LastUs")
         )
-        now = paint("present", "red") if entry["Present"] else "gone"
+        present = "present at the last poll" if arguments.clear else paint("present", "red")
+        now = present if entry["Present"] else "gone"
         print(
             f"{entry['Name']}: {entry['Fault']} ({now}), {entry['Count']}×, first {first}, last {last}"
         )
