@@ -86,7 +86,7 @@ class Machine:
 
         self._requested = self._faded_from = self.light.requested
         self._powered, self._asleep, self._sensor_works = True, False, True
-        self._fade_ends_s = 0.0
+        self._fade_ends_s = self._sensor_lost_s = 0.0
         self._causes, self._owed = set(), {}
         self._may_lock_out = self._may_be_capped = self._current_excused = False
         self._bound = None  # during a write: the highest level that the light may rise to
@@ -170,6 +170,7 @@ class Machine:
 
     def break_sensor(self):
         how = self._random.choice(["works", "works", "works", "gone", "nonsense", "hangs"])
+        self._sensor_lost_s = self.rig.time.now()
         self._sensor_works = how == "works"
         self.rig.sensor_worker.hang(how == "hangs")
         readers = {"gone": lambda: open("/none"), "nonsense": lambda: 6553.5}  # noqa: SIM115
@@ -213,6 +214,8 @@ class Machine:
         if write == (0x00, 0x80):
             self._forget()
         self._current_excused = self._disturbed = True
+        if write[0] == 0x04 and self.model in ("lp8555", "lp8557"):
+            self.chip.poke(0x03, 0)  # else 03h reads back bits that the light no longer has
         self.chip.poke(*write)
 
     def dump(self):
@@ -277,6 +280,8 @@ class Machine:
         if on or not self._own_sensor:
             celsius = self.chip.temperature_c
             least, most = (curve(celsius + 3), curve(celsius)) if self._sensor_works else (0.5, 0.5)
+            if not self._sensor_works and self.rig.time.now() < self._sensor_lost_s + 63:
+                least = 0  # the last heat that it read is remembered for a minute
             self._check(light.limit <= most * top + 1e-6, f"limit {light.limit} at {celsius} °C")
             self._check(light.limit > least * top - 1 or self._may_be_capped, "limit too low")
         if on and self.model == "lp8556" and self.rig.level:  # its live bits

@@ -104,7 +104,7 @@ def test_the_cut_off_ends_below_its_hysteresis():
 def test_a_flapping_sensor_stays_at_the_fail_safe_limit():
     governor = Governor()
     for _ in range(5):
-        governor.lose_sensor(distrust=True)
+        governor.lose_sensor(0, distrust=True)
         assert governor.fraction(RULES) == 0.5
         governor.measure(RULES, 25)
         assert governor.fraction(RULES) == 0.5

@@ -82,7 +82,7 @@ def test_twelve_bits_on_the_lp8556_are_checked_by_read_back(works):
         rig.writes.clear()
         rig.set(level)
         rig.run(3)
-        assert len(rig.writes) == 1
+        assert len(rig.writes) == 1 + (works and not level)  # 00h is cleared once
         assert rig.level == pytest.approx(level, abs=0 if works or not level else 16)
     assert ("8-bit steps" in rig.light.state[1]) != works
 
@@ -148,6 +148,17 @@ def test_devices_share_a_bus_and_a_reload_applies_or_is_refused_whole(start):
         daemon.config.write_text(bad)
         assert "stays in force" in daemon.attempt("Reload", interface="Manager").stderr
         assert (current_ma(), daemon.get("State")) == (10, "online")
+
+
+def test_a_rewired_device_keeps_its_request_and_leaves_a_hung_bus_behind(start):
+    config = '[device.panel]\nchip = "lp8556"\nsimulate = true\n'
+    daemon = start(config=config)
+    daemon.call("FadeTo", "uu", 99, 0)
+    daemon.sim("SetHang", "b", "true")
+    daemon.becomes("State", "offline")
+    daemon.config.write_text(config + 'control = "register+pwm"')
+    daemon.call("Reload", interface="Manager")
+    daemon.becomes("ActualBrightness", 99)
 
 
 @pytest.fixture

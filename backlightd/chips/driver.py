@@ -89,6 +89,9 @@ class Driver(ABC):
     def apply(self, level: int | None) -> bool:
         """Show this level, or go to standby for None. True if that took more than a level write."""
 
+    def dim_while_offline(self, limit: int) -> None:  # noqa: B027
+        """Bring the light down to the thermal limit by whatever still works. Never raise it."""
+
     def retune(self, setup: Setup) -> None:
         """Take new settings for the same wiring; the next `apply` writes them."""
         self.setup = setup

@@ -41,6 +41,9 @@ class EightBitDriver(I2cDriver):
     def _follows_register(self) -> bool:
         return BRT_MODE.get(self._registers) == REGISTER_MODE
 
+    def _follows_pin(self) -> bool:
+        return BRT_MODE.get(self._registers) != REGISTER_MODE
+
     def _running(self) -> bool:
         if self._follows_register():
             return bool(BL_CTL.get(self._registers))
@@ -50,4 +53,8 @@ class EightBitDriver(I2cDriver):
         return round(BRT.get(self._registers) * self.max_level / 255)
 
     def _write_register_level(self, level: int) -> None:
-        self._write(BRT.register, level)
+        self._write(BRT.register, self._coarse(level))
+
+    def _coarse(self, level: int) -> int:
+        """The 8-bit level at or just under this one, but never dark for a lit one."""
+        return max(level * 255 // self.max_level, min(level, 1))

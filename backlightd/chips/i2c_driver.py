@@ -9,6 +9,8 @@ from backlightd.chips.fields import Bits, Field, changes
 from backlightd.chips.settings import SettingError, is_number
 
 _PWM_ROUNDING_LEVELS = 2
+# Each attempt runs the boost at the values that were refused.
+_OVERSTRESS_PAUSE_S = 600.0
 
 
 class I2cDriver(Driver):
@@ -20,6 +22,7 @@ class I2cDriver(Driver):
     START_UP_S = 0.007
     RELOADED_AT_START: ClassVar[range] = range(0)
     LOCKED_WHILE_ON: ClassVar[range] = range(0)
+    ACTS_ONLY_AT_START: ClassVar[Field | None] = None  # not worth a standby to change
 
     def __init__(self, setup: Setup, ports: Ports) -> None:
         super().__init__(setup, ports)
@@ -30,6 +33,7 @@ class I2cDriver(Driver):
         self._stuck: dict[int, int] = {}  # register: the bits that ignore writes
         self._level: int | None = None
         self._steady = False  # the chip is believed to hold the plan and `_level`
+        self._refusal, self._refused_until_s = "", 0.0
 
     # What each chip supplies
 
@@ -38,6 +42,9 @@ class I2cDriver(Driver):
 
     @abstractmethod
     def _follows_register(self) -> bool: ...
+
+    @abstractmethod
+    def _follows_pin(self) -> bool: ...
 
     @abstractmethod
     def _register_level(self) -> int:
@@ -97,9 +104,19 @@ class I2cDriver(Driver):
         self._level, self._steady = level, True
         return not simple
 
+    def dim_while_offline(self, limit: int) -> None:
+        pwm = self.ports.pwm
+        if self._refusal and self._follows_register():  # then the bus works
+            if self._shown_level() > limit:
+                self._write_register_level(limit)
+        elif pwm is not None:
+            full = self.max_level if self.setup.control == "pwm" else self._level or self.max_level
+            if pwm.duty() > limit / full:
+                pwm.set_duty(limit / full)
+
     def retune(self, setup: Setup) -> None:
         super().retune(setup)
-        self._plan, self._stuck, self._steady = None, {}, False
+        self._plan, self._stuck, self._steady, self._refusal = None, {}, False, ""
 
     def close(self) -> None:
         self._steady = False
@@ -120,6 +137,7 @@ class I2cDriver(Driver):
             for part in filter(None, parts):
                 self._registers.update(enumerate(self._i2c.read(part.start, len(part)), part.start))
         if doubt := self._refute():
+            self._refusal = ""  # write nothing to a stranger
             raise ChipError(f"this is not an {self.NAME.upper()}: {doubt}. Check `chip` and `i2c`")
 
     def _duty_level(self) -> int:
@@ -128,9 +146,10 @@ class I2cDriver(Driver):
     def _shown_level(self) -> int:
         if not self._running():
             return 0
-        if self._follows_register():
-            return self._register_level()
-        return self._duty_level() if self.setup.control == "pwm" else 0
+        pwm = self.ports.pwm
+        if not self._follows_register():
+            return round(pwm.duty() * self.max_level) if pwm else 0
+        return round(self._register_level() * (pwm.duty() if pwm and self._follows_pin() else 1))
 
     def _holds(self) -> bool:
         if self._registers[self.ON.register] != self._power_byte(self._level):
@@ -148,8 +167,11 @@ class I2cDriver(Driver):
 
     def _pending(self) -> dict[int, int]:
         """The configuration bytes that differ from the plan."""
+        left = dict(self._stuck)
+        if (field := self.ACTS_ONLY_AT_START) and self._running():
+            left[field.register] = left.get(field.register, 0) | field.mask
         plan = {
-            register: (mask & ~self._stuck.get(register, 0), value & ~self._stuck.get(register, 0))
+            register: (mask & ~left.get(register, 0), value & ~left.get(register, 0))
             for register, (mask, value) in (self._plan or {}).items()
             if register != self.ON.register
         }
@@ -178,18 +200,22 @@ class I2cDriver(Driver):
         """The level first, so that a change of mode never reveals an old one."""
         if self.setup.control == "pwm" or not self._shows(level):
             self._write_level(level)
-            if self.setup.control == "register+pwm" and self.ports.pwm is not None:
-                self.ports.pwm.set_duty(1.0)
         self._write_power(level)
+        # Last: in another mode, the pin alone would set the light.
+        if self.setup.control == "register+pwm" and (pwm := self.ports.pwm) and pwm.duty() < 1:
+            pwm.set_duty(1.0)
 
     def _restore(self, level: int | None) -> None:
         """Bring the chip to the plan and the level from any state, with no blink if it allows."""
+        if self._refusal and self.ports.clock.now() < self._refused_until_s:
+            raise ChipError(self._refusal)
+        self._refusal = ""
         self._refresh()
         if self._plan is None:
             try:
                 self._plan = self.plan(self.setup, self._registers)
             except SettingError as error:
-                raise ChipError(str(error)) from None
+                raise self._refuse(str(error), 0.0) from None
         if level is None:
             self._stand_by()
             return
@@ -262,12 +288,17 @@ class I2cDriver(Driver):
         ):
             self._stand_by()
             registers = ", ".join(f"{register:02X}h" for register in pending)
-            raise ChipError(
+            raise self._refuse(
                 f"{registers} did not take the configured value, which leaves a current or voltage"
-                " too high. Check `chip`, and see `backlightctl registers`"
+                " too high. Check `chip`, and see `backlightctl registers`",
+                _OVERSTRESS_PAUSE_S,
             )
         for register, value in pending.items():
             self._stuck[register] = self._stuck.get(register, 0) | value ^ self._registers[register]
+
+    def _refuse(self, why: str, pause_s: float) -> ChipError:
+        self._refusal, self._refused_until_s = why, self.ports.clock.now() + pause_s
+        return ChipError(why)
 
 
 def _within(values: list[float], bounds: list[float]) -> bool:

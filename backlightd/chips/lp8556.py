@@ -178,13 +178,16 @@ class LP8556(EightBitDriver):
 
     def _running(self) -> bool:
         # A boot loader may have lit it in a mode where BL_CTL does not tell.
-        if not self._touched and self._registers.get(self.STATUS, 0) & VBOOST_OK.mask:
-            return True
-        return super()._running()
+        boosting = self._registers.get(self.STATUS, 0) & VBOOST_OK.mask
+        return bool(boosting and not self._touched and self._follows_pin()) or super()._running()
+
+    def _shows(self, level: int) -> bool:
+        # Someone may have written 00h since the 12-bit registers, and neither tells which rules.
+        return (self._twelve_bits_work is not None or not level) and super()._shows(level)
 
     def _register_level(self) -> int:
         if self._twelve_bits_work is False and self.setup.twelve_bit:
-            coarse_holds = self._level and BRT.get(self._registers) == _coarse(self._level)
+            coarse_holds = self._level and BRT.get(self._registers) == self._coarse(self._level)
             return self._level if self._level and coarse_holds else super()._register_level()
         if self.setup.twelve_bit and (self._twelve_bits_work or self._fine_level()):
             return self._fine_level()
@@ -194,15 +197,20 @@ class LP8556(EightBitDriver):
         return BRT12_HIGH.get(self._registers) << 8 | BRT12_LOW.get(self._registers)
 
     def _write_register_level(self, level: int) -> None:
-        if not self._twelve_bits_work:
-            self._write(BRT.register, _coarse(level) if self.setup.twelve_bit else level)
         if self._twelve_bits_work is False:
+            super()._write_register_level(level)
             return
+        # With 0 in the 12-bit registers, the next start would take a level in 00h for the light.
+        misleads = not level and BRT.get(self._registers)
+        if misleads or not (self._twelve_bits_work or self._fine_level()):
+            super()._write_register_level(level)
         high = BRT12_HIGH.put(self._registers[BRT12_HIGH.register], level >> 8)
         self._write(BRT12_LOW.register, level & 0xFF, high)
         if self._twelve_bits_work is None and level:
             self._registers.update(enumerate(self._i2c.read(BRT12_LOW.register, 2), 0x10))
             self._twelve_bits_work = self._fine_level() == level
+            if not self._twelve_bits_work and BRT.get(self._registers) != self._coarse(level):
+                super()._write_register_level(level)
 
     def _describe(self, reading: Reading) -> Reading:
         warnings = [reading.warning]
@@ -213,8 +221,3 @@ class LP8556(EightBitDriver):
                 "PWM_DIRECT is set, so the chip ignores the level: set pwm_direct = false"
             )
         return reading._replace(warning="; ".join(filter(None, warnings)))
-
-
-def _coarse(level: int) -> int:
-    """The 8-bit level at or just under a 12-bit one, but never dark for a lit one."""
-    return max(level * 255 // 4095, min(level, 1))

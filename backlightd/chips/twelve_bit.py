@@ -37,6 +37,7 @@ class TwelveBitDriver(I2cDriver):
     ON = ON
     STATUS = 0x01
     LOCKED_WHILE_ON = range(0x10, 0x100)
+    ACTS_ONLY_AT_START = RELOAD
 
     @classmethod
     def levels(cls, setup: Setup) -> tuple[int, int]:
@@ -59,6 +60,9 @@ class TwelveBitDriver(I2cDriver):
 
     def _follows_register(self) -> bool:
         return BRTMODE.get(self._registers) != 0b00
+
+    def _follows_pin(self) -> bool:
+        return BRTMODE.get(self._registers) != 0b01
 
     def _register_level(self) -> int:
         return BRT_HIGH.get(self._registers) << 4 | BRT_LOW.get(self._registers)

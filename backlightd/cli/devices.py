@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import os
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR, ConfigError, 
 from backlightd.core.controller import Controller
 from backlightd.core.heat import Sensor
 from backlightd.core.saver import Saver
-from backlightd.core.state import StateFile
+from backlightd.core.state import Saved, StateFile
 from backlightd.core.worker import ThreadWorker
 from backlightd.ports import SystemClock
 
@@ -40,7 +39,12 @@ async def all_done(actions: Iterable[Callable[[Callable[..., None]], None]]) -> 
 
 class Device:
     def __init__(
-        self, config: DeviceConfig, bus: ThreadWorker, disk: ThreadWorker, state_dir: Path
+        self,
+        config: DeviceConfig,
+        bus: ThreadWorker,
+        disk: ThreadWorker,
+        state_dir: Path,
+        inherited: Saved | None,
     ) -> None:
         self.config, self.hardware = config, Hardware(config, SystemClock())
         self._loop = asyncio.get_running_loop()
@@ -56,13 +60,13 @@ class Device:
             worker=bus,
             scheduler=self._loop,
             sensor=self._sensor,
-            saved=saved,
+            saved=inherited or saved,
         )
+        if i2c := self.hardware.i2c:
+            self.controller.sysfs_parent = lambda: i2c.sysfs_path
         self._saver = Saver(self._loop, disk, file, self.controller, saved)
 
     def start(self, done: Callable[..., None]) -> None:
-        if self.hardware.i2c:
-            self.controller.sysfs_parent = self.hardware.i2c.sysfs_path
         self.controller.start(done)
         self.hardware.watch_fault_pin(self.controller.fault_pin_fell)
 
@@ -112,6 +116,7 @@ class Devices:
         self._loop = asyncio.get_running_loop()
         self._disk = ThreadWorker(self._loop, "disk")
         self._buses: dict[str, ThreadWorker] = {}
+        self._asleep = False
 
     async def start(self, configuration: dict[str, DeviceConfig]) -> None:
         """Raises Claimed, before any chip is touched, if another daemon drives one of them."""
@@ -136,18 +141,17 @@ class Devices:
             for name, device in kept.items()
             if device.config != configuration[name]
         )
-        new = [self._build(config) for name, config in configuration.items() if name not in kept]
-        for device in new:
-            if old := gone.get(device.config.name):
-                device.controller.request_power(old.controller.powered)
-        await self._start(new)
-        for bus in self._buses.keys() - map(_bus_key, configuration.values()):
+        # A worker that no kept device uses may hang, and its successor must not inherit that.
+        for bus in self._buses.keys() - (_bus_key(device.config) for device in kept.values()):
             self._buses.pop(bus).stop()
+        new = [config for name, config in configuration.items() if name not in kept]
+        await self._start([self._build(config, gone.get(config.name)) for config in new])
 
     async def stop(self) -> None:
         await self._stop(self.running.values())
 
     async def set_asleep(self, asleep: bool) -> None:
+        self._asleep = asleep
         await all_done(partial(light.set_asleep, asleep) for light in self.controllers.values())
 
     def i2c_changed(self, sysfs_path: str) -> None:
@@ -157,11 +161,18 @@ class Devices:
             if port and (link.problem or not sysfs_path or port.adapter in sysfs_path.split("/")):
                 link.reopen(port.close)
 
-    def _build(self, config: DeviceConfig) -> Device:
+    def _build(self, config: DeviceConfig, old: Device | None = None) -> Device:
         key = _bus_key(config)
         if key not in self._buses:
             self._buses[key] = ThreadWorker(self._loop, "bus")
-        return Device(config, self._buses[key], self._disk, self._state_dir)
+        same_panel = old and old.config.wiring.simulate == config.wiring.simulate
+        inherited = old.controller.to_save() if old and same_panel else None
+        device = Device(config, self._buses[key], self._disk, self._state_dir, inherited)
+        if old:
+            device.controller.request_power(old.controller.powered)
+        if self._asleep:
+            device.controller.set_asleep(True)
+        return device
 
     async def _start(self, devices: list[Device]) -> None:
         for device in devices:
@@ -180,7 +191,4 @@ class Devices:
 
 
 def _bus_key(config: DeviceConfig) -> str:
-    bus = config.wiring.i2c
-    if bus is None:
-        return f"device:{config.name}"
-    return os.path.realpath(bus) if bus.startswith("/") else bus
+    return config.wiring.bus_identity() or f"device:{config.name}"

@@ -3,27 +3,22 @@
 Attributes may be read from any thread. Methods run on the event loop.
 """
 
-import logging
 import math
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
 from backlightd.chips.driver import Driver, Reading, Setup
 from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut
+from backlightd.core.faults import FaultWatch
 from backlightd.core.heat import Heat, Sensor
 from backlightd.core.link import Link, Reply
 from backlightd.core.state import Saved
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
-from backlightd.policy.faults import ADVICE, FaultLog, Lockout
 from backlightd.policy.lightness import Scale
 from backlightd.policy.output import LIMIT_RAMP_S, Output
 
 LONGEST_FADE_S = 3600
-_FAULT_PIN_REST_S = 0.1
-
-log = logging.getLogger(__name__)
 
 
 class Request(NamedTuple):
@@ -46,21 +41,20 @@ class Controller:
     ) -> None:
         self.name, self.chip, self.max_level = name, driver.NAME, driver.max_level
         self.behaviour = behaviour
-        self.sysfs_parent = ""
+        self.sysfs_parent: Callable[[], str] = str  # the hardware's own folder, once known
         self.last_request: Request | None = None
         self.link = Link(self, driver, worker, scheduler)
         self.heat = Heat(name, scheduler, self._heat_changed)
         self.heat.configure(behaviour, sensor)
-        self.fault_log = FaultLog(driver.DEBOUNCED_FAULTS)
+        self._faults = FaultWatch(name, scheduler, driver.DEBOUNCED_FAULTS)
+        self.fault_log = self._faults.log
         self._scheduler, self._saved = scheduler, saved
-        self._lockout = Lockout()
         self._output = Output(driver.lowest_level, self.max_level, self._level_when_dark())
         self._listeners: list[Callable[[Controller], None]] = []
         self._poll_timer: Timer | None = None
         self._frame_timer: Timer | None = None
         self._on_started: Reply | None = None
         self._chip_tried = self._stopped = False
-        self._fault_pin_s = -math.inf
 
     # What it shows
 
@@ -70,7 +64,7 @@ class Controller:
 
     @property
     def actual(self) -> int:
-        return self.link.lit
+        return 0 if self.link.problem else self.link.lit
 
     @property
     def powered(self) -> bool:
@@ -97,15 +91,12 @@ class Controller:
         """The state's name, and why in words."""
         if self.link.problem:
             return "offline", self.link.problem
-        if self._lockout.faults:
-            return "locked-out", (
-                f"{' and '.join(sorted(self._lockout.faults))} kept returning. It is tried again"
-                f" after {self._lockout.pause_s / 60:g} min, or on `backlightctl faults --clear`"
-            )
+        if reason := self._faults.lockout_reason:
+            return "locked-out", reason
         return "online", self.link.reading.warning
 
     def to_save(self) -> Saved | None:
-        if self.link.hold:
+        if self.link.hold and self.last_request is None:
             return None
         held_back = bool(self.link.problem) or 0 < self.actual != self.requested
         return Saved(self.requested, self.max_level, held_back)
@@ -153,7 +144,7 @@ class Controller:
             self._update(done)
 
     def clear_faults(self, done: Reply | None = None) -> None:
-        self._lockout = Lockout()
+        self._faults.end_lockout()
         self.heat.forget_shutdowns()
         self._output.locked_out = False
         self._follow_heat()
@@ -193,16 +184,14 @@ class Controller:
         self._update(done)
 
     def fault_pin_fell(self) -> None:
-        # A lasting fault pulls the pin again after every read, so then the polls take over.
-        now_s = self._scheduler.time()
-        if not self.faults and now_s - self._fault_pin_s >= _FAULT_PIN_REST_S:
-            self._fault_pin_s = now_s
+        if self._faults.heed_pin():
             self.link.look()
 
     # The link's side
 
     def wanted_level(self) -> int | None:
-        return self._output.level(self.actual, self._scheduler.time())
+        level = self._output.level(self.link.lit, self._scheduler.time())
+        return 0 if level and self.heat.awaits_chip else level
 
     def may_read_faults(self) -> bool:
         """Between polls, nobody gets to restart the boost into a known short."""
@@ -211,7 +200,10 @@ class Controller:
     def chip_read(self, reading: Reading, *, poll: bool) -> None:
         self._chip_tried = True
         self.heat.chip_read(reading.temperature_raw)
-        self._follow_faults(reading, poll)
+        raised = self._faults.follow(reading, poll=poll)
+        self._output.locked_out = bool(self._faults.lockout_reason)
+        if "thermal-shutdown" in reading.faults:
+            self.heat.shutdown(self.link.lit / self.max_level, new="thermal-shutdown" in raised)
         self._heat_changed()
 
     def link_changed(self) -> None:
@@ -237,10 +229,13 @@ class Controller:
 
     def _begin(self) -> None:
         """The chip and the sensor have both had their say: adopt a lit chip, or light a dark one."""
-        lit, level = self.actual, self.requested
-        if lit and self.last_request is None:
+        lit, level, saved = self.link.lit, self.requested, self._saved
+        # After a switch between a chip's two level registers, the one in use holds any old level.
+        rescaled = saved and saved.max_level != self.max_level
+        stale = rescaled and self.link.driver.HAS_TWELVE_BIT_OPTION
+        if lit and self.last_request is None and not stale:
             # What heat or a fade left on the chip is not what the user asked for.
-            ours = self._saved and (self._saved.held_back or lit <= self.limit < level)
+            ours = saved and (saved.held_back or max(lit, self.limit) < level)
             self._output.request(level if ours else lit, lit, self._scheduler.time(), LIMIT_RAMP_S)
         self.link.hold = False
 
@@ -248,29 +243,14 @@ class Controller:
         if self._stopped or not (self._chip_tried and self.heat.answered):
             return
         self._follow_heat()
-        started = None
-        if self.link.hold:
+        if self.link.hold and self.link.attached:
             self._begin()
-            started, self._on_started = self._on_started, None
+        started, self._on_started = self._on_started, None
         self._update(started)
 
     def _follow_heat(self) -> None:
-        self._output.set_limit(self.heat.limit(self.max_level), self.actual, self._scheduler.time())
-
-    def _follow_faults(self, reading: Reading, poll: bool) -> None:
-        now_s = self._scheduler.time()
-        # In standby the chip cannot see the fault that locked it out, but it is still there.
-        seen = reading.faults | self._lockout.faults
-        raised = self.fault_log.update(seen, time.time_ns() // 1000, poll=poll)
-        for fault in raised:
-            log.warning("%s: fault %s. %s", self.name, fault, ADVICE[fault])
-        if "thermal-shutdown" in reading.faults:
-            self.heat.shutdown(self.actual / self.max_level, new="thermal-shutdown" in raised)
-        if poll:
-            self._lockout.poll(reading.stopping_faults.intersection(self.faults), now_s)
-            if self._lockout.faults and not self._output.locked_out:
-                log.error("%s: locked out: %s", self.name, self.state[1])
-            self._output.locked_out = bool(self._lockout.faults)
+        limit = self.heat.limit(self.max_level)
+        self._output.set_limit(limit, self.link.lit, self._scheduler.time())
 
     def _schedule_poll(self) -> None:
         if self._poll_timer:

@@ -30,6 +30,7 @@ class Heat:
         self._governor = Governor()
         self._sensor: Sensor | None = None
         self._channel: Channel | None = None
+        self._chip_measured = False
         self._problem = ""
         self._stage = "no limit"
 
@@ -37,9 +38,14 @@ class Heat:
         """With thermal rules and no outside sensor, the policy follows the chip's own."""
         self._behaviour = behaviour
         if sensor is not self._sensor:
-            self._sensor, self.celsius = sensor, math.nan
+            self._sensor, self.celsius, self.answered = sensor, math.nan, False
             self._channel = sensor and Channel(sensor.worker, self._scheduler, HANG_S, self._hung)
         self.answered = self.answered or sensor is None
+
+    @property
+    def awaits_chip(self) -> bool:
+        """The chip's sensor works only while it is on, so it starts dark: it may be too hot."""
+        return bool(self._behaviour.thermal) and not (self._sensor or self._chip_measured)
 
     @property
     def _fraction(self) -> float:
@@ -64,6 +70,7 @@ class Heat:
 
     def poll(self) -> None:
         self._cap.relax(self._scheduler.time())
+        self._governor.relax(self._scheduler.time())
         sensor, channel = self._sensor, self._channel
         if sensor and channel and not channel.busy:
             channel.run(sensor.read_c, lambda result: self._answer(sensor, result))
@@ -74,12 +81,13 @@ class Heat:
         if raw is None:  # in standby, which is no failure: the limit waits for the next reading
             self.celsius = math.nan
         else:
+            self._chip_measured = True
             self._measure(raw * self._behaviour.chip_scale_c + self._behaviour.chip_offset_c)
 
     def chip_lost(self) -> None:
         if not self._sensor:
-            self.celsius = math.nan
-            self._governor.lose_sensor(distrust=False)
+            self.celsius, self._chip_measured = math.nan, False
+            self._governor.lose_sensor(self._scheduler.time(), distrust=False)
 
     def shutdown(self, lit_fraction: float, *, new: bool) -> None:
         """The chip reports a thermal shutdown."""
@@ -129,4 +137,4 @@ class Heat:
             if not self._problem:
                 log.warning("%s: using the fail-safe limit: %s", self._name, problem)
             self._problem = problem
-            self._governor.lose_sensor(distrust=True)
+            self._governor.lose_sensor(self._scheduler.time(), distrust=True)

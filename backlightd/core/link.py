@@ -22,6 +22,9 @@ log = logging.getLogger(__name__)
 class Owner(Protocol):
     name: str
 
+    @property
+    def limit(self) -> int: ...
+
     def wanted_level(self) -> int | None: ...
 
     def may_read_faults(self) -> bool: ...
@@ -33,7 +36,7 @@ class Owner(Protocol):
 
 class Link:
     def __init__(self, owner: Owner, driver: Driver, worker: Worker, scheduler: Scheduler) -> None:
-        self.driver = driver
+        self.driver, self._setup = driver, driver.setup
         self._channel = Channel(worker, scheduler, HANG_S, self._hung)
         self.reading = Reading(level=0, intact=False)
         self.lit = 0  # the level on the chip; 0 while dark or unknown
@@ -42,6 +45,7 @@ class Link:
         self._owner, self._scheduler = owner, scheduler
         self._applied: int | None = _UNKNOWN
         self.attached = False  # it has been read since the last failure
+        self._only_refuses = False  # it answers, but cannot be driven as configured
         self._just_read = self._drifting = self._stopped = False
         self._look_due = self._poll_due = False
         self._chores: list[Callable[[], None]] = []
@@ -75,12 +79,19 @@ class Link:
 
     def look(self, reply: Reply | None = None) -> None:
         """Read the chip between polls; reply once `reading` is fresh."""
+        if reply and self._only_refuses:  # each retry reads it
+            reply(None)
+            return
         self._look_due = self._look_due or not self.problem
         self._enlist(self._look_replies, reply)
         self._pump()
 
     def retune(self, setup: Setup) -> None:
-        self._restart_after(partial(self.driver.retune, setup))
+        if self.problem or setup != self._setup:
+            self._setup = setup
+            self._restart_after(partial(self.driver.retune, setup))
+        else:  # trying stuck bits again could take a standby
+            self.look()
 
     def reopen(self, close: Callable[[], None]) -> None:
         """Close a port, on the worker, and look for the chip anew."""
@@ -160,7 +171,7 @@ class Link:
             self._look_due |= result  # a start-up changes the slope, the sensor and the faults
             if self.problem:
                 log.warning("%s: online again", self._owner.name)
-                self.problem, self._retry_s = "", FIRST_RETRY_S
+                self.problem, self._only_refuses, self._retry_s = "", False, FIRST_RETRY_S
         else:  # it hung, and has come back
             self._look_due = True
         self._finish_job()
@@ -175,11 +186,17 @@ class Link:
         self._go_offline(f"a transfer has hung for {HANG_S:g} s. Check the bus for a stuck line")
 
     def _failed(self, error: Exception) -> None:
+        only_refuses = self.attached and isinstance(error, ChipError)
         if isinstance(error, OSError):
             self._go_offline(error.strerror or str(error))
         else:
             self._go_offline(str(error) if isinstance(error, ChipError) else f"a bug: {error!r}")
+        self._only_refuses = only_refuses
         if not self._stopped:
+            # Not at the first failures: a passing NACK must not blink.
+            if self._retry_s == LONGEST_RETRY_S and self._owner.limit < self.driver.max_level:
+                dim = partial(self.driver.dim_while_offline, self._owner.limit)
+                self._channel.worker.submit(dim, lambda _: None)
             self._cancel_retry()
             self._retry = self._scheduler.call_at(self._scheduler.time() + self._retry_s, self._try)
             self._retry_s = min(LONGEST_RETRY_S, self._retry_s * 2)
@@ -189,7 +206,7 @@ class Link:
         if not self.problem:
             log.error("%s: offline: %s", self._owner.name, problem)
         self.problem, self.lit = problem, 0
-        self.attached = self._look_due = self._poll_due = False
+        self.attached = self._only_refuses = self._look_due = self._poll_due = False
         self._refuse_all(self.offline())
         self._owner.link_changed()
 

@@ -8,6 +8,8 @@ PLAUSIBLE_C = (-60.0, 200.0)
 
 # A sensor that comes and goes must not make the light hunt.
 READINGS_TO_TRUST = 3
+# A sensor that fails while hot must not brighten the panel, nor keep it dark for good.
+HEAT_MEMORY_S = 60.0
 
 SHUTDOWN_MEMORY_S = 1800.0
 # A chip that cycles faster than the poll looks like one endless shutdown.
@@ -44,7 +46,7 @@ class Governor:
     def __init__(self) -> None:
         self._held_c: float | None = None
         self._cut_off = False
-        self._readable = False
+        self._lost_s: float | None = None
         self._distrust = 0
 
     def measure(self, rules: ThermalRules, celsius: float) -> None:
@@ -56,23 +58,28 @@ class Governor:
             self._cut_off = True
         elif celsius < rules.off_at_c - rules.hysteresis_c:
             self._cut_off = False
-        self._readable = True
+        self._lost_s = None
         self._distrust = max(0, self._distrust - 1)
 
-    def lose_sensor(self, *, distrust: bool) -> None:
-        self._readable = False
+    def lose_sensor(self, now_s: float, *, distrust: bool) -> None:
+        if self._lost_s is None:
+            self._lost_s = now_s
         if distrust:
             self._distrust = READINGS_TO_TRUST
 
+    def relax(self, now_s: float) -> None:
+        if self._lost_s is not None and now_s - self._lost_s >= HEAT_MEMORY_S:
+            self._held_c, self._cut_off = None, False
+
     @property
     def failsafe(self) -> bool:
-        return not self._readable or self._distrust > 0
+        return self._held_c is None or self._lost_s is not None or self._distrust > 0
 
     def fraction(self, rules: ThermalRules) -> float:
-        if self._held_c is None or not self._readable:
+        if self._held_c is None:
             return rules.failsafe_percent / 100
         percent = 0.0 if self._cut_off else rules.percent_at(self._held_c)
-        return (min(percent, rules.failsafe_percent) if self._distrust else percent) / 100
+        return (min(percent, rules.failsafe_percent) if self.failsafe else percent) / 100
 
 
 class ShutdownCap:

@@ -34,7 +34,7 @@ class Backlight:
     @property
     def parent(self) -> str:
         stand_ins = filter(os.path.isdir, _STAND_IN_PARENTS)
-        return self.controller.sysfs_parent or next(stand_ins, "/")
+        return self.controller.sysfs_parent() or next(stand_ins, "/")
 
     def replace(self, controller: Controller) -> None:
         """A reload made a new controller. Files that are open go on working."""

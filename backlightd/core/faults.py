@@ -1,0 +1,57 @@
+"""One device's faults: what each reading adds to the log, and whether it is locked out."""
+
+import logging
+import math
+import time
+from collections.abc import Set
+
+from backlightd.chips.driver import Reading
+from backlightd.core.worker import Scheduler
+from backlightd.policy.faults import ADVICE, FaultLog, Lockout
+
+_PIN_REST_S = 0.1
+
+log = logging.getLogger(__name__)
+
+
+class FaultWatch:
+    def __init__(self, name: str, scheduler: Scheduler, debounced: Set[str]) -> None:
+        self.log = FaultLog(debounced)
+        self._name, self._scheduler = name, scheduler
+        self._lockout = Lockout()
+        self._pin_s = -math.inf
+
+    @property
+    def lockout_reason(self) -> str:
+        """Empty unless it is locked out."""
+        if not self._lockout.faults:
+            return ""
+        return (
+            f"{' and '.join(sorted(self._lockout.faults))} kept returning. It is tried again"
+            f" after {self._lockout.pause_s / 60:g} min, or on `backlightctl faults --clear`"
+        )
+
+    def end_lockout(self) -> None:
+        self._lockout = Lockout()
+
+    def follow(self, reading: Reading, *, poll: bool) -> list[str]:
+        """Returns the faults newly raised."""
+        locked_by = self._lockout.faults
+        # In standby the chip cannot see the fault that locked it out, but it is still there.
+        raised = self.log.update(reading.faults | locked_by, time.time_ns() // 1000, poll=poll)
+        for fault in raised:
+            log.warning("%s: fault %s. %s", self._name, fault, ADVICE[fault])
+        if poll:
+            stopping = reading.stopping_faults.intersection(self.log.present)
+            self._lockout.poll(stopping, self._scheduler.time())
+            if self._lockout.faults and not locked_by:
+                log.error("%s: locked out: %s", self._name, self.lockout_reason)
+        return raised
+
+    def heed_pin(self) -> bool:
+        """A lasting fault pulls the pin again after every read, so then the polls take over."""
+        now_s = self._scheduler.time()
+        if self.log.present or now_s - self._pin_s < _PIN_REST_S:
+            return False
+        self._pin_s = now_s
+        return True
