@@ -22,7 +22,8 @@ def _add_common(parser: argparse.ArgumentParser, default: object) -> None:
     parser.add_argument("--json", action="store_true", default=default, help="print JSON")
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(only: str = "") -> argparse.ArgumentParser:
+    """A hotkey's command, named in `only`, need not pay for building the rarer ones."""
     parser = argparse.ArgumentParser(
         prog="backlightctl", description="Show and change the backlights that backlightd drives."
     )
@@ -48,6 +49,8 @@ def build_parser() -> argparse.ArgumentParser:
     change.add_argument("--fade", metavar="TIME", help="take this long: 500ms, 2s, 1min, or 0")
     command("on", "levels.power", "leave standby")
     command("off", "levels.power", "go to standby; the level is kept")
+    if only in commands.choices:
+        return parser
     command("monitor", "monitor.monitor", "print changes as they happen")
     faults = command("faults", "status.faults", "show the fault log")
     faults.add_argument("--clear", action="store_true", help="end a lock-out and try again")
@@ -124,12 +127,23 @@ def _add_sim(parser: argparse.ArgumentParser) -> None:
     action("light", "show what the LEDs really give")
 
 
+def _command_in(words: list[str]) -> str:
+    """The first word after the common options."""
+    rest = iter(words)
+    for word in rest:
+        if word in ("--bus", "-d", "--device"):
+            next(rest, None)
+        elif word != "--json":
+            return word
+    return ""
+
+
 def main() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     # argparse would take -10% for an option.
     words = [re.sub(r"^-([0-9.]+%)$", r"\1-", word) for word in sys.argv[1:]]
-    arguments = build_parser().parse_args(words)
+    arguments = build_parser(_command_in(words)).parse_args(words)
     module, _, name = arguments.run.rpartition(".")
     run = getattr(import_module(f"backlightd.cli.{module}"), name)
 
