@@ -237,7 +237,7 @@ class Machine:
             self._wait_until(lambda: self.light.state[0] == "online", 61)
         self.rig.run(2 * POLL_S)
         self._check(self.light.state[0] != "offline", f"still offline: {self.light.state[1]}")
-        self._wait_until(lambda: not self.light.link.busy, 0.3)
+        self._wait_until(self._between_frames, 0.3)
         self._check_light(self.light.wanted_level() or 0, "within two polls")
         for fault, since_us in self._owed.items():
             entry = self.light.fault_log.entries.get(fault)
@@ -248,6 +248,10 @@ class Machine:
         self._current_excused = hot and self.model == "lp8551"
         if self._random.random() < 0.4:
             self._check_at_rest()
+
+    def _between_frames(self):
+        # A ramp counts a frame as begun a rounding error before its timer fires.
+        return not (self.light.link.busy or self.rig.time.due_within(1e-6))
 
     def _wait_until(self, condition, most_s):
         end_s = self.rig.time.now() + most_s
@@ -267,8 +271,10 @@ class Machine:
 
     def _check_at_rest(self):
         # Past any fade, the sensor's probation, a lock-out's three polls, and the limit's glide.
-        self.rig.run(max(0, self._fade_ends_s - self.rig.time.now()) + 6)
-        self._wait_until(lambda: not self.light.link.busy, 0.3)
+        # A sensor's last reading is remembered for a minute after it fails.
+        forgotten_s = 0 if self._sensor_works else self._sensor_lost_s + 60
+        self.rig.run(max(0, max(self._fade_ends_s, forgotten_s) - self.rig.time.now()) + 6)
+        self._wait_until(self._between_frames, 0.3)
         light, top = self.light, self.light.max_level
         locked_out = light.state[0] == "locked-out"
         self._check(self._may_lock_out or not locked_out, "locked out with no cause")
@@ -280,8 +286,6 @@ class Machine:
         if on or not self._own_sensor:
             celsius = self.chip.temperature_c
             least, most = (curve(celsius + 3), curve(celsius)) if self._sensor_works else (0.5, 0.5)
-            if not self._sensor_works and self.rig.time.now() < self._sensor_lost_s + 63:
-                least = 0  # the last heat that it read is remembered for a minute
             self._check(light.limit <= most * top + 1e-6, f"limit {light.limit} at {celsius} °C")
             self._check(light.limit > least * top - 1 or self._may_be_capped, "limit too low")
         if on and self.model == "lp8556" and self.rig.level:  # its live bits

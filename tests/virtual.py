@@ -66,6 +66,9 @@ class VirtualTime:
                 timer.callback()
         self._now_s = max(self._now_s, end_s)
 
+    def due_within(self, seconds):
+        return any(t.callback and when <= self._now_s + seconds for when, _, t in self._timers)
+
     @property
     def pending(self):
         return sum(timer.callback is not None for *_, timer in self._timers)
