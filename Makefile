@@ -1,22 +1,24 @@
 BIN := .venv/bin
 
 # For `make install`. The bus and polkit read only /usr/share, hence no /usr/local.
-export PREFIX ?= /usr
-export SYSCONFDIR ?= /etc
-export BINDIR ?= $(PREFIX)/bin
-export LIBEXECDIR ?= $(PREFIX)/libexec
-export DATADIR ?= $(PREFIX)/share
-export MODULEDIR ?= $(DATADIR)/backlightd
-export DOCDIR ?= $(DATADIR)/doc/backlightd
-export MANDIR ?= $(DATADIR)/man
-export DBUSDIR ?= $(DATADIR)/dbus-1
-export POLKITDIR ?= $(DATADIR)/polkit-1
-export BASHCOMPDIR ?= $(DATADIR)/bash-completion/completions
-export ZSHCOMPDIR ?= $(DATADIR)/zsh/site-functions
-export UNITDIR ?= $(PREFIX)/lib/systemd/system
-export SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
-export MODULESLOADDIR ?= $(PREFIX)/lib/modules-load.d
-export UDEVRULESDIR ?= $(PREFIX)/lib/udev/rules.d
+PREFIX ?= /usr
+SYSCONFDIR ?= /etc
+BINDIR ?= $(PREFIX)/bin
+LIBEXECDIR ?= $(PREFIX)/libexec
+DATADIR ?= $(PREFIX)/share
+MODULEDIR ?= $(DATADIR)/backlightd
+DOCDIR ?= $(DATADIR)/doc/backlightd
+MANDIR ?= $(DATADIR)/man
+DBUSDIR ?= $(DATADIR)/dbus-1
+POLKITDIR ?= $(DATADIR)/polkit-1
+BASHCOMPDIR ?= $(DATADIR)/bash-completion/completions
+ZSHCOMPDIR ?= $(DATADIR)/zsh/site-functions
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
+MODULESLOADDIR ?= $(PREFIX)/lib/modules-load.d
+UDEVRULESDIR ?= $(PREFIX)/lib/udev/rules.d
+PLACES := PREFIX SYSCONFDIR BINDIR LIBEXECDIR DATADIR MODULEDIR DOCDIR MANDIR DBUSDIR POLKITDIR \
+	BASHCOMPDIR ZSHCOMPDIR UNITDIR SYSUSERSDIR MODULESLOADDIR UDEVRULESDIR
 # PYTHON runs the commands on the target; BUILD_PYTHON runs the installer here.
 BUILD_PYTHON ?= python3
 
@@ -75,5 +77,7 @@ lint-deb: deb ## check the package with lintian
 
 install: ## install under DESTDIR and PREFIX; see docs/install.md
 uninstall: ## undo that, keeping the configuration and state
+# Not exported: a nested make would keep these folders, whatever its own PREFIX.
 install uninstall:
+	@$(foreach place,$(PLACES),$(place)='$($(place))') \
 	PYTHON='$(or $(PYTHON),/usr/bin/python3)' $(BUILD_PYTHON) -B -X utf8 packaging/install.py $@
