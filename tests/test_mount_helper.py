@@ -1,5 +1,6 @@
 """The root helper and the daemon's side of it, with a real mount in a private namespace."""
 
+import contextlib
 import errno
 import os
 import socket
@@ -35,6 +36,7 @@ class Helper:
         self.listener = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self.listener.bind(self.address)
         self.listener.listen()
+        self.channel = None
         self.start()
 
     def start(self):
@@ -47,8 +49,9 @@ class Helper:
             Session(self.channel, self.mount).serve()
 
     def end(self):
-        if self.thread.is_alive():
-            self.channel.shutdown(socket.SHUT_RDWR)
+        if self.channel:
+            with contextlib.suppress(OSError):  # the session may have closed it already
+                self.channel.shutdown(socket.SHUT_RDWR)
         self.thread.join(30)
 
 
