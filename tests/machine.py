@@ -89,6 +89,7 @@ class Machine:
         self._fade_ends_s = self._sensor_lost_s = 0.0
         self._causes, self._owed = set(), {}
         self._may_lock_out = self._may_be_capped = self._current_excused = False
+        self._unanswered = 0
         self._bound = None  # during a write: the highest level that the light may rise to
         self._shown = rig.level
         self._disturbed = False  # changed behind the daemon's back since it last looked
@@ -104,6 +105,13 @@ class Machine:
     def _check(self, holds, promise):
         if not holds:
             self.violations.append(f"{self.rig.time.now():.4f} s: {promise}")
+
+    def _caller(self):
+        def answered(error):
+            self._unanswered -= 1
+
+        self._unanswered += 1
+        return answered
 
     def _event_weights(self):
         weights = {
@@ -148,15 +156,15 @@ class Machine:
         duration_s = self._random.choice([0, 0, 0, 0, 0.05, 0.15, 1.5])
         self._requested, self._faded_from = level, self.light.wanted_level() or 0
         self._fade_ends_s = self.rig.time.now() + duration_s
-        self.light.request_level(level, duration_s)
+        self.light.request_level(level, duration_s, done=self._caller())
 
     def power(self):
         self._powered = self._random.random() < 0.7
-        self.light.request_power(self._powered)
+        self.light.request_power(self._powered, self._caller())
 
     def sleep(self):
         self._asleep = self._random.random() < 0.3
-        self.light.set_asleep(self._asleep)
+        self.light.set_asleep(self._asleep, self._caller())
 
     def heat(self):
         celsius = self._random.choice([25, 25, 25, 69, 71, 80, 82, 95, 99, 101, 155])
@@ -188,7 +196,7 @@ class Machine:
         return fault == "over-current" or (self.model, fault) == ("lp8555", "led-open")
 
     def clear_faults(self):
-        self.light.clear_faults()
+        self.light.clear_faults(self._caller())
 
     def nack(self):
         self.chip.set_bus_error(self._random.choice([0] * 9 + ERRNOS))
@@ -219,7 +227,7 @@ class Machine:
         self.chip.poke(*write)
 
     def dump(self):
-        self.light.link.look()
+        self.light.link.look(self._caller())
 
     def reload(self):
         self.rig.reload(self._configuration(), wait_s=0)
@@ -239,6 +247,7 @@ class Machine:
         self._check(self.light.state[0] != "offline", f"still offline: {self.light.state[1]}")
         self._wait_until(self._between_frames, 0.3)
         self._check_light(self.light.wanted_level() or 0, "within two polls")
+        self._check(not self._unanswered, f"{self._unanswered} calls are unanswered")
         for fault, since_us in self._owed.items():
             entry = self.light.fault_log.entries.get(fault)
             self._check(entry and entry.last_us >= since_us, f"{fault} was not logged")

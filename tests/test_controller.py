@@ -245,3 +245,11 @@ def test_a_chip_that_is_plainly_another_is_never_written(configured, real):
     rig.run(10)
     assert other.writes == []
     assert "this is not an" in rig.light.state[1]
+
+
+def test_a_request_during_a_read_is_answered_after_its_write_and_so_is_the_read():
+    rig, answers = Rig("lp8556"), []
+    rig.light.link.look(lambda error: answers.append(("read", error)))
+    rig.light.request_level(77, done=lambda error: answers.append((rig.level, error)))
+    rig.run(0.1)
+    assert answers == [("read", None), (77, None)]

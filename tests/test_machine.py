@@ -4,6 +4,7 @@ import pytest
 
 from backlightd.chips import CHIPS
 from backlightd.chips.i2c_driver import I2cDriver
+from backlightd.core.link import Link
 from backlightd.policy.faults import FaultLog
 from backlightd.policy.output import Output
 from tests.machine import VARIANTS, Machine
@@ -37,6 +38,7 @@ def test_the_promises_hold(variant):
         (I2cDriver, "_stand_by", lambda self: self._write(0x71, 0), "71h"),
         (Output, "level", lambda self, lit, now_s: self.requested, "rose to"),
         (FaultLog, "update", lambda *_, poll: [], "not logged"),
+        (Link, "look", lambda self, reply=None: self._try(), "unanswered"),
     ],
 )
 def test_each_promise_can_fail(monkeypatch, owner, name, bug, noticed):

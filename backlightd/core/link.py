@@ -158,8 +158,10 @@ class Link:
             self.lit = result.level
         elif poll:
             self._drifting = False
+        # The owner may start the next job, which has replies of its own.
+        replies, self._job_replies = self._job_replies, []
         self._owner.chip_read(result, poll=poll)
-        self._finish_job()
+        self._finish_job(replies)
 
     def _written(self, level: int | None, result: bool | Exception) -> None:
         if isinstance(result, Exception):
@@ -174,10 +176,10 @@ class Link:
                 self.problem, self._only_refuses, self._retry_s = "", False, FIRST_RETRY_S
         else:  # it hung, and has come back
             self._look_due = True
-        self._finish_job()
-
-    def _finish_job(self) -> None:
         replies, self._job_replies = self._job_replies, []
+        self._finish_job(replies)
+
+    def _finish_job(self, replies: list[Reply]) -> None:
         _answer(replies, None)
         self._pump()
         self._owner.link_changed()
