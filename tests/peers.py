@@ -11,14 +11,16 @@ from backlightd.dbus.logind import LOGIND
 async def serve(bus, name, handler):
     peer = await MessageBus(bus.address, negotiate_unix_fd=True).connect()
     peer.add_message_handler(handler)
-    await peer.request_name(name)
+    if name:
+        await peer.request_name(name)
     return peer
 
 
 class Logind:
     async def start(self, bus):
         self.inhibitors = asyncio.Queue()
-        self.peer = await serve(bus, LOGIND[0], self._handle)
+        self.peer = await serve(bus, None, self._handle)
+        await self.peer.request_name(LOGIND[0])  # the daemon calls at once, and that needs `peer`
         return self
 
     def _handle(self, call):

@@ -1,6 +1,7 @@
 """What the demo's scenes are made of: commands, a light meter, and checks of their effect."""
 
 import asyncio
+import subprocess
 import textwrap
 import time
 from collections.abc import Callable, Iterable
@@ -48,13 +49,16 @@ class Stage:
         """Run exactly the text that is shown."""
         if shown:
             print(f"  {paint('$', 'green')} {paint(command, 'bold')}")
-        process = await asyncio.create_subprocess_shell(
+        # In a thread: on Ctrl-C, asyncio's own subprocesses can be reaped twice, with a warning.
+        process = await asyncio.to_thread(
+            subprocess.run,
             command,
-            stdin=asyncio.subprocess.DEVNULL,
-            stdout=asyncio.subprocess.PIPE,
-            stderr=asyncio.subprocess.STDOUT,
+            shell=True,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
         )
-        output = (await process.communicate())[0].decode(errors="replace").rstrip()
+        output = process.stdout.decode(errors="replace").rstrip()
         if process.returncode:
             raise NoEffect(f"`{command}` ended with status {process.returncode}: {output}")
         if shown and output:
