@@ -6,6 +6,7 @@ import select
 
 from backlightd.dbus.connection import Message, MessageBus
 from backlightd.dbus.logind import LOGIND
+from tests.harness import eventually
 
 
 async def serve(bus, name, handler):
@@ -18,7 +19,7 @@ async def serve(bus, name, handler):
 
 class Logind:
     async def start(self, bus):
-        self.inhibitors = asyncio.Queue()
+        self._inhibitors = []
         self.peer = await serve(bus, None, self._handle)
         await self.peer.request_name(LOGIND[0])  # the daemon calls at once, and that needs `peer`
         return self
@@ -29,7 +30,8 @@ class Logind:
         assert (call.body[0], call.body[3]) == ("sleep", "delay")
         ours, theirs = os.pipe()
         sent = self.peer.send(Message.new_method_return(call, "h", [0], [theirs]))
-        sent.add_done_callback(lambda _: (os.close(theirs), self.inhibitors.put_nowait(ours)))
+        self._inhibitors.append(ours)
+        sent.add_done_callback(lambda _: os.close(theirs))
         return True
 
     async def announce(self, sleeping, destination=None):
@@ -37,6 +39,10 @@ class Logind:
         signal.destination = destination
         await self.peer.send(signal)
 
+    def delayed(self):
+        """Any inhibitor will do: the daemon may replace its own."""
+        released = select.select(self._inhibitors, [], [], 0)[0]
+        return len(released) < len(self._inhibitors)
 
-def released(inhibitor):
-    return bool(select.select([inhibitor], [], [], 0)[0])
+    async def until_delayed(self, wanted):
+        await asyncio.to_thread(eventually, self.delayed, wanted)

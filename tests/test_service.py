@@ -13,7 +13,7 @@ from backlightd.cli.devices import Devices
 from backlightd.dbus.access import ACTION
 from backlightd.dbus.connection import Message
 from tests.harness import BIN, NAME, PATH, PATIENCE_S, eventually, run, tool
-from tests.peers import Logind, released, serve
+from tests.peers import Logind, serve
 from tests.test_dbus import devices
 
 NOBODY = {"user": 65534, "group": 65534, "extra_groups": []}
@@ -90,11 +90,11 @@ async def test_standby_comes_before_sleep_and_all_returns_after_a_power_loss(
     logind = await Logind().start(bus)  # later than the daemon, as may happen at boot
     daemon.call("FadeTo", "uu", 204, 0)
     for _ in range(2):
-        inhibitor = await asyncio.wait_for(logind.inhibitors.get(), PATIENCE_S)
+        await logind.until_delayed(True)
         await logind.announce(True, destination=NAME)  # not a broadcast: anyone could send that
-        assert (daemon.get("ActualBrightness"), released(inhibitor)) == (204, False)
+        assert (daemon.get("ActualBrightness"), logind.delayed()) == (204, True)
         await logind.announce(True)
-        eventually(lambda: released(inhibitor))  # noqa: B023
+        await logind.until_delayed(False)
         assert (daemon.sim("GetLight"), os.listdir(tree)) == (0, [])
         daemon.sim("Reset")
         await logind.announce(False)
@@ -107,7 +107,7 @@ async def test_the_light_returns_if_logind_dies_before_saying_so(start, bus):
     logind = await Logind().start(bus)
     daemon = start("--simulate", "lp8556")
     level = daemon.get("ActualBrightness")
-    await asyncio.wait_for(logind.inhibitors.get(), PATIENCE_S)
+    await logind.until_delayed(True)
     await logind.announce(True)
     daemon.becomes("ActualBrightness", 0)
     logind.peer.disconnect()

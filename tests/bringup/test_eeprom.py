@@ -104,7 +104,10 @@ def test_another_chip_is_not_written(bench):
 @pytest.mark.parametrize(
     ("during", "status", "content"), [((0x72, 0x02), 130, NEW), ((0xA0, 0xAA), 1, FACTORY)]
 )
-def test_ctrl_c_cuts_no_pulse_short(bench, main, during, status, content):
+def test_ctrl_c_cuts_no_pulse_short(bench, main, request, during, status, content):
+    # A shell's background job starts with SIGINT ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     before = state(bench.chip)
     bench.chip.on_write = lambda r, data: (
         (r, data[0]) == during and signal.raise_signal(signal.SIGINT)
