@@ -1,6 +1,5 @@
 """`backlightctl`'s connection to the daemon."""
 
-import contextlib
 from typing import Any
 
 from backlightd.cli.output import Failure, UsageError
@@ -19,6 +18,13 @@ def unwrap(variants: dict[str, Any]) -> Properties:
     return {name: variant.value for name, variant in variants.items()}
 
 
+def buses_to_try(bus: str | None) -> list[str]:
+    try:
+        return names.bus_addresses(bus)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+
+
 class Client:
     def __init__(self, connection: Connection, objects: dict[str, Any], wanted: str | None) -> None:
         self.connection = connection
@@ -33,16 +39,8 @@ class Client:
 
     @classmethod
     async def open(cls, bus: str | None, device: str | None) -> "Client":
-        """With no bus named: the system bus, else the session bus, where a simulator may run."""
-        try:
-            addresses = [names.bus_address(bus or "system")]
-        except ValueError as error:
-            raise UsageError(str(error)) from None
-        if not bus:
-            with contextlib.suppress(ValueError):
-                addresses.append(names.bus_address("session"))
         problems = []
-        for address in addresses:
+        for address in buses_to_try(bus):
             try:
                 connection = await Connection.open(address)
                 manager = (names.BUS_NAME, names.ROOT_PATH, names.OBJECT_MANAGER)

@@ -2,7 +2,6 @@
 
 import argparse
 import asyncio
-import contextlib
 import logging
 import signal
 import sys
@@ -13,7 +12,7 @@ from backlightd.chips import CHIPS
 from backlightd.cli.app import App, Options, Refused
 from backlightd.config import reader
 from backlightd.config.model import ConfigError, DeviceConfig
-from backlightd.dbus.names import bus_address
+from backlightd.dbus.names import bus_addresses
 from backlightd.linux import systemd
 
 log = logging.getLogger(__name__)
@@ -66,9 +65,7 @@ def main() -> int:
     # Until the loop can take it, a reload must not end the process.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     arguments = build_parser().parse_args()
-    handler = logging.StreamHandler()
-    handler.setFormatter(systemd.log_formatter("backlightd"))
-    logging.basicConfig(level=logging.INFO, handlers=[handler])
+    systemd.start_logging("backlightd")
 
     def load() -> dict[str, DeviceConfig]:
         if arguments.simulate is not None:
@@ -106,12 +103,9 @@ def _fail(error: Exception, status: int) -> int:
 
 
 def _buses(arguments: argparse.Namespace) -> list[str]:
-    buses = [bus_address(arguments.bus or "system")]
+    buses = bus_addresses(arguments.bus)
     # Trying the simulator should not need the system bus's policy installed.
-    if arguments.simulate and not arguments.bus:
-        with contextlib.suppress(ValueError):
-            buses.append(bus_address("session"))
-    return buses
+    return buses if arguments.simulate else buses[:1]
 
 
 async def _serve(options: Options, configuration: dict[str, DeviceConfig]) -> None:

@@ -79,9 +79,7 @@ class Session:
 
 
 def main() -> int:
-    handler = logging.StreamHandler()
-    handler.setFormatter(systemd.log_formatter("mount-helper"))
-    logging.basicConfig(level=logging.INFO, handlers=[handler])
+    systemd.start_logging("mount-helper")
     cleaning = sys.argv[1:] == ["--clean"]
     try:
         channel = None if sys.argv[1:] else socket.socket(fileno=0)

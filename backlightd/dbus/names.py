@@ -1,5 +1,6 @@
 """The names of the contract, and where each bus is. Nothing here imports the D-Bus library."""
 
+import contextlib
 import os
 import re
 
@@ -36,3 +37,12 @@ def bus_address(bus: str) -> str:
             f"--bus cannot be {bus!r}. Allowed: system, session, or unix:path=/a/socket"
         )
     return bus
+
+
+def bus_addresses(bus: str | None) -> list[str]:
+    """With no bus named: the system bus, then any session bus, where a simulator may run."""
+    addresses = [bus_address(bus or "system")]
+    if not bus:
+        with contextlib.suppress(ValueError):
+            addresses.append(bus_address("session"))
+    return addresses

@@ -36,7 +36,13 @@ class _JournalFormatter(logging.Formatter):
         return f"<{_PRIORITIES.get(record.levelno, 2)}>{record.getMessage()}"
 
 
-def log_formatter(program: str) -> logging.Formatter:
+def start_logging(program: str) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_formatter(program))
+    logging.basicConfig(level=logging.INFO, handlers=[handler])
+
+
+def _formatter(program: str) -> logging.Formatter:
     """With a priority prefix, but only if standard error really is the journal."""
     with contextlib.suppress(OSError):
         stderr = os.fstat(2)

@@ -14,6 +14,7 @@ from backlightd.chips.lp8551_eeprom import Eeprom, configured
 from backlightd.chips.settings import SettingError, show
 from backlightd.cli.bringup import decode, listing
 from backlightd.cli.bringup.configured import load_device
+from backlightd.cli.client import buses_to_try
 from backlightd.cli.hardware import Hardware
 from backlightd.cli.output import Failure, UsageError, print_json
 from backlightd.config.model import DeviceConfig
@@ -56,13 +57,7 @@ def _explain(error: Exception) -> str:
 
 async def _refuse_a_daemon(bus: str | None) -> None:
     """Where there is no bus to ask, the claim on the I2C address still keeps us apart."""
-    for word in [bus] if bus else ["system", "session"]:
-        try:
-            address = names.bus_address(word)
-        except ValueError as error:
-            if bus:
-                raise UsageError(str(error)) from None
-            continue
+    for address in buses_to_try(bus):
         with contextlib.suppress(BusError), contextlib.closing(await Connection.open(address)) as c:
             if (await c.call(BUS, "NameHasOwner", "s", names.BUS_NAME, autostart=False))[0]:
                 raise Failure(

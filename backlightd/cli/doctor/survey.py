@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from backlightd.cli.client import Properties, unwrap
-from backlightd.cli.output import UsageError
+from backlightd.cli.client import Properties, buses_to_try, unwrap
 from backlightd.dbus import names
 from backlightd.dbus.connection import BUS, BusError, Connection
 from backlightd.dbus.logind import LOGIND
@@ -55,15 +54,13 @@ class Survey:
 
 async def take(bus: str | None) -> Survey:
     """With no bus named: the system bus, unless the daemon is only on the session bus."""
-    try:
-        survey = await _survey(names.bus_address(bus or "system"))
-    except ValueError as error:
-        raise UsageError(str(error)) from None
-    if not (bus or survey.daemon):
-        with contextlib.suppress(ValueError):
-            session = await _survey(names.bus_address("session"))
-            return session if session.daemon else survey
-    return survey
+    surveys = []
+    for address in buses_to_try(bus):
+        survey = await _survey(address)
+        if survey.daemon:
+            return survey
+        surveys.append(survey)
+    return surveys[0]
 
 
 async def _survey(address: str) -> Survey:
