@@ -25,6 +25,10 @@ Configuration = dict[str, DeviceConfig]
 
 
 def load(path: Path | None = None) -> Configuration:
+    return _validate([(str(file), _parse(read_text(file), str(file))) for file in files_of(path)])
+
+
+def files_of(path: Path | None) -> list[Path]:
     """`path`, and `conf.d/*.toml` beside it. Only the default file may be missing."""
     main = path or DEFAULT_PATH
     files = [main] if path or os.path.lexists(main) else []
@@ -37,8 +41,7 @@ def load(path: Path | None = None) -> Configuration:
         raise ConfigError(f"{folder}: cannot be read: {error.strerror}") from None
     if len(names) > _MOST_FILES:
         raise ConfigError(f"{folder}: more than {_MOST_FILES} files. Is it the right folder?")
-    files += [folder / name for name in names if folder / name != main]
-    return _validate([(str(file), _parse(read_text(file), str(file))) for file in files])
+    return files + [folder / name for name in names if folder / name != main]
 
 
 def loads(text: str, source: str = "<text>") -> Configuration:

@@ -65,7 +65,8 @@ def _configuration(
     if not (wanted or path.is_absolute()):
         return {}, [skip(check, f"the daemon's {path} is a relative path", "Name it with --config")]
     try:
-        devices = reader.load(path if named else None)
+        given = path if named else None
+        devices, files = reader.load(given), filter(Path.is_file, reader.files_of(given))
     except ConfigError as error:
         # What is closed to us may be open to the daemon.
         if os.geteuid() not in (0, user.uid) and os.strerror(errno.EACCES) in str(error):
@@ -76,7 +77,6 @@ def _configuration(
         fix = 'Add [device.panel] with chip = "lp8556" and i2c = 1, or see `backlightctl import-dt`'
         return {}, [fail(check, f"{path}: no device is configured", fix)]
     listing = ", ".join(f"{device.name} ({device.chip})" for device in devices.values())
-    files = filter(Path.is_file, [path, *sorted(path.parent.glob("conf.d/[!.]*.toml"))])
     access = _guarded(check, lambda: (account.check(user, file, os.R_OK) for file in files))
     return devices, [ok(check, f"{path}: {listing}"), *(f for f in access if f.status != "ok")]
 
