@@ -67,6 +67,7 @@ def decode(
     driver: type[Driver], registers: Registers, named: Named, differing: Registers
 ) -> list[DecodedRegister]:
     chip, goal = driver.MAP, {**registers, **differing}
+    values, goal_values = chip.decode(registers, named), chip.decode(goal, named)
 
     def field_of(field: Field) -> DecodedField:
         differs = field.get(goal) != field.get(registers)
@@ -74,9 +75,9 @@ def decode(
             field.name,
             f"{field.high}:{field.low}" if field.high > field.low else str(field.low),
             field.get(registers),
-            _meanings(driver, field, registers, named),
+            _meanings(driver, field, registers, values),
             field.get(goal) if differs else None,
-            _meanings(driver, field, goal, named) if differs else [],
+            _meanings(driver, field, goal, goal_values) if differs else [],
         )
 
     return [
@@ -107,10 +108,9 @@ def _parked(driver: type[Driver], registers: Registers) -> bool:
     )
 
 
-def _meanings(driver: type[Driver], field: Field, registers: Registers, named: Named) -> list[str]:
+def _meanings(driver: type[Driver], field: Field, registers: Registers, values: Named) -> list[str]:
     chip = driver.MAP
     settings = [s for s in chip.settings.values() if s.fields[:1] == (field,)]
-    values = chip.decode(registers, named)
     known = [f"{s.key} = {show(values[s.key])}" for s in settings if s.key in values]
     if field in chip.run_time:
         return [*filter(None, [_run_time(driver, field, registers)]), *known]
