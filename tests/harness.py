@@ -50,6 +50,12 @@ def run(*command, **options):
     )
 
 
+def succeed(*command, **options):
+    result = run(*command, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
 class Bus:
     def __init__(self, folder):
         self.socket = folder / "bus"
@@ -127,3 +133,18 @@ class Daemon:
 
     def ctl(self, *words, **options):
         return run(BIN / "backlightctl", "--bus", self.bus.address, *words, **options)
+
+
+def check_installed_commands(scripts, bus, folder):
+    """The daemon in `scripts` starts, obeys the `backlightctl` beside it, and stops cleanly."""
+    daemon = Daemon(bus, folder, ["--simulate", "lp8556", "--no-sysfs"])
+    daemon.command[0] = scripts / "backlightd"
+    ctl = (scripts / "backlightctl", "--bus", bus.address)
+    try:
+        daemon.start()
+        succeed(*ctl, "set", "51", "--fade", "0")
+        assert succeed(*ctl, "get", "--actual") == "51\n"
+        assert "LP8556" in succeed(*ctl, "status")
+    finally:
+        status = daemon.stop()
+    assert status == 0, daemon.log

@@ -9,18 +9,22 @@ from backlightd.dbus.logind import LOGIND
 from tests.harness import eventually
 
 
-async def serve(bus, name, handler):
+async def connect(bus, handler):
     peer = await MessageBus(bus.address, negotiate_unix_fd=True).connect()
     peer.add_message_handler(handler)
-    if name:
-        await peer.request_name(name)
+    return peer
+
+
+async def serve(bus, name, handler):
+    peer = await connect(bus, handler)
+    await peer.request_name(name)
     return peer
 
 
 class Logind:
     async def start(self, bus):
         self._inhibitors = []
-        self.peer = await serve(bus, None, self._handle)
+        self.peer = await connect(bus, self._handle)
         await self.peer.request_name(LOGIND[0])  # the daemon calls at once, and that needs `peer`
         return self
 

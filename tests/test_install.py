@@ -6,16 +6,10 @@ import tomllib
 
 import pytest
 
-from tests.harness import ROOT, Daemon, lacking, run, tool
+from tests.harness import ROOT, check_installed_commands, lacking, run, succeed, tool
 
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
 LITTER = shutil.ignore_patterns(".git", ".venv", ".*_cache", "__pycache__", "*.egg-info", "build")
-
-
-def succeed(*command, **options):
-    result = run(*command, **options)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
 
 
 @pytest.fixture(scope="module")
@@ -60,14 +54,4 @@ def test_the_installed_commands_work(package, source, offline, bus, folder, monk
     succeed(*PIP, *install, package(source, offline))
     shutil.rmtree(source)
 
-    daemon = Daemon(bus, folder, ["--simulate", "lp8556", "--no-sysfs"])
-    daemon.command[0] = scripts / "backlightd"
-    ctl = (scripts / "backlightctl", "--bus", bus.address)
-    try:
-        daemon.start()
-        succeed(*ctl, "set", "51", "--fade", "0")
-        assert succeed(*ctl, "get", "--actual") == "51\n"
-        assert "LP8556" in succeed(*ctl, "status")
-    finally:
-        status = daemon.stop()
-    assert status == 0, daemon.log
+    check_installed_commands(scripts, bus, folder)

@@ -10,16 +10,10 @@ import pytest
 
 from backlightd.chips import CHIPS
 from backlightd.cli import ctl, daemon
-from tests.harness import ROOT, Daemon, run, tool
+from tests.harness import ROOT, check_installed_commands, run, succeed, tool
 
 PREFIX = "opt/panel"
 CONFIGURATION = "etc/backlightd/backlightd.toml"
-
-
-def succeed(*command, **options):
-    result = run(*command, **options)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
 
 
 def make(target, *settings, **options):
@@ -95,16 +89,7 @@ def test_the_commands_work_with_the_three_lines_whatever_pythonpath_says(bus, fo
     configuration.write_text(configuration.read_text().split("\n\n")[1].replace("# ", ""))
     assert "panel: lp8556" in succeed(folder / "bin/backlightd", "--check")
 
-    running = Daemon(bus, folder, ["--simulate", "lp8556", "--no-sysfs"])
-    running.command[0] = folder / "bin/backlightd"
-    control = (folder / "bin/backlightctl", "--bus", bus.address)
-    try:
-        running.start()
-        succeed(*control, "set", "51", "--fade", "0")
-        assert succeed(*control, "get", "--actual") == "51\n"
-    finally:
-        status = running.stop()
-    assert status == 0, running.log
+    check_installed_commands(folder / "bin", bus, folder)
 
 
 def test_the_configuration_outlives_reinstalling_and_uninstalling(tmp_path):

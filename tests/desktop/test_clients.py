@@ -3,14 +3,12 @@
 import sys
 from importlib.util import find_spec
 
-from tests.harness import lacking, run, tool
+from tests.harness import lacking, succeed, tool
 from tests.sysfs.clients import CLASS_DIR, as_nobody, video_gid
 
 
 def output(*command):
-    result = run(*command)
-    assert result.returncode == 0, result.stderr
-    return result.stdout.strip()
+    return succeed(*command).strip()
 
 
 def python(package, code):
