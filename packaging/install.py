@@ -1,4 +1,4 @@
-"""`make install` and `make uninstall`: which file goes where. The Makefile exports the folders."""
+"""`make install` and `make uninstall`: which file goes where. The Makefile names the folders."""
 
 import contextlib
 import os
