@@ -22,7 +22,7 @@ PLACES := PREFIX SYSCONFDIR BINDIR LIBEXECDIR DATADIR MODULEDIR DOCDIR MANDIR DB
 # PYTHON runs the commands on the target; BUILD_PYTHON runs the installer here.
 BUILD_PYTHON ?= python3
 
-.PHONY: help demo shell test test-system soak bench lint lint-deb docs picture deb install uninstall
+.PHONY: help demo shell test test-system test-arm soak bench lint lint-deb docs picture deb install uninstall
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -43,6 +43,11 @@ test-system: ## test the package under systemd in a virtual machine
 	@tools/setup system
 	@$(MAKE) --no-print-directory deb
 	tests/system/run
+
+test-arm: ## test the package in a 32-bit ARM virtual machine
+	@tools/setup system-arm
+	@$(MAKE) --no-print-directory deb
+	tests/system/arm/run
 
 soak: ## run the state machine for a million events; ARGS="EVENTS SEED"
 	@tools/setup lint
