@@ -78,6 +78,8 @@ def contents() -> Iterator[tuple[Path, str | bytes, int]]:
 
     helper = place("LIBEXECDIR", "backlightd/mount-helper")
     yield helper, launcher("backlightd.cli.mount_helper"), 0o755
+    script = (ROOT / "systemd/boot-helper").read_text()
+    yield place("LIBEXECDIR", "backlightd/boot-helper"), script, 0o755
     for module, section in PROGRAMS.items():
         program = parsers.load(module)
         name = program.path[0]
