@@ -1,5 +1,6 @@
 """The root helper and the daemon's side of it, with a real mount in a private namespace."""
 
+import asyncio
 import contextlib
 import errno
 import os
@@ -11,10 +12,13 @@ import threading
 import pytest
 
 from backlightd.cli.mount_helper import Session
-from backlightd.sysfs.helper import SOCKET_VARIABLE, HelperMount, mount_for
+from backlightd.dbus.logind import SleepWatcher
+from backlightd.sysfs.helper import SOCKET_VARIABLE, HelperMount, mount_for, root_inhibitor
 from backlightd.sysfs.mount import DirectMount, MountError
 from backlightd.sysfs.mountinfo import mounted_on
 from backlightd.sysfs.scaffold import CLASS_DIR
+from tests.harness import PATIENCE_S, eventually
+from tests.peers import Logind
 
 
 class Recording(DirectMount):
@@ -139,6 +143,92 @@ def test_a_missing_helper_is_explained(folder):
 def test_it_is_used_only_under_the_unit_and_for_the_class_folder(monkeypatch, folder):
     monkeypatch.delenv(SOCKET_VARIABLE, raising=False)
     assert isinstance(mount_for(CLASS_DIR), DirectMount)
+    assert root_inhibitor() is None
     monkeypatch.setenv(SOCKET_VARIABLE, str(folder / "socket"))
     assert isinstance(mount_for(CLASS_DIR), HelperMount)
     assert isinstance(mount_for(folder), DirectMount)
+
+
+class Sleeper:
+    """The daemon's watcher, whose own connection logind refuses as it does without polkit."""
+
+    def __init__(self, bus, ask_root):
+        self.states, self._sender = asyncio.Queue(), None
+        self.task = asyncio.create_task(SleepWatcher(self.states.put, ask_root).watch(bus.address))
+
+    def refused(self, call):
+        self._sender = self._sender or call.sender
+        return call.sender == self._sender
+
+    async def next_state(self):
+        return await asyncio.wait_for(self.states.get(), PATIENCE_S)
+
+
+@pytest.fixture
+async def sleeper(bus, helper, monkeypatch):
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", bus.address)
+    monkeypatch.setenv(SOCKET_VARIABLE, helper.address)
+    made = []
+
+    def sleeper(ask_root=None):
+        made.append(Sleeper(bus, ask_root or root_inhibitor()))
+        return made[-1]
+
+    yield sleeper
+    for one in made:
+        one.task.cancel()
+        await asyncio.wait([one.task])
+
+
+@pytest.mark.parametrize("mounted", [True, False])
+async def test_it_takes_the_inhibitor_that_logind_refuses_the_daemon(sleeper, bus, helper, mounted):
+    if mounted:
+        attach(mount_for(CLASS_DIR))
+    daemon = sleeper()
+    logind = await Logind().start(bus, daemon.refused)
+    for _ in range(2):
+        await logind.until_delayed(True)
+        await logind.announce(True)
+        assert await daemon.next_state() is True
+        await logind.until_delayed(False)  # so the helper has kept no copy
+        await logind.announce(False)
+        assert await daemon.next_state() is False
+    await logind.until_delayed(True)
+    logind.peer.disconnect()
+    helper.end()
+    helper.start()
+    await (await Logind().start(bus, daemon.refused)).until_delayed(True)
+
+
+async def test_a_slow_helper_delays_no_standby_and_leaves_no_inhibitor(sleeper, bus):
+    asked, go, given = threading.Event(), threading.Event(), threading.Event()
+
+    def slowly():
+        asked.set()
+        go.wait(PATIENCE_S)
+        descriptor = root_inhibitor()()
+        given.set()
+        return descriptor
+
+    daemon = sleeper(slowly)
+    logind = await Logind().start(bus, daemon.refused)
+    await asyncio.to_thread(eventually, asked.is_set)
+    await logind.announce(True)
+    assert (await daemon.next_state(), given.is_set()) == (True, False)
+    go.set()
+    await asyncio.to_thread(eventually, given.is_set)
+    await logind.until_delayed(False)
+
+
+async def test_a_refusal_to_root_is_logged_and_tried_again(sleeper, bus, caplog):
+    daemon, text = sleeper(), "the mount helper got no inhibitor either: Denied"
+    logind = await Logind().start(bus, lambda call: daemon.refused(call) or text not in caplog.text)
+    await logind.until_delayed(True)
+    assert text in caplog.text
+
+
+def test_the_daemon_chooses_nothing_about_the_inhibitor(helper):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as channel:
+        channel.connect(helper.address)
+        channel.send(b"inhibit shutdown block")
+        assert socket.recv_fds(channel, 99, 1)[:2] == (b"the mount helper refuses this request", [])

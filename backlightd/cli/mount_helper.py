@@ -1,4 +1,7 @@
-"""The only part that runs as root: it mounts the tree for one daemon, and unmounts after it."""
+"""The only part that runs as root: it mounts the tree for one daemon, and unmounts after it.
+
+It also takes the sleep inhibitor for a daemon that logind refuses.
+"""
 
 import contextlib
 import fcntl
@@ -57,6 +60,8 @@ class Session:
                 self._attached = True
                 if self._mount.path == scaffold.CLASS_DIR:
                     self._classes = scaffold.follow()
+            elif request == b"inhibit":
+                descriptors.append(_take_inhibitor())
             elif request == b"detach":
                 self._detach()
             elif self._attached and (touch := _TOUCH.fullmatch(request)):
@@ -68,7 +73,7 @@ class Session:
         try:
             socket.send_fds(self._channel, [reply], descriptors)
         finally:
-            for descriptor in descriptors:  # or clients would hang once the daemon died
+            for descriptor in descriptors:  # a copy would outlive the daemon, or delay each sleep
                 os.close(descriptor)
 
     def _detach(self) -> None:
@@ -76,6 +81,26 @@ class Session:
             self._classes.close()
         self._attached, self._classes = False, None
         self._mount.detach()
+
+
+def _take_inhibitor() -> int:
+    """Raises OSError."""
+    # Only a system without polkit pays for these.
+    import asyncio
+
+    from backlightd.dbus.connection import BusError, Connection
+    from backlightd.dbus.logind import take_inhibitor
+    from backlightd.dbus.names import bus_address
+
+    async def take() -> int:
+        connection = await Connection.open(bus_address("system"), descriptors=True)
+        with contextlib.closing(connection):
+            return await take_inhibitor(connection)
+
+    try:
+        return asyncio.run(take())
+    except BusError as error:
+        raise OSError(f"the mount helper got no inhibitor either: {error}") from None
 
 
 def main() -> int:

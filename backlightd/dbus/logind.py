@@ -12,7 +12,8 @@ LOGIND = ("org.freedesktop.login1", "/org/freedesktop/login1", "org.freedesktop.
 
 # This clock stops during sleep. If it runs this long, the word to wake up has been lost.
 LONGEST_WAKEFUL_S = 120.0
-_RETRY_S = 1.0
+_FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 60.0
+_ABSENT = ("ServiceUnknown", "NameHasNoOwner", "Disconnected")
 
 _RULES = (
     f"type='signal',sender='{LOGIND[0]}',interface='{LOGIND[2]}',member='PrepareForSleep'",
@@ -22,9 +23,30 @@ _RULES = (
 log = logging.getLogger(__name__)
 
 
+async def take_inhibitor(connection: Connection) -> int:
+    """The descriptor that delays sleep until it is closed. Raises BusError."""
+    why = "Put the backlight in standby"
+    # Not started for our sake: if logind comes later, its name's arrival brings us back.
+    (descriptor,) = await connection.call(
+        LOGIND, "Inhibit", "ssss", "sleep", "backlightd", why, "delay", autostart=False
+    )
+    return int(descriptor)
+
+
+def _discard(attempt: asyncio.Task[int]) -> None:
+    """An inhibitor that came too late would delay every sleep to come."""
+    if not attempt.cancelled() and not attempt.exception():
+        os.close(attempt.result())
+
+
 class SleepWatcher:
-    def __init__(self, set_asleep: Callable[[bool], Awaitable[None]]) -> None:
-        self._set_asleep = set_asleep
+    def __init__(
+        self,
+        set_asleep: Callable[[bool], Awaitable[None]],
+        ask_root: Callable[[], int] | None = None,
+    ) -> None:
+        """`ask_root` gets the inhibitor where logind refuses us, or raises OSError. It may block."""
+        self._set_asleep, self._ask_root = set_asleep, ask_root
         self._asleep = False
         self._inhibitor: int | None = None
 
@@ -55,37 +77,55 @@ class SleepWatcher:
             await self._change(sleeping)
             if sleeping:
                 self._release()
-                patience_s: float | None = LONGEST_WAKEFUL_S
-            else:
-                patience_s = None if await self._inhibit(connection) else _RETRY_S
+            # Beside the wait, so that a slow answer cannot hold up the standby.
+            asking = None if sleeping else asyncio.create_task(self._insist(connection))
             try:
-                async with asyncio.timeout(patience_s):
+                async with asyncio.timeout(LONGEST_WAKEFUL_S if sleeping else None):
                     sleeping = await events.get()
             except TimeoutError:
                 sleeping = False
+            finally:
+                if asking:
+                    asking.cancel()
 
     async def _change(self, asleep: bool) -> None:
         if asleep != self._asleep:
             self._asleep = asleep
             await self._set_asleep(asleep)
 
-    async def _inhibit(self, connection: Connection) -> bool:
-        """False if logind did not answer, as when it waits for polkit on a slow boot."""
-        why = "Put the backlight in standby"
+    async def _insist(self, connection: Connection) -> None:
+        """Until we hold an inhibitor, or logind has gone."""
+        pause_s, said = _FIRST_RETRY_S, ""
+        while True:
+            attempt = asyncio.create_task(self._inhibit(connection))
+            try:
+                descriptor = await asyncio.shield(attempt)
+            except asyncio.CancelledError:
+                attempt.add_done_callback(_discard)
+                raise
+            except (BusError, OSError) as error:
+                name = error.name if isinstance(error, BusError) else ""
+                if name.endswith(_ABSENT):
+                    return
+                # logind is silent while it waits for polkit on a slow boot.
+                if not name.endswith("NoReply") and str(error) != said:
+                    said = str(error)
+                    log.warning("logind will not wait for the backlight before sleep: %s", said)
+            else:
+                self._release()
+                self._inhibitor = descriptor
+                return
+            await asyncio.sleep(pause_s)
+            pause_s = min(2 * pause_s, _LAST_RETRY_S)
+
+    async def _inhibit(self, connection: Connection) -> int:
         try:
-            # Not started for our sake: if logind comes later, its name's arrival brings us back.
-            (descriptor,) = await connection.call(
-                LOGIND, "Inhibit", "ssss", "sleep", "backlightd", why, "delay", autostart=False
-            )
+            return await take_inhibitor(connection)
         except BusError as error:
-            if error.name.endswith("NoReply"):
-                return False
-            if not error.name.endswith(("ServiceUnknown", "NameHasNoOwner", "Disconnected")):
-                log.warning("logind will not wait for the backlight before sleep: %s", error)
-        else:
-            self._release()
-            self._inhibitor = descriptor
-        return True
+            # Without a working polkit, logind obeys only root.
+            if self._ask_root is None or error.name.endswith(_ABSENT):
+                raise
+        return await asyncio.to_thread(self._ask_root)
 
     def _release(self) -> None:
         descriptor, self._inhibitor = self._inhibitor, None

@@ -1,13 +1,16 @@
-"""The daemon's side of the root helper, which mounts for it.
+"""The daemon's side of the root helper, which mounts for it and can take its sleep inhibitor.
 
-Each packet is one request: `attach`, `touch NAME` or `detach`. The reply is `ok`, with two
-descriptors after `attach`, or else the reason in words. Hanging up detaches too.
+Each packet is one request: `attach`, `touch NAME`, `detach` or `inhibit`. The reply is `ok`, with
+two descriptors after `attach` and one after `inhibit`, or else the reason in words. Hanging up
+detaches too.
 """
 
+import functools
 import logging
 import os
 import socket
 import threading
+from collections.abc import Callable
 from pathlib import Path
 
 from backlightd.sysfs.mount import DirectMount, Mount, MountError
@@ -25,7 +28,19 @@ _TIMEOUT_S = 60.0  # the first request starts the helper, perhaps in the middle 
 def mount_for(path: Path) -> Mount:
     """Through the helper if the unit names one. It serves the class folder and no other."""
     address = os.environ.get(SOCKET_VARIABLE)
-    return HelperMount(address) if address and path == CLASS_DIR else DirectMount(path)
+    return _helper(address) if address and path == CLASS_DIR else DirectMount(path)
+
+
+def root_inhibitor() -> Callable[[], int] | None:
+    """A way to get logind's sleep inhibitor from the helper, if the unit names one."""
+    address = os.environ.get(SOCKET_VARIABLE)
+    return _helper(address).inhibit if address else None
+
+
+@functools.cache
+def _helper(address: str) -> "HelperMount":
+    """One connection for all: each is a process, and a second would wait for the first's lock."""
+    return HelperMount(address)
 
 
 class HelperMount:
@@ -38,18 +53,14 @@ class HelperMount:
 
     def attach(self) -> tuple[int, int]:
         try:
-            try:
-                fuse, covered = self._ask(b"attach", connect=self._channel is None)
-            except BrokenPipeError:  # the last helper has gone
-                fuse, covered = self._ask(b"attach", connect=True)
-        except _Refusal as refusal:
-            raise MountError(str(refusal)) from None
-        except (OSError, ValueError) as error:
-            raise MountError(
-                f"the mount helper at {self._address} does not answer ({error});"
-                " see `systemctl status 'backlightd-mount*'`"
-            ) from None
+            fuse, covered = self._obtain(b"attach", 2)
+        except OSError as error:
+            raise MountError(str(error)) from None
         return fuse, covered
+
+    def inhibit(self) -> int:
+        """The caller owns the descriptor. Raises OSError."""
+        return self._obtain(b"inhibit", 1)[0]
 
     def touch(self, name: str) -> None:
         self._ask(b"touch " + os.fsencode(name))
@@ -60,10 +71,30 @@ class HelperMount:
         except OSError as error:  # its unit unmounts when it ends
             log.debug("sysfs: the mount helper did not confirm the unmount: %s", error)
 
+    def _obtain(self, request: bytes, count: int) -> list[int]:
+        """That many descriptors, from a new helper if need be."""
+        try:
+            try:
+                descriptors = self._ask(request, connect=True)
+            except ConnectionError:  # the last helper has gone
+                descriptors = self._ask(request, connect=True)
+        except _Refusal:
+            raise
+        except OSError as error:
+            raise OSError(
+                f"the mount helper at {self._address} does not answer ({error});"
+                " see `systemctl status 'backlightd-mount*'`"
+            ) from None
+        if len(descriptors) != count:
+            for descriptor in descriptors:
+                os.close(descriptor)
+            raise OSError("the mount helper's descriptors did not arrive: too many files are open")
+        return descriptors
+
     def _ask(self, request: bytes, connect: bool = False) -> list[int]:
         with self._turn:
             try:
-                if connect:
+                if connect and self._channel is None:
                     self._channel = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
                     self._channel.settimeout(_TIMEOUT_S)
                     self._channel.connect(self._address)

@@ -5,7 +5,7 @@ from pathlib import Path
 from backlightd.cli import desktop
 from backlightd.cli.doctor.finding import Finding, fail, note, ok, skip
 from backlightd.cli.doctor.service import JOURNAL, RESTART
-from backlightd.cli.doctor.survey import Peer, Survey
+from backlightd.cli.doctor.survey import SOCKET, Peer, Survey
 
 ROOT = Path("/")
 
@@ -24,7 +24,12 @@ def inhibitor(survey: Survey) -> Finding:
         if (who, mode) == ("backlightd", "delay") and "sleep" in what.split(":"):
             return ok("logind", "the daemon holds its sleep inhibitor")
     text = "the daemon holds no sleep inhibitor, so a client of the tree can abort a suspend"
-    return fail("logind", text, f"See why logind refused it in {JOURNAL}, then run {RESTART}")
+    if survey.units.get(SOCKET, {}).get("ActiveState", "active") != "active":
+        text += f". Without polkit it needs the mount helper, and {SOCKET} is not listening"
+        fix = f"Run `sudo systemctl unmask {SOCKET}; sudo systemctl restart {SOCKET}`"
+        return fail("logind", text, f"{fix}, then {RESTART}")
+    fix = f"See why in {JOURNAL}. Without polkit, run it as root or from its unit"
+    return fail("logind", text, f"{fix}, whose mount helper takes the inhibitor")
 
 
 def opt_in(survey: Survey) -> Finding:
