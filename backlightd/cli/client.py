@@ -8,6 +8,9 @@ from backlightd.dbus.connection import BusError, Connection
 
 Properties = dict[str, Any]
 
+_MANAGER = (names.BUS_NAME, names.ROOT_PATH, names.OBJECT_MANAGER)
+
+_ABSENT = ("ServiceUnknown", "NameHasNoOwner")
 _HOW_TO_START = (
     "Start it with `sudo systemctl start backlightd`, or try it without hardware:"
     " `backlightd --simulate lp8556 --bus session` and `backlightctl --bus session`"
@@ -23,6 +26,23 @@ def buses_to_try(bus: str | None) -> list[str]:
         return names.bus_addresses(bus)
     except ValueError as error:
         raise UsageError(str(error)) from None
+
+
+async def _objects(connection: Connection) -> dict[str, Any]:
+    """Starts the daemon if need be. Raises BusError, or Failure with its unit's reason."""
+
+    async def ask(autostart: bool) -> dict[str, Any]:
+        (objects,) = await connection.call(_MANAGER, "GetManagedObjects", autostart=autostart)
+        return dict(objects)
+
+    try:
+        return await ask(autostart=False)
+    except BusError as error:
+        if not error.name.endswith(_ABSENT):
+            raise
+    from backlightd.cli.activation import activate
+
+    return await activate(connection, lambda: ask(autostart=True))
 
 
 class Client:
@@ -43,14 +63,16 @@ class Client:
         for address in buses_to_try(bus):
             try:
                 connection = await Connection.open(address)
-                manager = (names.BUS_NAME, names.ROOT_PATH, names.OBJECT_MANAGER)
-                (objects,) = await connection.call(manager, "GetManagedObjects")
+                objects = await _objects(connection)
             except BusError as error:
-                absent = error.name.endswith(("ServiceUnknown", "NameHasNoOwner"))
-                problems.append(f"the daemon is not running on {address}" if absent else str(error))
+                absent = error.name.endswith(_ABSENT)
+                problem = f"the daemon is not running on {address}" if absent else str(error)
+                problems.append(f"{problem}. {_HOW_TO_START}")
+            except Failure as failure:
+                problems.append(str(failure))
             else:
                 return cls(connection, objects, device)
-        raise Failure(f"{problems[0]}. {_HOW_TO_START}")
+        raise Failure(problems[0])
 
     @property
     def device(self) -> Properties:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from backlightd.cli import activation
 from backlightd.cli.doctor.finding import Finding, explained, fail, note, ok, skip
 from backlightd.cli.doctor.survey import SERVICE, Survey
 
-JOURNAL = "`journalctl -u backlightd -b`"
-RESTART = "`sudo systemctl restart backlightd`"
+JOURNAL, RESTART = activation.JOURNAL, activation.RESTART
 
 
 def check(survey: Survey) -> Iterator[Finding]:
@@ -32,8 +32,7 @@ def _absent(survey: Survey) -> Finding:
     if unit is None:
         return fail("service", text, f"Install {SERVICE} and start it, or run `backlightd`")
     if unit.get("LoadState") == "masked":
-        fix = "Run `sudo systemctl unmask backlightd && sudo systemctl enable --now backlightd`"
-        return fail("service", f"{text}: {SERVICE} is masked", fix)
+        return fail("service", f"{text}: {SERVICE} is masked", f"Run {activation.UNMASK}")
     state = unit.get("ActiveState")
     text = ": ".join(filter(None, [text, f"{SERVICE} is {state}", unit.get("StatusText")]))
     if state == "inactive":

@@ -7,15 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from backlightd.cli import activation
 from backlightd.cli.client import Properties, buses_to_try, unwrap
 from backlightd.dbus import names
 from backlightd.dbus.connection import BUS, BusError, Connection
 from backlightd.dbus.logind import LOGIND
 
 PATIENCE_S = 5.0
-SERVICE, SOCKET = "backlightd.service", "backlightd-mount.socket"
-
-_SYSTEMD = "org.freedesktop.systemd1"
+SERVICE, SOCKET = activation.SERVICE, "backlightd-mount.socket"
 
 
 @dataclass
@@ -125,8 +124,7 @@ async def _ask_logind(connection: Connection, survey: Survey) -> None:
 
 
 async def _ask_systemd(connection: Connection, survey: Survey, unit: str) -> None:
-    escaped = unit.replace("-", "_2d").replace(".", "_2e")
-    target = (_SYSTEMD, f"/org/freedesktop/systemd1/unit/{escaped}", names.PROPERTIES)
+    target = activation.unit_properties(unit)
     # systemd only sharpens the advice: without it, the same checks fail.
     with contextlib.suppress(BusError):
         properties = unwrap(await _call(connection, target, "GetAll", ""))
