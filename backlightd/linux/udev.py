@@ -1,28 +1,89 @@
-"""I2C adapters that come and go, and kernel drivers that bind to their chips."""
+"""I2C adapters that come and go, and kernel drivers that bind to their chips.
+
+The socket is read directly. pyudev raises on an overflow without reading, which leaves the error
+set for good, and libudev skips any number of other subsystems' events within one call.
+"""
 
 import asyncio
+import errno
+import logging
+import os
+import socket
 from collections.abc import Callable
 
-import pyudev
+EVENTS_PER_TURN = 32
+FLOOD_PAUSE_S = 0.005
+ERROR_PAUSE_S = 1.0
+
+_NETLINK_KOBJECT_UEVENT = 15
+# The kernel's own events: an adapter's removal hangs until we close, so do not wait for udevd.
+_KERNEL_GROUP = 1
+_LARGEST_BYTES = 8192
+_QUEUE_BYTES = 1 << 19  # for the burst at boot; the kernel may grant less
+_LOST = ""
+
+log = logging.getLogger(__name__)
 
 
 class I2cEvents:
     """Calls back with the sysfs path of what changed, or with "" if events were lost."""
 
     def __init__(self, changed: Callable[[str], None]) -> None:
-        """Raises OSError or ImportError where there is no libudev or no netlink."""
-        # The kernel's own events: an adapter's removal hangs until we close, so do not wait for udevd.
-        self._monitor = pyudev.Monitor.from_netlink(pyudev.Context(), source="kernel")
-        for subsystem in ("i2c", "i2c-dev"):
-            self._monitor.filter_by(subsystem)
-        self._monitor.start()
-        self._changed = changed
-        asyncio.get_running_loop().add_reader(self._monitor.fileno(), self._readable)
-
-    def _readable(self) -> None:
+        """Raises OSError where there is no netlink."""
+        self._changed, self._loop = changed, asyncio.get_running_loop()
+        self._losing = False
+        kind = socket.SOCK_RAW | socket.SOCK_NONBLOCK
+        self._socket = socket.socket(socket.AF_NETLINK, kind, _NETLINK_KOBJECT_UEVENT)
         try:
-            while (device := self._monitor.poll(timeout=0)) is not None:
-                if device.action != "change":
-                    self._changed(device.device_path)
-        except OSError:  # the socket overflowed
-            self._changed("")
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _QUEUE_BYTES)
+            self._socket.bind((0, _KERNEL_GROUP))
+        except OSError:
+            self._socket.close()
+            raise
+        self._loop.add_reader(self._socket, self._take_turn)
+
+    def _take_turn(self) -> None:
+        paths: list[str] = []
+        if pause_s := self._receive(paths):
+            self._loop.remove_reader(self._socket)
+            self._loop.call_later(pause_s, self._resume)
+        for path in dict.fromkeys(paths):
+            self._changed(path)
+
+    def _resume(self) -> None:
+        self._loop.add_reader(self._socket, self._take_turn)
+        self._take_turn()  # an empty queue wakes nobody, yet it ends a loss
+
+    def _receive(self, paths: list[str]) -> float:
+        """Add one turn's events to `paths`, and return how long to leave the socket alone."""
+        for _ in range(EVENTS_PER_TURN):
+            try:
+                event, (sender, _) = self._socket.recvfrom(_LARGEST_BYTES)
+            except BlockingIOError:
+                # After an overflow the kernel drops events, unannounced, until the queue is empty.
+                if self._losing:
+                    paths.append(_LOST)
+                self._losing = False
+                return 0
+            except OSError as error:
+                overflow = error.errno == errno.ENOBUFS
+                if overflow or not self._losing:
+                    paths.append(_LOST)
+                if not (overflow or self._losing):
+                    log.warning(
+                        "cannot read hotplug events (%s); trying again each second", error.strerror
+                    )
+                self._losing = True
+                return FLOOD_PAUSE_S if overflow else ERROR_PAUSE_S
+            if sender == 0 and (path := _i2c_path(event)):
+                paths.append(path)
+        return FLOOD_PAUSE_S
+
+
+def _i2c_path(event: bytes) -> str | None:
+    """An event is ACTION@PATH and then KEY=VALUE pairs, each ended by a NUL."""
+    summary, *pairs = event.split(b"\0")
+    action, _, path = summary.partition(b"@")
+    if action != b"change" and (b"SUBSYSTEM=i2c" in pairs or b"SUBSYSTEM=i2c-dev" in pairs):
+        return os.fsdecode(path)
+    return None
