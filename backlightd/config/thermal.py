@@ -6,7 +6,7 @@ from itertools import pairwise
 from backlightd.chips.driver import Driver
 from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR
 from backlightd.config.table import Table, parse_number
-from backlightd.policy.thermal import PLAUSIBLE_C, ThermalRules
+from backlightd.policy.thermal import ThermalRules
 
 KEYS = (
     "sensor",
@@ -14,15 +14,19 @@ KEYS = (
     "hysteresis_c",
     "off_at_c",
     "failsafe_percent",
+    "plausible_c",
     "chip_scale_c",
     "chip_offset_c",
 )
-_RULE_KEYS = KEYS[:5]
+_RULE_KEYS, _CHIP_KEYS = KEYS[:6], KEYS[6:]
+
+_CURVE_C = (-60.0, 200.0)
+_PLAUSIBLE_C = (-273.0, 1000.0)
 
 _SENSORS = '"chip", "zone:TYPE", "hwmon:NAME/temp1", or the path of a file in millidegrees'
 _CURVE = (
     "[[°C, percent], ...] such as [[70, 100], [90, 20]], with temperatures that rise"
-    f" ({PLAUSIBLE_C[0]:g} to {PLAUSIBLE_C[1]:g}) and percentages that do not (100 to 0)"
+    f" ({_CURVE_C[0]:g} to {_CURVE_C[1]:g}) and percentages that do not (100 to 0)"
 )
 
 
@@ -31,7 +35,7 @@ def read_thermal(
 ) -> tuple[str | None, ThermalRules | None]:
     """The sensor and the rules. A table that only calibrates the chip's sensor has neither."""
     table.only(KEYS)
-    for key in KEYS[5:]:
+    for key in _CHIP_KEYS:
         if key in table and not driver.HAS_SENSOR:
             raise table.error(
                 key, f"the {driver.NAME.upper()} has no sensor to calibrate. Remove it"
@@ -40,7 +44,7 @@ def read_thermal(
         return None, None
     sensor = _sensor(table, driver, simulate)
     curve = _curve(table)
-    off_at_c = table.number("off_at_c", *PLAUSIBLE_C) if "off_at_c" in table else None
+    off_at_c = table.number("off_at_c", *_CURVE_C) if "off_at_c" in table else None
     if curve and off_at_c is not None and off_at_c <= curve[0][0]:
         raise table.wrong("off_at_c", f"above the curve's first temperature, {curve[0][0]:g}")
     default = ThermalRules()
@@ -51,6 +55,24 @@ def read_thermal(
         hysteresis_c=table.number("hysteresis_c", 0, 30, default.hysteresis_c),
         off_at_c=off_at_c,
         failsafe_percent=table.number("failsafe_percent", 0, 100, default_failsafe),
+        plausible_c=_plausible(table) if "plausible_c" in table else default.plausible_c,
+    )
+
+
+def _plausible(table: Table) -> tuple[float, float]:
+    ends = table.content["plausible_c"]
+    if isinstance(ends, list) and len(ends) == 2:
+        low, high = map(parse_number, ends)
+        if (
+            low is not None
+            and high is not None
+            and _PLAUSIBLE_C[0] <= low < high <= _PLAUSIBLE_C[1]
+        ):
+            return low, high
+    raise table.error(
+        "plausible_c",
+        "is not a valid range. Allowed: [lowest, highest] in °C such as [-39, 200],"
+        f" within {_PLAUSIBLE_C[0]:g} to {_PLAUSIBLE_C[1]:g}",
     )
 
 
@@ -80,7 +102,7 @@ def _curve(table: Table) -> tuple[tuple[float, float], ...]:
         if not isinstance(row, list) or len(row) != 2:
             raise error
         celsius, percent = map(parse_number, row)
-        if celsius is None or not PLAUSIBLE_C[0] <= celsius <= PLAUSIBLE_C[1]:
+        if celsius is None or not _CURVE_C[0] <= celsius <= _CURVE_C[1]:
             raise error
         if percent is None or not 0 <= percent <= 100:
             raise error

@@ -2,14 +2,17 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from backlightd.core.worker import Channel, Scheduler, Worker
 from backlightd.policy.behaviour import Behaviour
-from backlightd.policy.thermal import Governor, ShutdownCap, plausible
+from backlightd.policy.thermal import BUSY_PATIENCE_S, Governor, ShutdownCap, ThermalRules
 
 HANG_S = 1.0
+
+# Degrees or a failure, for each of the sensors that share a name.
+Readings = Sequence[float | Exception]
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +20,7 @@ log = logging.getLogger(__name__)
 class Sensor(NamedTuple):
     """An outside sensor. It has a worker to itself, since it may hang."""
 
-    read_c: Callable[[], float]
+    read_c: Callable[[], float | Readings]
     worker: Worker
 
 
@@ -27,7 +30,11 @@ class Heat:
         self._cap = ShutdownCap()
         self.answered = False  # an outside sensor has given its first answer, or failed to
         self._name, self._scheduler, self._changed = name, scheduler, changed
-        self._governor = Governor()
+        self._governor = Governor()  # follows only answers with no failure in them
+        # Follows any sign of heat: a failed sensor's twin, or a reading above the plausible range.
+        self._backstop = Governor()
+        self._backstop_c = -math.inf
+        self._busy_since_s: dict[int, float] = {}  # by position in the readings
         self._sensor: Sensor | None = None
         self._channel: Channel | None = None
         self._chip_measured = False
@@ -39,6 +46,7 @@ class Heat:
         self._behaviour = behaviour
         if sensor is not self._sensor:
             self._sensor, self.celsius, self.answered = sensor, math.nan, False
+            self._busy_since_s = {}
             self._channel = sensor and Channel(sensor.worker, self._scheduler, HANG_S, self._hung)
         self.answered = self.answered or sensor is None
 
@@ -50,7 +58,10 @@ class Heat:
     @property
     def _fraction(self) -> float:
         rules = self._behaviour.thermal
-        return min(self._cap.fraction, self._governor.fraction(rules) if rules else 1.0)
+        return min(self._cap.fraction, self._allowed(rules) if rules else 1.0)
+
+    def _allowed(self, rules: ThermalRules) -> float:
+        return min(self._governor.fraction(rules), self._backstop.fraction(rules))
 
     def limit(self, max_level: int) -> int:
         """Only a limit of nothing at all takes the light below its visible floor."""
@@ -71,6 +82,7 @@ class Heat:
     def poll(self) -> None:
         self._cap.relax(self._scheduler.time())
         self._governor.relax(self._scheduler.time())
+        self._backstop.relax(self._scheduler.time())
         sensor, channel = self._sensor, self._channel
         if sensor and channel and not channel.busy:
             channel.run(sensor.read_c, lambda result: self._answer(sensor, result))
@@ -82,12 +94,13 @@ class Heat:
             self.celsius = math.nan
         else:
             self._chip_measured = True
-            self._measure(raw * self._behaviour.chip_scale_c + self._behaviour.chip_offset_c)
+            self._judge([raw * self._behaviour.chip_scale_c + self._behaviour.chip_offset_c])
 
     def chip_lost(self) -> None:
         if not self._sensor:
             self.celsius, self._chip_measured = math.nan, False
-            self._governor.lose_sensor(self._scheduler.time(), distrust=False)
+            for governor in (self._governor, self._backstop):
+                governor.lose_sensor(self._scheduler.time(), distrust=False)
 
     def shutdown(self, lit_fraction: float, *, new: bool) -> None:
         """The chip reports a thermal shutdown."""
@@ -100,29 +113,52 @@ class Heat:
     def forget_shutdowns(self) -> None:
         self._cap = ShutdownCap()
 
-    def _answer(self, sensor: Sensor, result: float | Exception) -> None:
+    def _answer(self, sensor: Sensor, result: float | Exception | Readings) -> None:
         if sensor is not self._sensor:
             return
-        if isinstance(result, Exception):
-            self._lose(getattr(result, "strerror", None) or str(result))
-        else:
-            self._measure(result)
+        self._judge(result if isinstance(result, Sequence) else [result])
         self.answered = True
         self._changed()
 
     def _hung(self) -> None:
-        self._lose(f"the sensor has not answered for {HANG_S:g} s")
+        self._judge([TimeoutError(f"the sensor has not answered for {HANG_S:g} s")])
         self.answered = True
         self._changed()
 
+    def _judge(self, readings: Readings) -> None:
+        rules, now_s = self._behaviour.thermal or ThermalRules(), self._scheduler.time()
+        self._busy_since_s = {
+            index: self._busy_since_s.get(index, now_s)
+            for index, reading in enumerate(readings)
+            if isinstance(reading, BlockingIOError)
+        }
+        problems, signs_c, waiting = [], [], False
+        for index, reading in enumerate(readings):
+            if not isinstance(reading, Exception):
+                if doubt := rules.doubt(reading):
+                    problems.append(f"the sensor {doubt}")
+                if reading >= rules.plausible_c[0]:  # above the range, it may really be that hot
+                    signs_c.append(reading)
+            elif now_s - self._busy_since_s.get(index, -math.inf) < BUSY_PATIENCE_S:
+                waiting = True
+            else:
+                problems.append(getattr(reading, "strerror", None) or str(reading))
+        # The one that is busy may be the hottest, so the others cannot prove any cooling.
+        if signs_c and not (waiting and max(signs_c) < self._backstop_c):
+            self._backstop_c = max(signs_c)
+            self._backstop.measure(rules, self._backstop_c)
+        elif problems and not waiting:
+            self._backstop.lose_sensor(now_s, distrust=False)
+        if problems:
+            self._lose(problems[0])
+        elif not waiting:
+            self._measure(max(signs_c))
+
     def _measure(self, celsius: float) -> None:
-        if not plausible(celsius):
-            self._lose(f"the sensor reads {celsius:g} °C, which cannot be true")
-            return
         self.celsius = celsius
         if rules := self._behaviour.thermal:
             self._governor.measure(rules, celsius)
-            share = self._governor.fraction(rules)
+            share = self._allowed(rules)
             stage = "no limit" if share >= 1 else "limiting the light" if share else "light off"
             if stage != self._stage and not self._governor.failsafe:
                 self._stage = stage

@@ -3,9 +3,8 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-# Outside this range a reading is a broken sensor, not weather.
-PLAUSIBLE_C = (-60.0, 200.0)
-
+# Some drivers answer "try again" between two conversions. For longer than this, it is a failure.
+BUSY_PATIENCE_S = 5.0
 # A sensor that comes and goes must not make the light hunt.
 READINGS_TO_TRUST = 3
 # A sensor that fails while hot must not brighten the panel, nor keep it dark for good.
@@ -23,6 +22,15 @@ class ThermalRules(NamedTuple):
     hysteresis_c: float = 3.0
     off_at_c: float | None = None
     failsafe_percent: float = 50.0
+    # Drivers clamp to the end of their table, so an open thermistor typically reads -40 °C.
+    plausible_c: tuple[float, float] = (-39.0, 200.0)
+
+    def doubt(self, celsius: float) -> str:
+        """Why this reading is a broken sensor and not weather; empty if it is plausible."""
+        lowest_c, highest_c = self.plausible_c
+        if lowest_c <= celsius <= highest_c:
+            return ""
+        return f"reads {celsius:g} °C, outside plausible_c ({lowest_c:g} to {highest_c:g})"
 
     def percent_at(self, celsius: float) -> float:
         if not self.curve:
@@ -34,10 +42,6 @@ class ThermalRules(NamedTuple):
                 share = (celsius - cool_c) / (hot_c - cool_c)
                 return cool_percent + (hot_percent - cool_percent) * share
         return self.curve[-1][1]
-
-
-def plausible(celsius: float | None) -> bool:
-    return celsius is not None and PLAUSIBLE_C[0] <= celsius <= PLAUSIBLE_C[1]
 
 
 class Governor:

@@ -2,16 +2,15 @@
 
 import errno
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from backlightd.cli.doctor import account, i2c, logind, mount, pins, service
+from backlightd.cli.doctor import account, i2c, logind, mount, pins, sensor, service
 from backlightd.cli.doctor.finding import Finding, explained, fail, note, ok, skip
 from backlightd.cli.doctor.survey import Survey
 from backlightd.cli.output import Failure, UsageError
 from backlightd.config import reader
-from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR, ConfigError, DeviceConfig
-from backlightd.linux.sensors import LinuxSensor
+from backlightd.config.model import ConfigError, DeviceConfig
 
 
 def walk(survey: Survey, config: str | None, sysfs: str | None, only: str | None) -> list[Finding]:
@@ -82,7 +81,7 @@ def _configuration(
 
 
 def _device(device: DeviceConfig, survey: Survey, user: account.Account) -> list[Finding]:
-    findings, wiring = _guarded("sensor", lambda: _sensor(device)), device.wiring
+    findings, wiring = _guarded("sensor", lambda: sensor.check(device, survey, user)), device.wiring
     if wiring.simulate:
         return findings
     if channel := wiring.pwm:
@@ -96,12 +95,6 @@ def _device(device: DeviceConfig, survey: Survey, user: account.Account) -> list
     if wiring.i2c:
         findings += _guarded("i2c-dev", lambda: i2c.check(device, user, probe=not survey.daemon))
     return findings
-
-
-def _sensor(device: DeviceConfig) -> Iterator[Finding]:
-    if device.sensor is None or device.sensor in (CHIP_SENSOR, SIMULATED_SENSOR):
-        return
-    yield ok("sensor", f"{device.sensor} reads {LinuxSensor(device.sensor).read_c():.1f} °C")
 
 
 def _why_unasked(device: DeviceConfig) -> str:
