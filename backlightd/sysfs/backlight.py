@@ -15,8 +15,6 @@ _STAND_IN_PARENTS = ("/sys/devices/platform", "/sys/devices/virtual")
 
 
 class Backlight:
-    """Read from any thread. The methods that change something run on the event loop."""
-
     def __init__(self, name: str, controller: Controller, announce: Callable[[str], None]) -> None:
         self.name = name
         self.controller = controller

@@ -1,7 +1,6 @@
 """The tree as the daemon sees it. Everything public runs on the event loop."""
 
 import asyncio
-import threading
 from collections.abc import Mapping
 
 from backlightd.core.controller import Controller
@@ -18,25 +17,22 @@ class SysfsFrontend:
         self._loop, self._devices, self._mount = loop, devices, mount
         self._tree = Tree(mount.path)
         self._server: Server | None = None
-        self._wanted = False
-        # Not an asyncio lock: a start() that is cancelled goes on in its thread.
-        self._transition = threading.Lock()
+        self._transition = asyncio.Lock()
 
     async def start(self) -> None:
         """Mount the tree, or raise MountError. May be called again after stop()."""
         self.devices_changed()
-        self._wanted = True
-        await asyncio.to_thread(self._bring_up)
+        # Shielded: mounting goes on in its thread, and stop() must find what it leaves.
+        await asyncio.shield(self._bring_up())
 
     async def stop(self) -> None:
         """Unmount, and cut off the clients that still hold files."""
-        self._wanted = False
-        await asyncio.to_thread(self._take_down)
+        await asyncio.shield(self._take_down())
 
     async def alive(self) -> bool:
         """Whether a request through the mount is answered in time. True while stopped."""
         server = self._server
-        return not server or await asyncio.to_thread(server.answers) or server is not self._server
+        return not server or await server.answers() or server is not self._server
 
     def devices_changed(self) -> None:
         old = self._tree.lights
@@ -58,13 +54,13 @@ class SysfsFrontend:
         if server := self._server:
             server.notifier.announce(name)
 
-    def _bring_up(self) -> None:
-        with self._transition:
-            if self._wanted and not self._server:
-                self._server = Server(self._loop, self._tree, self._mount)
+    async def _bring_up(self) -> None:
+        async with self._transition:
+            if not self._server:
+                self._server = await Server.start(self._loop, self._tree, self._mount)
 
-    def _take_down(self) -> None:
-        with self._transition:
+    async def _take_down(self) -> None:
+        async with self._transition:
             server, self._server = self._server, None
             if server:
-                server.close()
+                await server.close()

@@ -1,4 +1,4 @@
-"""Mounting as an ordinary user, through libfuse's set-uid program. Failures raise OSError."""
+"""Mounting as an ordinary user, through fuse3's set-uid program. Failures raise OSError."""
 
 import os
 import socket

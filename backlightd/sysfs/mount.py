@@ -26,7 +26,7 @@ class MountError(Exception):
 
 
 class Mount(Protocol):
-    """The methods block, and are called neither on the event loop nor on the FUSE thread."""
+    """The methods block, and may wait for the tree, so they are never called on the event loop."""
 
     @property
     def path(self) -> Path: ...

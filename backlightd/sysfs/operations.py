@@ -1,26 +1,24 @@
-"""The FUSE callbacks: open files that behave as sysfs's do. One thread runs them all."""
+"""The answers to FUSE requests: open files that behave as sysfs's do. All on the event loop."""
 
 import asyncio
 import errno
 import itertools
 import os
-import threading
 from collections.abc import Callable
-from queue import Empty, SimpleQueue
+from functools import partial
 from select import POLLERR, POLLIN, POLLOUT, POLLPRI, POLLRDNORM, POLLWRNORM
-from typing import Any
 
+from backlightd.sysfs import wire
 from backlightd.sysfs.backlight import SHOW, STORE, Backlight
-from backlightd.sysfs.libfuse import Libfuse
+from backlightd.sysfs.connection import PAGE_BYTES, Handler
 from backlightd.sysfs.parse import parse_ulong
-from backlightd.sysfs.tree import PAGE_BYTES, Tree
+from backlightd.sysfs.tree import Tree
 
-_CACHE_S = 3600.0
-_STORE_TIMEOUT_S = 3.0  # well beyond the controller's own; only a blocked event loop meets it
+STORE_TIMEOUT_S = 3.0  # well beyond the controller's own
+
 _ALWAYS_READY = POLLIN | POLLRDNORM | POLLOUT | POLLWRNORM
 _UEVENT_ACTIONS = b"add remove change move online offline bind unbind".split()
-
-FileInfo = Any  # ctypes' struct fuse_file_info
+_LONGEST_NAME = 255
 
 
 class _OpenFile:
@@ -34,160 +32,167 @@ class _OpenFile:
 
 
 class Operations:
-    """What is missing here is missing on purpose. After one ENOSYS the kernel stops sending
-    flush, fsync and getxattr, and it handles locks and access() itself.
-    """
-
-    use_ns = True
-
     def __init__(
-        self,
-        libfuse: Libfuse,
-        loop: asyncio.AbstractEventLoop,
-        tree: Tree,
-        on_init: Callable[[], None],
+        self, loop: asyncio.AbstractEventLoop, tree: Tree, send: Callable[[bytes], None]
     ) -> None:
-        self.exit_on_statfs = False
         self.statfs_count = 0
-        self._libfuse, self._loop, self._tree, self._on_init = libfuse, loop, tree, on_init
-        self._config: Any = None
+        self._loop, self._tree, self._send = loop, tree, send
         self._handles = itertools.count(1)
         self._files: dict[int, _OpenFile] = {}
-        self._replies: SimpleQueue[int] = SimpleQueue()
-        # The lock keeps libfuse from freeing these while another thread uses them.
-        self._lock = threading.Lock()
-        self._fuse: int | None = None
-        self._pollers: dict[int, tuple[str, int]] = {}  # by handle: backlight, poll handle
+        self._pollers: dict[int, int] = {}  # the kernel's key, by handle
+        self._deadlines_s: dict[int, float] = {}  # of the writes that wait, oldest first
+        self._timer: asyncio.TimerHandle | None = None
 
-    # For other threads.
+    def handlers(self) -> dict[int, Handler]:
+        """What is missing here is missing on purpose.
+
+        After one ENOSYS the kernel stops sending FLUSH, FSYNC and GETXATTR, and it handles locks
+        and access() itself. It stops sending INTERRUPT too: only a write ever waits, and as in
+        sysfs a signal cannot take it back, so EINTR would be a lie.
+        """
+        reshaping = wire.LINK, wire.MKDIR, wire.RENAME, wire.RENAME2, wire.RMDIR, wire.SYMLINK
+        return {
+            wire.LOOKUP: self._lookup,
+            wire.GETATTR: self._getattr,
+            wire.SETATTR: self._setattr,
+            wire.READLINK: self._readlink,
+            wire.READDIR: self._readdir,
+            wire.STATFS: self._statfs,
+            wire.OPEN: self._open,
+            wire.READ: self._read,
+            wire.WRITE: self._write,
+            wire.POLL: self._poll,
+            wire.RELEASE: self._release,
+            wire.OPENDIR: _always(wire.opendir_out()),
+            wire.IOCTL: _refuse(errno.ENOTTY),
+            **dict.fromkeys([wire.RELEASEDIR, wire.DESTROY], _always(b"")),
+            # These take no reply, and nodes are not counted.
+            **dict.fromkeys([wire.FORGET, wire.BATCH_FORGET], _always(None)),
+            **dict.fromkeys([wire.CREATE, wire.MKNOD], _refuse(errno.EACCES)),
+            **dict.fromkeys([*reshaping, wire.UNLINK], _refuse(errno.EPERM)),
+        }
 
     def wake_pollers(self, name: str) -> None:
-        with self._lock:
-            for watched, poll_handle in self._pollers.values():
-                if watched == name:
-                    self._libfuse.notify_poll(poll_handle)
+        for handle, key in self._pollers.items():
+            if self._files[handle].light.name == name:
+                self._send(wire.wake_poller(key))
 
     def forget_folder(self, name: str) -> None:
-        """Make the kernel ask about it again. This takes no lock that a client could hold."""
-        with self._lock:
-            if self._fuse:
-                self._libfuse.invalidate_path(self._fuse, os.fsencode(f"/{name}"))
+        """Make the kernel ask about it again.
 
-    # The session.
-
-    def init_with_config(self, connection: Any, config: Any) -> None:
-        config.direct_io = 1
-        self._config = config
-        self._fuse = self._libfuse.current_fuse()
-        self._on_init()
-
-    def destroy(self, path: str) -> None:
-        with self._lock:
-            self._fuse = None
-            while self._pollers:
-                self._libfuse.destroy_poll(self._pollers.popitem()[1][1])
-
-    def statfs(self, path: str) -> dict[str, int]:
-        self.statfs_count += 1
-        if self.exit_on_statfs:
-            self._libfuse.mfusepy.fuse_exit()
-        return {"f_bsize": PAGE_BYTES, "f_frsize": PAGE_BYTES, "f_namemax": 255}
+        Expiring the name would be more direct, but takes a lock that a client holds while it
+        waits for this loop.
+        """
+        self._send(wire.expire_attributes(self._tree.folder_node(name)))
 
     # Names.
 
-    def getattr(self, path: str, info: FileInfo | None) -> dict[str, int]:
-        # The kernel's backlights come and go unannounced, so they are never cached. libfuse has
-        # one setting for all names, but reads it only after this returns.
-        ours = path == "/" or self._tree.find(path)[0]
-        self._config.entry_timeout = self._config.attr_timeout = _CACHE_S if ours else 0.0
-        return self._tree.status(path)
+    def _lookup(self, unique: int, node: int, request: bytes) -> bytes:
+        child = self._tree.child(node, os.fsdecode(wire.lookup_in(request)))
+        return wire.entry_out(self._tree.attributes(child))
 
-    def readdir(self, path: str, handle: int) -> list[tuple[str, int, int]]:
-        return [(name, mode, 0) for name, mode in self._tree.entries(path)]
+    def _getattr(self, unique: int, node: int, request: bytes) -> bytes:
+        return wire.attr_out(self._tree.attributes(node))
 
-    def readlink(self, path: str) -> str:
-        return self._tree.link_target(path)
+    def _setattr(self, unique: int, node: int, request: bytes) -> bytes:
+        self._tree.change(node, wire.setattr_in(request))  # sizes and times are ignored
+        return wire.attr_out(self._tree.attributes(node))
 
-    def chmod(self, path: str, mode: int) -> None:
-        self._tree.chmod(path, mode)
+    def _readlink(self, unique: int, node: int, request: bytes) -> bytes:
+        return os.fsencode(self._tree.link_target(node))
 
-    def chown(self, path: str, uid: int, gid: int) -> None:
-        self._tree.chown(path, uid, gid)
+    def _readdir(self, unique: int, node: int, request: bytes) -> bytes:
+        _, position, size, _ = wire.read_in(request)
+        rest = (entry for entry in self._tree.entries(node) if entry.position > position)
+        return wire.readdir_out(rest, size)
 
-    def _ignore(self, *arguments: object) -> int:
-        return 0
-
-    def _forbid(self, *arguments: object) -> int:
-        return -errno.EPERM
-
-    truncate = utimens = _ignore
-    link = mkdir = rename = rmdir = symlink = unlink = _forbid
-
-    def mknod(self, path: str, mode: int, device: int) -> int:
-        return -errno.EACCES  # also the answer to O_CREAT
+    def _statfs(self, unique: int, node: int, request: bytes) -> bytes:
+        self.statfs_count += 1
+        return wire.statfs_out(PAGE_BYTES, _LONGEST_NAME)
 
     # Open files.
 
-    def open(self, path: str, info: FileInfo) -> None:
-        light, name = self._tree.find(path)
-        if light is None:
-            raise OSError(errno.ENOENT, path)
-        if info.flags & os.O_ACCMODE and name not in STORE and name != "uevent":
-            raise OSError(errno.EACCES, path)  # even for root
-        info.fh = handle = next(self._handles)
+    def _open(self, unique: int, node: int, request: bytes) -> bytes:
+        light, name = self._tree.find(node)
+        if wire.open_in(request) & os.O_ACCMODE and name not in STORE and name != "uevent":
+            raise OSError(errno.EACCES, name)  # even for root
+        handle = next(self._handles)
         self._files[handle] = _OpenFile(light, name)
+        return wire.open_out(handle)
 
-    def release(self, path: str, info: FileInfo) -> None:
-        handle = info.fh
-        del self._files[handle]
-        if handle in self._pollers:
-            with self._lock:
-                self._libfuse.destroy_poll(self._pollers.pop(handle)[1])
+    def _release(self, unique: int, node: int, request: bytes) -> bytes:
+        handle = wire.release_in(request)
+        self._files.pop(handle, None)
+        self._pollers.pop(handle, None)
+        return b""
 
-    def read(self, path: str, size: int, offset: int, info: FileInfo) -> bytes:
-        if not info.lock_owner:
-            # sendfile and splice go through the page cache despite direct_io. A short answer
+    def _read(self, unique: int, node: int, request: bytes) -> bytes:
+        handle, offset, size, for_cache = wire.read_in(request)
+        if for_cache:
+            # sendfile and splice go through the page cache despite direct I/O. A short answer
             # would become the file's size and cut later values: "100" would read as "10".
             # Their users, such as BusyBox's cat, fall back to read() on this error.
-            raise OSError(errno.EINVAL, path)
-        file = self._files[info.fh]
+            raise OSError(errno.EINVAL, "not through the page cache")
+        file = self._files[handle]
         light = file.light
         if light.removed:
-            raise OSError(errno.ENODEV, path)
+            raise OSError(errno.ENODEV, light.name)
         # Later offsets continue the same text, so that short reads never mix two values.
         if offset == 0 or file.text is None:
             file.events_seen = light.events
             file.text = SHOW[file.name](light)
         return file.text[offset : offset + size]
 
-    def write(self, path: str, data: bytes, offset: int, info: FileInfo) -> int:
-        file = self._files[info.fh]
+    def _write(self, unique: int, node: int, request: bytes) -> bytes | None:
+        handle, data = wire.write_in(request)
+        file = self._files[handle]
         if file.light.removed:
-            return -errno.ENODEV
+            raise OSError(errno.ENODEV, file.light.name)
         data = data[:PAGE_BYTES]
         if file.name == "uevent":
-            action = data.rstrip(b"\0\n").partition(b" ")[0]
-            return len(data) if action in _UEVENT_ACTIONS else -errno.EINVAL
+            if data.rstrip(b"\0\n").partition(b" ")[0] not in _UEVENT_ACTIONS:
+                raise OSError(errno.EINVAL, "not an action")
+            return wire.write_out(len(data))
         value = parse_ulong(data)
-        self._loop.call_soon_threadsafe(STORE[file.name], file.light, value, self._replies.put)
-        try:
-            error = self._replies.get(timeout=_STORE_TIMEOUT_S)
-        except Empty:
-            self._replies = SimpleQueue()  # the late reply must not answer the next write
-            error = errno.EIO
-        return -error if error else len(data)
+        self._deadlines_s[unique] = deadline_s = self._loop.time() + STORE_TIMEOUT_S
+        if self._timer is None:  # one for all writes, as nearly none needs it
+            self._timer = self._loop.call_at(deadline_s, self._give_up)
+        STORE[file.name](file.light, value, partial(self._stored, unique, len(data)))
+        return None
 
-    def poll(self, path: str, info: FileInfo, poll_handle: int | None, ready: Any) -> None:
-        handle = info.fh
+    def _stored(self, unique: int, size_bytes: int, error: int) -> None:
+        if self._deadlines_s.pop(unique, None) is None:
+            return
+        if error:
+            self._send(wire.failure(unique, error))
+        else:
+            self._send(wire.reply(unique, wire.write_out(size_bytes)))
+
+    def _give_up(self) -> None:
+        """Not even SIGKILL ends a client whose request we have read, so each gets its answer."""
+        self._timer = None
+        for unique, deadline_s in list(self._deadlines_s.items()):
+            if deadline_s > self._loop.time():
+                self._timer = self._loop.call_at(deadline_s, self._give_up)
+                return
+            self._stored(unique, 0, errno.EIO)
+
+    def _poll(self, unique: int, node: int, request: bytes) -> bytes:
+        handle, key = wire.poll_in(request)
         file = self._files[handle]
         light, notifies = file.light, file.name == "actual_brightness"
-        if poll_handle:
-            with self._lock:
-                if handle in self._pollers:
-                    self._libfuse.destroy_poll(self._pollers.pop(handle)[1])
-                if notifies:
-                    self._pollers[handle] = light.name, poll_handle
-                else:
-                    self._libfuse.destroy_poll(poll_handle)
+        if notifies and key is not None:
+            self._pollers[handle] = key
         changed = file.events_seen != light.events if notifies else file.text is None
-        ready[0] = _ALWAYS_READY | (POLLPRI | POLLERR if changed or light.removed else 0)
+        return wire.poll_out(_ALWAYS_READY | (POLLPRI | POLLERR if changed or light.removed else 0))
+
+
+def _always(body: bytes | None) -> Handler:
+    return lambda unique, node, request: body
+
+
+def _refuse(number: int) -> Handler:
+    def handler(unique: int, node: int, request: bytes) -> None:
+        raise OSError(number, os.strerror(number))
+
+    return handler

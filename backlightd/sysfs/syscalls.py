@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import struct
 from pathlib import Path
 
 MS_NOSUID_NODEV_NOEXEC = 0x2 | 0x4 | 0x8
@@ -10,13 +11,20 @@ MS_REC = 0x4000
 MS_PRIVATE = 0x40000
 MNT_FORCE = 0x1
 MNT_DETACH = 0x2
-CLONE_FS = 0x200
 CLONE_FILES = 0x400
 
 _AT_FDCWD = -100
 _AT_SYMLINK_NOFOLLOW = 0x100
 _UTIME_NOW = (1 << 30) - 1
 _UTIME_OMIT = (1 << 30) - 2
+
+# Two timespecs. Where a long has 32 bits, the time_t of the utimensat that ctypes finds has 32
+# (glibc) or 64 (musl). Seconds and padding are ignored, so one little-endian array suits both.
+ONLY_MTIME = (
+    struct.pack("8l", 0, _UTIME_OMIT, _UTIME_OMIT, _UTIME_NOW, 0, 0, _UTIME_NOW, 0)
+    if struct.calcsize("l") == 4
+    else struct.pack("4l", 0, _UTIME_OMIT, 0, _UTIME_NOW)
+)
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -42,5 +50,4 @@ def unshare(flags: int) -> None:
 
 def set_mtime(path: Path) -> None:
     """Unlike os.utime this leaves atime alone, so inotify reports MODIFY and not ATTRIB."""
-    times = (ctypes.c_long * 4)(0, _UTIME_OMIT, 0, _UTIME_NOW)
-    _check(_libc.utimensat(_AT_FDCWD, bytes(path), times, _AT_SYMLINK_NOFOLLOW))
+    _check(_libc.utimensat(_AT_FDCWD, bytes(path), ONLY_MTIME, _AT_SYMLINK_NOFOLLOW))

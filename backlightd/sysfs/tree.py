@@ -7,13 +7,15 @@ import os
 import time
 from pathlib import Path
 from stat import S_IFDIR, S_IFLNK, S_IFMT, S_IFREG, S_ISLNK
+from typing import NamedTuple
 
 from backlightd.sysfs.backlight import SHOW, STORE, Backlight
+from backlightd.sysfs.connection import PAGE_BYTES
+from backlightd.sysfs.wire import ROOT, Attributes, Entry
 
 log = logging.getLogger(__name__)
 
-PAGE_BYTES = os.sysconf("SC_PAGESIZE")
-
+_CACHE_S = 3600
 _FOLDER_MODE = S_IFDIR | 0o755
 _LINK_MODE = S_IFLNK | 0o777
 _MODES = {
@@ -23,18 +25,32 @@ _MODES = {
     "device": _LINK_MODE,
     "subsystem": _LINK_MODE,
 }
+# Many clients take the first backlight listed, so the kernel's come after ours.
+_LINKS_POSITION = 1 << 24
+
+
+class _Place(NamedTuple):
+    name: str  # of the backlight; empty for the root
+    file: str  # empty for the backlight's own folder, or the kernel's link
+    mode: int
+
+    @property
+    def is_the_kernels(self) -> bool:
+        return not self.file and self.mode == _LINK_MODE
 
 
 class Tree:
-    """Paths are FUSE's: "/", "/NAME" and "/NAME/FILE". It outlives each mount."""
+    """It outlives each mount. A place keeps its node number, so lookups need no counting."""
 
     def __init__(self, path: Path) -> None:
-        self.lights: dict[str, Backlight] = {}  # replaced whole, as other threads iterate it
+        self.lights: dict[str, Backlight] = {}
         self._path = path
         self._covered = -1
         self._uid = self._gid = self._writers_gid = 0
         self._created_ns = time.time_ns()
-        self._changed: dict[str, dict[str, int]] = {}  # by chmod and chown
+        self._places = {ROOT: _Place("", "", _FOLDER_MODE)}
+        self._nodes: dict[_Place, int] = {}
+        self._changed: dict[int, dict[str, int]] = {}  # by chmod and chown
         self._reported_clashes: set[str] = set()
 
     def cover(self, descriptor: int) -> None:
@@ -54,7 +70,7 @@ class Tree:
     def kernel_names(self) -> list[str]:
         """The kernel's backlights, which are all links, but for those that ours hide."""
         try:
-            # Opened afresh: listings from two threads must not share a position.
+            # Relative to the descriptor: the folder's path would lead into our own mount.
             descriptor = os.open(".", os.O_RDONLY | os.O_DIRECTORY, dir_fd=self._covered)
         except OSError:
             return []
@@ -68,58 +84,72 @@ class Tree:
             log.warning("sysfs: %s hides the kernel's backlight of that name; rename it", name)
         return sorted(names - self.lights.keys())
 
-    def find(self, path: str) -> tuple[Backlight | None, str]:
-        """The backlight of ours that `path` is or lies in, and the name within it."""
-        name, _, file = path[1:].partition("/")
-        return self.lights.get(name), file
+    def folder_node(self, name: str) -> int:
+        return self._node(name, "", _FOLDER_MODE)
 
-    def entries(self, path: str) -> list[tuple[str, int]]:
-        """Names and modes."""
-        dots = [(".", _FOLDER_MODE), ("..", _FOLDER_MODE)]
-        if path == "/":
-            ours = [(name, _FOLDER_MODE) for name in self.lights]
-            return dots + ours + [(name, _LINK_MODE) for name in self.kernel_names()]
-        if self.find(path)[0] is None:
-            raise OSError(errno.ENOENT, path)
-        return dots + list(_MODES.items())
+    def find(self, node: int) -> tuple[Backlight, str]:
+        """The backlight of ours that `node` is or lies in, and the name within it."""
+        name, file, _ = self._places[node]
+        if light := self.lights.get(name):
+            return light, file
+        raise OSError(errno.ENOENT, name)
 
-    def status(self, path: str) -> dict[str, int]:
-        light, file = self.find(path)
-        if file in _MODES:  # even of a removed backlight: an open file can still be asked
-            mode = _MODES[file]
-        elif not file and (light or path == "/"):
-            mode = _FOLDER_MODE
-        elif not file and S_ISLNK(os.lstat(path[1:], dir_fd=self._covered).st_mode):
-            mode = _LINK_MODE
+    def child(self, parent: int, name: str) -> int:
+        if parent != ROOT:
+            if name in _MODES:
+                return self._node(self.find(parent)[0].name, name, _MODES[name])
+        elif name in self.lights:
+            return self.folder_node(name)
+        elif S_ISLNK(os.lstat(name, dir_fd=self._covered).st_mode):
+            return self._node(name, "", _LINK_MODE)
+        raise OSError(errno.ENOENT, name)
+
+    def entries(self, folder: int) -> list[Entry]:
+        """Positions follow from nodes, so a listing in parts neither skips nor repeats a name."""
+        if folder == ROOT:
+            nodes = [self.folder_node(name) for name in self.lights]
+            nodes += [self._node(name, "", _LINK_MODE) for name in self.kernel_names()]
         else:
-            raise OSError(errno.ENOENT, path)
-        return {
-            "st_mode": mode,
-            "st_nlink": 1,  # for a folder: "not counted"
-            "st_uid": self._uid,
-            "st_gid": self._writers_gid if file in STORE else self._gid,
-            "st_size": PAGE_BYTES if file in SHOW else 0,
-            "st_atime": self._created_ns,
-            "st_mtime": self._created_ns,
-            "st_ctime": self._created_ns,
-            **self._changed.get(path, {}),
-        }
+            nodes = [self.child(folder, file) for file in _MODES]
+        found = [Entry(1, folder, _FOLDER_MODE, b"."), Entry(2, ROOT, _FOLDER_MODE, b"..")]
+        for node in nodes:
+            place = self._places[node]
+            position = node + (_LINKS_POSITION if place.is_the_kernels else 2)
+            found.append(Entry(position, node, place.mode, os.fsencode(place.file or place.name)))
+        return sorted(found)
 
-    def link_target(self, path: str) -> str:
-        light, file = self.find(path)
-        if not file:
-            return os.readlink(path[1:], dir_fd=self._covered)
-        if light is None:
-            raise OSError(errno.ENOENT, path)
+    def attributes(self, node: int) -> Attributes:
+        """Even of a removed backlight's file, which may still be open."""
+        name, file, mode = place = self._places[node]
+        if mode == _FOLDER_MODE and name and name not in self.lights:
+            # On this error the kernel looks the name up again, and finds a link that ours hid.
+            raise OSError(errno.ESTALE, name)
+        changed = self._changed.get(node, {})
+        return Attributes(
+            node,
+            mode=S_IFMT(mode) | changed.get("mode", mode) & 0o777,
+            uid=changed.get("uid", self._uid),
+            gid=changed.get("gid", self._writers_gid if file in STORE else self._gid),
+            size_bytes=PAGE_BYTES if file in SHOW else 0,
+            time_ns=self._created_ns,
+            cache_s=0 if place.is_the_kernels else _CACHE_S,  # they come and go unannounced
+        )
+
+    def change(self, node: int, fields: dict[str, int]) -> None:
+        if fields:
+            self._changed.setdefault(node, {}).update(fields)
+
+    def link_target(self, node: int) -> str:
+        if (place := self._places[node]).is_the_kernels:
+            return os.readlink(place.name, dir_fd=self._covered)
+        light, file = self.find(node)
         return light.parent if file == "device" else str(self._path)
 
-    def chmod(self, path: str, mode: int) -> None:
-        kind = S_IFMT(self.status(path)["st_mode"])
-        self._changed.setdefault(path, {})["st_mode"] = kind | mode & 0o777
-
-    def chown(self, path: str, uid: int, gid: int) -> None:
-        ids = {"st_uid": uid, "st_gid": gid}
-        self._changed.setdefault(path, {}).update({k: v for k, v in ids.items() if v != -1})
+    def _node(self, name: str, file: str, mode: int) -> int:
+        place = _Place(name, file, mode)
+        node = self._nodes.setdefault(place, ROOT + len(self._places))
+        self._places[node] = place
+        return node
 
 
 def _video_gid() -> int:

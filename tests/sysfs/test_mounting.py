@@ -35,9 +35,9 @@ def start_under(start, wrapper, *arguments):
     return daemon.start()
 
 
-def test_the_mount_module_needs_only_the_standard_library():
-    probe = "import sys, backlightd.sysfs.mount; print({'mfusepy', 'asyncio'} & {*sys.modules})"
-    assert run(sys.executable, "-c", probe).stdout == "set()\n"
+def test_the_mount_module_spares_the_root_helper_asyncio():
+    probe = "import sys, backlightd.sysfs.mount; print('asyncio' in sys.modules)"
+    assert run(sys.executable, "-c", probe).stdout == "False\n"
 
 
 def test_stopping_cuts_off_busy_clients(tree, panel, daemon):
@@ -150,13 +150,6 @@ def assert_serves_only_the_bus(daemon, *words):
 def test_without_the_folder(folder, start):
     daemon = start("--simulate", "lp8556", "--sysfs", folder / "missing")
     assert_serves_only_the_bus(daemon, "no such folder", "create it")
-
-
-def test_without_libfuse(tree, start):
-    environment = {**os.environ, "FUSE_LIBRARY_PATH": str(tree / "missing.so")}
-    daemon = start("--simulate", "lp8556", "--sysfs", tree, env=environment)
-    assert_serves_only_the_bus(daemon, "cannot load libfuse 3", "install")
-    assert mounts_under(tree) == []
 
 
 def test_without_the_fuse_device(may_mount, start):
