@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from backlightd.core.state import Saved
+from backlightd.core.saved import Saved
 from tests.virtual import THERMAL, Rig
 
 CHIPS = ["lp8551", "lp8555", "lp8556"]
@@ -37,7 +37,7 @@ def test_a_dark_chip_gets_initial_percent(chip):
 
 
 @every_chip
-@pytest.mark.parametrize(("saved", "expected"), [(77, 77), (0, 5)])
+@pytest.mark.parametrize(("saved", "expected"), [(77, 77), (1, 5)])
 def test_a_dark_chip_gets_the_saved_level_but_at_least_the_floor(chip, saved, expected):
     top = 4095 if chip == "lp8555" else 255
     assert Rig(chip, "min_brightness = 5", saved=Saved(saved, top, False)).level == expected
@@ -80,6 +80,9 @@ def test_standby_keeps_the_level_also_over_a_restart(chip):
     rig.run(3)
     assert (rig.level, rig.light.actual, rig.light.requested) == (0, 0, 123)
     rig.restart()
+    assert (rig.level, rig.light.powered) == (0, False)
+    rig.light.request_power(True)
+    rig.run(0.1)
     assert rig.level == rig.light.requested == 123
 
 

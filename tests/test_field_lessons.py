@@ -2,7 +2,7 @@
 
 import pytest
 
-from backlightd.core.state import Saved
+from backlightd.core.saved import Saved
 from backlightd.linux import i2c
 from backlightd.policy.lightness import Scale
 from tests.test_controller import every_chip, lit_rig
@@ -93,7 +93,8 @@ def test_ebusy_with_no_word_of_who_has_the_address(tmp_path, monkeypatch):
 
 
 def test_level_0_saved_and_the_next_boot_dark():
-    assert Rig("lp8556", "min_brightness = 9", saved=Saved(0, 255, False)).level == 9
+    saved = Saved(0, 255, False, visible_level=77).at_boot(restore=True)
+    assert Rig("lp8556", "min_brightness = 9", saved=saved).level == 77
 
 
 def test_small_steps_round_to_nothing_or_go_the_wrong_way():

@@ -4,7 +4,7 @@ import errno
 
 import pytest
 
-from backlightd.core.state import Saved
+from backlightd.core.saved import Saved
 from tests.test_controller import every_chip
 from tests.virtual import THERMAL, Rig, configure
 
@@ -79,7 +79,7 @@ def test_twelve_bits_never_adopt_the_stale_8_bit_level():
     rig = Rig("lp8556", "twelve_bit = true")
     rig.set(0)
     rig.restart()
-    assert rig.level == rig.light.requested == rig.light.behaviour.min_level
+    assert rig.level == rig.light.requested == 0
     rig.set(5)
     trace = rig.trace()
     rig.restart()

@@ -66,6 +66,10 @@ class VirtualTime:
                 timer.callback()
         self._now_s = max(self._now_s, end_s)
 
+    def forget_timers(self):
+        """As when the process is killed."""
+        self._timers.clear()
+
     def due_within(self, seconds):
         return any(t.callback and when <= self._now_s + seconds for when, _, t in self._timers)
 
@@ -138,6 +142,25 @@ class Rig:
         self.run(0.01)
         self.writes.clear()
         self.start(saved)
+
+    def boot(self, *firmware, duty=None, wait_s=2):
+        """Power off and on, with a boot loader that makes these writes. Returns the light's trace."""
+        self.light.stop(lambda: None, going_down=True)
+        self.run(0.1)
+        saved = self.light.to_save()
+        if self.hardware.ports.pwm:
+            self.chip.pwm.set_duty(0)
+        self.chip.reset()
+        self.run(0.1)
+        for write in firmware:
+            self.chip.poke(*write)
+        if duty is not None:
+            self.chip.pwm.set_duty(duty)
+        self.run(1)
+        self.writes.clear()
+        trace = self.trace()
+        self.start(saved and saved.at_boot(self.config.behaviour.restore), wait_s)
+        return trace
 
     def reload(self, text, wait_s=0.3):
         self.config = configure(self.config.chip, text)

@@ -38,6 +38,16 @@ class Ports(NamedTuple):
     uart: UartPort | None = None
 
 
+class Found(NamedTuple):
+    """A chip before the daemon first wrote to it. The light and its two sources run from 0 to 1."""
+
+    light: float
+    register_light: float = 0.0
+    duty: float = 0.0
+    enabled: bool = True  # false if its EN pin was low
+    registers: Registers = MappingProxyType({})
+
+
 class Reading(NamedTuple):
     level: int  # what the chip shows; 0 if dark or unknown
     intact: bool  # it still holds all that the last `apply` gave it
@@ -48,6 +58,7 @@ class Reading(NamedTuple):
     registers: Mapping[int, int] = MappingProxyType({})
     chip_id: str = ""
     warning: str = ""  # a way in which the chip falls short of its configuration
+    found: Found | None = None  # at this driver's first read, where there is more than a level
 
 
 class Driver(ABC):
@@ -88,6 +99,10 @@ class Driver(ABC):
     @abstractmethod
     def apply(self, level: int | None) -> bool:
         """Show this level, or go to standby for None. True if that took more than a level write."""
+
+    def hand_back(self, found: Found, limit: int) -> None:
+        """Leave the chip in the mode and at the light that it was found with, but within `limit`."""
+        self.apply(min(round(found.light * self.max_level), limit) or None)
 
     def dim_while_offline(self, limit: int) -> None:  # noqa: B027
         """Bring the light down to the thermal limit by whatever still works. Never raise it."""

@@ -19,6 +19,7 @@ class EightBitDriver(I2cDriver):
     CONTROLS: ClassVar[tuple[str, ...]] = ("register", "pwm")
     PWM_INPUT_HZ = (100, 25_000)
     ON = BL_CTL
+    MODE: ClassVar[tuple[Field, ...]] = (BRT_MODE,)
     STATUS = 0x02
 
     @classmethod

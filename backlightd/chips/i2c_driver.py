@@ -4,8 +4,8 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from backlightd.chips.driver import PWM_MAX_LEVEL, ChipError, Driver, Ports, Reading, Setup
-from backlightd.chips.fields import Bits, Field, changes
+from backlightd.chips.driver import PWM_MAX_LEVEL, ChipError, Driver, Found, Ports, Reading, Setup
+from backlightd.chips.fields import Bits, Field, bits_of, changes
 from backlightd.chips.settings import SettingError, is_number
 
 _PWM_ROUNDING_LEVELS = 2
@@ -16,6 +16,7 @@ _OVERSTRESS_PAUSE_S = 600.0
 class I2cDriver(Driver):
     ADDRESSES: ClassVar[tuple[int, ...]] = (0x2C,)
     ON: ClassVar[Field]
+    MODE: ClassVar[tuple[Field, ...]]  # what the daemon changes in order to take control
     STATUS: ClassVar[int]  # the register that a read clears
     FAULTS: ClassVar[Mapping[Field, str]] = {}  # empty: not known, so STATUS is never read
     # TI gives 7 ms for the LP8555, 6 ms for the LP8551, and nothing for the others.
@@ -34,6 +35,8 @@ class I2cDriver(Driver):
         self._level: int | None = None
         self._steady = False  # the chip is believed to hold the plan and `_level`
         self._refusal, self._refused_until_s = "", 0.0
+        self._found: Found | None = None
+        self._found_enabled = True
 
     # What each chip supplies
 
@@ -81,6 +84,14 @@ class I2cDriver(Driver):
             name for field, name in self.FAULTS.items() if faults and field.get(self._registers)
         )
         stuck = ", ".join(f"{register:02X}h" for register in self._stuck)
+        registers = {r: v for r, v in self._registers.items() if r in self.MAP.names}
+        self._found = self._found or Found(
+            light=self._shown_level() / self.max_level,
+            register_light=self._register_level() / self.max_level,
+            duty=self._duty_level() / PWM_MAX_LEVEL,
+            enabled=self._found_enabled,
+            registers=registers,
+        )
         return self._describe(
             Reading(
                 level=self._shown_level(),
@@ -88,7 +99,8 @@ class I2cDriver(Driver):
                 faults=frozenset(seen),
                 stopping_faults=frozenset({"over-current"}),
                 slope_s=slope_ms / 1000 if is_number(slope_ms) else 0.0,
-                registers={r: v for r, v in self._registers.items() if r in self.MAP.names},
+                registers=registers,
+                found=self._found,
                 warning=stuck and f"the chip does not take all the configured bits of {stuck}",
             )
         )
@@ -103,6 +115,36 @@ class I2cDriver(Driver):
             self._restore(level)
         self._level, self._steady = level, True
         return not simple
+
+    def hand_back(self, found: Found, limit: int) -> None:
+        if not found.enabled and self.ports.enable:
+            self.apply(None)
+            self.ports.enable.set(False)
+            return
+        was_on = self.ON.get(found.registers)
+        # Under our own plan first, so that a start cannot light it at the factory's current.
+        level = round(found.light * self.max_level) or (was_on and self._level)
+        self.apply(min(level, limit) if level else 0 if was_on else None)
+        self._steady = False
+        fields = [f for f in (*self.MODE, self.ON) if not (was_on and f == self.ACTS_ONLY_AT_START)]
+        mode = bits_of({field: field.get(found.registers) for field in fields})
+        if any(register in self.LOCKED_WHILE_ON for register in changes(mode, self._registers)):
+            self._write_power(None)
+
+        def register_level() -> None:
+            self._write_register_level(min(round(found.register_light * self.max_level), limit))
+
+        def duty() -> None:
+            if self.ports.pwm:
+                self.ports.pwm.set_duty(min(found.duty, limit / self.max_level))
+
+        # What sets the light in our mode changes last, once that mode is gone.
+        by_register = self._running() and self._follows_register()
+        first, last = (duty, register_level) if by_register else (register_level, duty)
+        first()
+        for register, byte in reversed(changes(mode, self._registers).items()):  # ON comes last
+            self._write(register, byte)
+        last()
 
     def dim_while_offline(self, limit: int) -> None:
         pwm = self.ports.pwm
@@ -127,6 +169,7 @@ class I2cDriver(Driver):
     def _refresh(self, *, status: bool = False) -> None:
         enable = self.ports.enable
         if enable is not None and not enable.get():
+            self._found_enabled = False
             enable.set(True)
             self.ports.clock.sleep(self.setup.enable_delay_s)
         # The status goes last, so that no failing transfer can lose a fault that it has cleared.

@@ -149,6 +149,7 @@ class LP8556(EightBitDriver):
         raw=[0x16, 0x98, 0x9E, *range(0xA0, 0xAF)],
         kept={VBOOST_RANGE: "boost_range"},
     )
+    MODE = (BRT_MODE, FAST)
     FAULTS = FAULTS
     HAS_TWELVE_BIT_OPTION = True
     # SHORT is live, and was seen to come and go with the level on a sound panel.

@@ -35,6 +35,7 @@ class TwelveBitDriver(I2cDriver):
     CONTROLS: ClassVar[tuple[str, ...]] = ("register", "pwm", "register+pwm")
     PWM_INPUT_HZ = (75, 50_000)
     ON = ON
+    MODE = (BRTMODE, RELOAD)
     STATUS = 0x01
     LOCKED_WHILE_ON = range(0x10, 0x100)
     ACTS_ONLY_AT_START = RELOAD

@@ -8,24 +8,30 @@ import socket
 import zlib
 from collections.abc import Callable, Coroutine
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from backlightd.cli import watchdog
 from backlightd.cli.devices import Devices
 from backlightd.config.model import ConfigError, DeviceConfig
+from backlightd.core.memory import Places
 from backlightd.linux import systemd
 
 if TYPE_CHECKING:
     from backlightd.dbus.service import Service
     from backlightd.sysfs.frontend import SysfsFrontend
 
+# At boot the bus's socket comes before the bus, which may in turn be waiting for us.
+_BUS_WAIT_S = 0.5
+
 log = logging.getLogger(__name__)
+
+_T = TypeVar("_T")
 
 
 class Options(NamedTuple):
     load: Callable[[], dict[str, DeviceConfig]]
     buses: list[str]  # addresses, in order of preference
-    state_dir: Path
+    places: Places
     sysfs: Path | None
 
 
@@ -37,19 +43,21 @@ class App:
     def __init__(self, options: Options) -> None:
         self._options = options
         self._loop = asyncio.get_running_loop()
-        self._devices = Devices(options.state_dir)
+        self._devices = Devices(options.places)
         self._service: Service | None = None
         self._tree: SysfsFrontend | None = None
         self._hotplug: object = None
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks: set[asyncio.Task[Any]] = set()
         self._reload_replies: list[Callable[[str], None]] = []
+        self._going_down = False
         self._changing = asyncio.Lock()  # start-up, reloads and sleep take turns
 
     async def run(self, configuration: dict[str, DeviceConfig]) -> None:
-        """Until SIGTERM or SIGINT. Raises Refused."""
+        """Until SIGTERM, SIGINT or SIGUSR1. Raises Refused."""
         life = asyncio.create_task(self._live(configuration))
         for number in (signal.SIGTERM, signal.SIGINT):
             self._loop.add_signal_handler(number, life.cancel)
+        self._loop.add_signal_handler(signal.SIGUSR1, self._go_down, life)
         self._loop.add_signal_handler(signal.SIGHUP, self._request_reload, lambda problem: None)
         try:
             await asyncio.wait([life])
@@ -57,6 +65,10 @@ class App:
             await self._shut_down()
         if not life.cancelled():
             life.result()
+
+    def _go_down(self, life: asyncio.Task[None]) -> None:
+        self._going_down = True
+        life.cancel()
 
     async def _live(self, configuration: dict[str, DeviceConfig]) -> None:
         async with self._changing:
@@ -68,15 +80,17 @@ class App:
                 await self._devices.start(configuration)
             except OSError as error:
                 raise Refused(error.strerror) from None
-            service = self._service or await self._join_bus()
-            service.devices_changed()
-            await self._mount_tree()
+            joining = self._spawn(self._join_bus())
+            await asyncio.gather(self._mount_tree(), asyncio.wait([joining], timeout=_BUS_WAIT_S))
             self._watch_hotplug()
         lights = ", ".join(f"{n} ({light.chip})" for n, light in self._devices.controllers.items())
-        log.info("ready: %s; bus: %s", lights, service.address or "none yet")
+        if joining.done():
+            joining.result()  # a refusal comes instead of the word to systemd
         systemd.notify("READY=1", f"STATUS=Driving {lights}")
         if timeout_s := systemd.watchdog_s():
             self._spawn(watchdog.feed(timeout_s, self._devices.controllers, self._tree_answers))
+        service = await joining
+        log.info("ready: %s; bus: %s", lights, service.address or "none yet")
         from backlightd.dbus.logind import SleepWatcher
 
         await service.keep_connected(SleepWatcher(self._set_asleep).watch)
@@ -108,6 +122,9 @@ class App:
         from backlightd.dbus.service import NameTaken, Service
 
         devices = self._devices
+        if self._service:
+            self._service.devices_changed()
+            return self._service
         self._service = Service(
             self._options.buses, devices.controllers, devices.simulators, self._request_reload
         )
@@ -140,12 +157,13 @@ class App:
             self._service.close()
         if self._tree:
             await self._tree.stop()
-        await self._devices.stop()
+        await self._devices.stop(self._going_down)
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+    def _spawn(self, work: Coroutine[Any, Any, _T]) -> asyncio.Task[_T]:
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
+        return task
 
     def _request_reload(self, reply: Callable[[str], None]) -> None:
         if not self._reload_replies:  # all who ask before it begins share one reload

@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import logging
+import os
 import signal
 import sys
 from pathlib import Path
@@ -12,8 +13,11 @@ from backlightd.chips import CHIPS
 from backlightd.cli.app import App, Options, Refused
 from backlightd.config import reader
 from backlightd.config.model import ConfigError, DeviceConfig
+from backlightd.core.memory import Places
 from backlightd.dbus.names import bus_addresses
 from backlightd.linux import systemd
+
+_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +26,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="backlightd",
         description="Drive a panel's backlight, and publish it on D-Bus and in sysfs.",
-        epilog="SIGHUP reloads the configuration. SIGTERM leaves the light as it is.",
+        epilog="SIGHUP reloads the configuration. SIGTERM leaves the light as it is."
+        " SIGUSR1 says that the system is going down: it stops too, after `at_shutdown`.",
         allow_abbrev=False,
     )
     source = parser.add_mutually_exclusive_group()
@@ -45,6 +50,18 @@ def build_parser() -> argparse.ArgumentParser:
         default=Path("/var/lib/backlightd"),
         help="where the level is saved (default: %(default)s)",
     )
+    parser.add_argument(
+        "--runtime-dir",
+        metavar="DIR",
+        type=Path,
+        default=os.environ.get("RUNTIME_DIRECTORY", "").partition(":")[0] or None,
+        help="a folder in memory for what a restart needs (default: $RUNTIME_DIRECTORY, if set)",
+    )
+    parser.add_argument(
+        "--boot-id",
+        metavar="ID",
+        help=f"what tells a boot from a restart (default: the content of {_BOOT_ID})",
+    )
     tree = parser.add_mutually_exclusive_group()
     tree.add_argument(
         "--sysfs",
@@ -62,8 +79,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main() -> int:
-    # Until the loop can take it, a reload must not end the process.
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    # Until the loop can take them, these must not end the process.
+    for number in (signal.SIGHUP, signal.SIGUSR1):
+        signal.signal(number, signal.SIG_IGN)
     arguments = build_parser().parse_args()
     systemd.start_logging("backlightd")
 
@@ -86,9 +104,8 @@ def main() -> int:
         buses = _buses(arguments)
     except (ConfigError, ValueError) as error:
         return _fail(error, 2)
-    options = Options(
-        load, buses, arguments.state_dir, None if arguments.no_sysfs else arguments.sysfs
-    )
+    places = Places(arguments.state_dir, arguments.runtime_dir, _boot_id(arguments.boot_id))
+    options = Options(load, buses, places, None if arguments.no_sysfs else arguments.sysfs)
     try:
         asyncio.run(_serve(options, configuration))
     except Refused as error:
@@ -100,6 +117,20 @@ def _fail(error: Exception, status: int) -> int:
     log.error("%s", error)
     systemd.notify(f"STATUS={error}")
     return status
+
+
+def _boot_id(given: str | None) -> str:
+    try:
+        text = given or _BOOT_ID.read_text()
+    except OSError as error:
+        log.warning(
+            "cannot read %s (%s), so a lit panel keeps its level at a boot too."
+            " Pass --boot-id; in a unit, --boot-id %%b",
+            _BOOT_ID,
+            error.strerror,
+        )
+        return ""
+    return text.strip().replace("-", "")  # systemd writes it without the dashes
 
 
 def _buses(arguments: argparse.Namespace) -> list[str]:

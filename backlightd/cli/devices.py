@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 from collections.abc import Callable, Iterable
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from backlightd.chips import driver_class
@@ -13,8 +12,9 @@ from backlightd.cli.hardware import Hardware
 from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR, ConfigError, DeviceConfig
 from backlightd.core.controller import Controller
 from backlightd.core.heat import Sensor
+from backlightd.core.memory import Memory, Places
+from backlightd.core.saved import Saved
 from backlightd.core.saver import Saver
-from backlightd.core.state import Saved, StateFile
 from backlightd.core.worker import ThreadWorker
 from backlightd.ports import SystemClock
 
@@ -43,7 +43,7 @@ class Device:
         config: DeviceConfig,
         bus: ThreadWorker,
         disk: ThreadWorker,
-        state_dir: Path,
+        places: Places,
         inherited: Saved | None,
     ) -> None:
         self.config, self.hardware = config, Hardware(config, SystemClock())
@@ -51,8 +51,8 @@ class Device:
         self._sensor_worker: ThreadWorker | None = None
         self._sensor = self._new_sensor()
         # A simulated panel must not overwrite the level of a real one.
-        file = StateFile(state_dir, config.name + ("+simulated" if config.wiring.simulate else ""))
-        saved = file.load()
+        name = config.name + ("+simulated" if config.wiring.simulate else "")
+        memory = Memory(places, name, _chip_identity(config))
         self.controller = Controller(
             config.name,
             driver_class(config.chip)(config.setup, self.hardware.ports),
@@ -60,11 +60,11 @@ class Device:
             worker=bus,
             scheduler=self._loop,
             sensor=self._sensor,
-            saved=inherited or saved,
+            saved=inherited or memory.recall(config.behaviour.restore),
         )
         if i2c := self.hardware.i2c:
             self.controller.sysfs_parent = lambda: i2c.sysfs_path
-        self._saver = Saver(self._loop, disk, file, self.controller, saved)
+        self._saver = Saver(self._loop, disk, memory, self.controller)
 
     def start(self, done: Callable[..., None]) -> None:
         self.controller.start(done)
@@ -84,10 +84,10 @@ class Device:
             self._sensor = self._new_sensor()
         self.controller.reconfigure(config.behaviour, config.setup, self._sensor, done)
 
-    async def stop(self) -> None:
+    async def stop(self, going_down: bool) -> None:
         self.hardware.unwatch_fault_pin()
         self._stop_sensor()
-        await all_done([self.controller.stop, self._saver.flush])
+        await all_done([partial(self.controller.stop, going_down=going_down), self._saver.flush])
 
     def _new_sensor(self) -> Sensor | None:
         self._stop_sensor()
@@ -107,12 +107,12 @@ class Device:
 
 
 class Devices:
-    def __init__(self, state_dir: Path) -> None:
+    def __init__(self, places: Places) -> None:
         self.running: dict[str, Device] = {}
         # The front ends keep these two, so they are changed in place.
         self.controllers: dict[str, Controller] = {}
         self.simulators: dict[str, SimulatedChip] = {}
-        self._state_dir = state_dir
+        self._places = places
         self._loop = asyncio.get_running_loop()
         self._disk = ThreadWorker(self._loop, "disk")
         self._buses: dict[str, ThreadWorker] = {}
@@ -147,8 +147,8 @@ class Devices:
         new = [config for name, config in configuration.items() if name not in kept]
         await self._start([self._build(config, gone.get(config.name)) for config in new])
 
-    async def stop(self) -> None:
-        await self._stop(self.running.values())
+    async def stop(self, going_down: bool = False) -> None:
+        await self._stop(self.running.values(), going_down)
 
     async def set_asleep(self, asleep: bool) -> None:
         self._asleep = asleep
@@ -167,9 +167,11 @@ class Devices:
             self._buses[key] = ThreadWorker(self._loop, "bus")
         same_panel = old and old.config.wiring.simulate == config.wiring.simulate
         inherited = old.controller.to_save() if old and same_panel else None
-        device = Device(config, self._buses[key], self._disk, self._state_dir, inherited)
-        if old:
-            device.controller.request_power(old.controller.powered)
+        if old and inherited and _chip_identity(old.config) != _chip_identity(config):
+            inherited = inherited._replace(found=None)
+        device = Device(config, self._buses[key], self._disk, self._places, inherited)
+        if old and not old.controller.powered:
+            device.controller.request_power(False)
         if self._asleep:
             device.controller.set_asleep(True)
         return device
@@ -182,12 +184,18 @@ class Devices:
                 self.simulators[name] = device.hardware.simulator
         await all_done(device.start for device in devices)
 
-    async def _stop(self, devices: Iterable[Device]) -> None:
+    async def _stop(self, devices: Iterable[Device], going_down: bool = False) -> None:
         devices = list(devices)
-        await asyncio.gather(*(device.stop() for device in devices))
+        await asyncio.gather(*(device.stop(going_down) for device in devices))
         for device in devices:
             for table in (self.running, self.controllers, self.simulators):
                 table.pop(device.config.name, None)
+
+
+def _chip_identity(config: DeviceConfig) -> str:
+    wiring = config.wiring
+    where = f"{wiring.bus_identity()} {config.setup.address:#04x}" if wiring.i2c else wiring.pwm
+    return f"{config.chip} {where}"
 
 
 def _bus_key(config: DeviceConfig) -> str:

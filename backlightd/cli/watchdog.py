@@ -1,4 +1,4 @@
-"""Feeds systemd's watchdog while the loop, every bus worker and the tree all answer."""
+"""Feeds systemd's watchdog while the loop and the tree answer, and every poll completes or fails."""
 
 import asyncio
 import logging
@@ -15,7 +15,7 @@ async def feed(
 ) -> None:
     hung_before = ""
     while True:
-        hung = ", ".join(f"the bus of {name}" for name, light in lights.items() if light.link.hung)
+        hung = ", ".join(f"the polls of {name}" for name, light in lights.items() if light.stalled)
         if not hung and not await tree_answers():
             hung = "the sysfs tree"
         if not hung:

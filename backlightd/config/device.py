@@ -6,7 +6,7 @@ from backlightd.chips.settings import SettingError, Value
 from backlightd.config import thermal, wiring
 from backlightd.config.model import DeviceConfig
 from backlightd.config.table import Table, parse_number, printable
-from backlightd.policy.behaviour import Behaviour
+from backlightd.policy.behaviour import AT_SHUTDOWN, Behaviour
 
 KEYS = (
     "chip",
@@ -15,6 +15,8 @@ KEYS = (
     "initial_percent",
     "ramp_ms",
     "poll_ms",
+    "restore",
+    "at_shutdown",
     "settings",
     "registers",
     "thermal",
@@ -47,10 +49,15 @@ def read_device(name: str, table: Table) -> DeviceConfig:
         initial_percent=table.number("initial_percent", 0, 100, default.initial_percent),
         ramp_s=table.number("ramp_ms", 0, 3_600_000, default.ramp_s * 1000) / 1000,
         poll_s=table.number("poll_ms", 10, 3_600_000, default.poll_s * 1000) / 1000,
+        restore=table.flag("restore") if "restore" in table else default.restore,
+        at_shutdown=table.word("at_shutdown", AT_SHUTDOWN, default.at_shutdown),
         thermal=rules,
         chip_scale_c=heat.number("chip_scale_c", -10, 10, default.chip_scale_c),
         chip_offset_c=heat.number("chip_offset_c", -1000, 1000, default.chip_offset_c),
     )
+    if behaviour.at_shutdown == "as-found" and setup.control == "easyscale":
+        problem = "EasyScale cannot read what the firmware left. Allowed: keep, off"
+        raise table.error("at_shutdown", problem)
     return DeviceConfig(name, driver.NAME, connections, setup, behaviour, sensor)
 
 

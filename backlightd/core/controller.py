@@ -5,20 +5,23 @@ Attributes may be read from any thread. Methods run on the event loop.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
-from backlightd.chips.driver import Driver, Reading, Setup
+from backlightd.chips.driver import Driver, Found, Reading, Setup
 from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut
 from backlightd.core.faults import FaultWatch
 from backlightd.core.heat import Heat, Sensor
 from backlightd.core.link import Link, Reply
-from backlightd.core.state import Saved
+from backlightd.core.saved import Saved
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.lightness import Scale
 from backlightd.policy.output import LIMIT_RAMP_S, Output
 
 LONGEST_FADE_S = 3600
+# Well above the longest honest job, an EasyScale entry with its retries.
+LATEST_POLL_S = 5.0
 
 
 class Request(NamedTuple):
@@ -48,13 +51,20 @@ class Controller:
         self.heat.configure(behaviour, sensor)
         self._faults = FaultWatch(name, scheduler, driver.DEBOUNCED_FAULTS)
         self.fault_log = self._faults.log
-        self._scheduler, self._saved = scheduler, saved
+        self._scheduler = scheduler
+        self._rescaled = bool(saved and saved.max_level != self.max_level)
+        self._saved = saved = saved and saved.scaled(self.max_level)
+        self._found = saved and saved.found
+        self._chosen = bool(saved and saved.chosen)
+        self._visible_level = saved.visible_level if saved else 0
         self._output = Output(driver.lowest_level, self.max_level, self._level_when_dark())
+        self._output.powered = saved.powered if saved else True
         self._listeners: list[Callable[[Controller], None]] = []
         self._poll_timer: Timer | None = None
+        self._next_poll_s = self._poll_owed_s = math.inf  # when each was or will be due
         self._frame_timer: Timer | None = None
         self._on_started: Reply | None = None
-        self._chip_tried = self._stopped = False
+        self._chip_tried = self._stopped = self._power_requested = self._going_down = False
 
     # What it shows
 
@@ -96,10 +106,28 @@ class Controller:
         return "online", self.link.reading.warning
 
     def to_save(self) -> Saved | None:
-        if self.link.hold and self.last_request is None:
+        if self.link.hold and self.last_request is None and not self._power_requested:
             return None
-        held_back = bool(self.link.problem) or 0 < self.actual != self.requested
-        return Saved(self.requested, self.max_level, held_back)
+        requested = self.requested
+        held_back = bool(self.link.problem) or (self.wanted_level() or requested) != requested
+        saved = Saved(
+            requested,
+            self.max_level,
+            held_back,
+            self._visible_level,
+            self._chosen,
+            self.powered,
+            self._found,
+        )
+        if self._going_down:  # a soft reboot keeps the boot ID, and must not come up dark either
+            level = requested or self._visible_level or self.behaviour.min_level
+            return saved._replace(level=level, held_back=True, powered=True)
+        return saved
+
+    @property
+    def stalled(self) -> bool:
+        """A transfer hangs, or a poll that is long due has neither completed nor failed."""
+        return self.link.hung or self._scheduler.time() > self._poll_owed_s + LATEST_POLL_S
 
     def subscribe(self, listener: Callable[["Controller"], None]) -> None:
         """It is called after anything may have changed, so it must be cheap."""
@@ -127,7 +155,8 @@ class Controller:
         # Derived, not `actual`: the latest frame may still be on its way to the chip.
         shown = self.wanted_level() if ramp_s else None
         self._output.request(level, shown or 0, self._scheduler.time(), ramp_s)
-        self.last_request = Request(level, cause, sender)
+        self.last_request, self._chosen = Request(level, cause, sender), True
+        self._remember_visible()
         refusal = self._refusal()
         if done and (refusal or duration_s):
             self._update()
@@ -136,7 +165,7 @@ class Controller:
             self._update(done)
 
     def request_power(self, on: bool, done: Reply | None = None) -> None:
-        self._output.powered = on
+        self._output.powered, self._power_requested = on, True
         if done and on and (refusal := self._refusal()):
             self._update()
             done(refusal)
@@ -159,22 +188,24 @@ class Controller:
         self.heat.poll()
         self._schedule_poll()
 
-    def stop(self, done: Callable[[], None]) -> None:
-        """Let go, and leave the light as it is."""
-        self._stopped = True
+    def stop(self, done: Callable[[], None], *, going_down: bool = False) -> None:
+        """Let go. The light stays as it is, unless the system is going down with us."""
+        self._stopped, self._going_down = True, going_down
         for timer in (self._poll_timer, self._frame_timer):
             if timer:
                 timer.cancel()
-        self.link.stop(done)
+        self.link.stop(done, self._shutdown_job() if going_down else None)
 
     def reconfigure(
         self, behaviour: Behaviour, setup: Setup, sensor: Sensor | None, done: Reply | None = None
     ) -> None:
-        self.behaviour = behaviour
+        old, self.behaviour = self.behaviour, behaviour
         self.heat.configure(behaviour, sensor)
         self.heat.poll()
         self.link.retune(setup)
-        self._schedule_poll()
+        if behaviour.poll_s != old.poll_s:
+            self._poll_owed_s = math.inf
+            self._schedule_poll()
         self._update(done)
 
     def set_asleep(self, asleep: bool, done: Reply | None = None) -> None:
@@ -199,12 +230,18 @@ class Controller:
 
     def chip_read(self, reading: Reading, *, poll: bool) -> None:
         self._chip_tried = True
+        self._found = self._found or reading.found or Found(reading.level / self.max_level)
+        if poll:
+            self._poll_owed_s = self._next_poll_s
         self.heat.chip_read(reading.temperature_raw)
         raised = self._faults.follow(reading, poll=poll)
         self._output.locked_out = bool(self._faults.lockout_reason)
         if "thermal-shutdown" in reading.faults:
             self.heat.shutdown(self.link.lit / self.max_level, new="thermal-shutdown" in raised)
         self._heat_changed()
+
+    def link_failed(self) -> None:
+        self._poll_owed_s = self._next_poll_s
 
     def link_changed(self) -> None:
         if self.link.problem and not self.link.attached:
@@ -224,19 +261,33 @@ class Controller:
     def _level_when_dark(self) -> int:
         if self._saved is None:
             return self.scale.level(self.behaviour.initial_percent)
-        level = round(self._saved.level * self.max_level / self._saved.max_level)
-        return max(level, self.behaviour.min_level)
+        return self._saved.level and max(self._saved.level, self.behaviour.min_level)
+
+    def _remember_visible(self) -> None:
+        if self.requested >= self.behaviour.min_level:
+            self._visible_level = self.requested
+
+    def _shutdown_job(self) -> Callable[[], object] | None:
+        driver, wanted = self.link.driver, self.behaviour.at_shutdown
+        if wanted == "keep":
+            return None
+        # The firmware's mode could light the panel, which a short or the heat forbids.
+        if wanted == "off" or self._output.locked_out or not self.limit:
+            return partial(driver.apply, None)
+        return self._found and partial(driver.hand_back, self._found, self.limit)
 
     def _begin(self) -> None:
         """The chip and the sensor have both had their say: adopt a lit chip, or light a dark one."""
         lit, level, saved = self.link.lit, self.requested, self._saved
         # After a switch between a chip's two level registers, the one in use holds any old level.
-        rescaled = saved and saved.max_level != self.max_level
-        stale = rescaled and self.link.driver.HAS_TWELVE_BIT_OPTION
+        stale = self._rescaled and self.link.driver.HAS_TWELVE_BIT_OPTION
         if lit and self.last_request is None and not stale:
-            # What heat or a fade left on the chip is not what the user asked for.
+            # What a boot loader, heat or a fade left on the chip is not what the user asked for.
             ours = saved and (saved.held_back or max(lit, self.limit) < level)
             self._output.request(level if ours else lit, lit, self._scheduler.time(), LIMIT_RAMP_S)
+            self._output.powered |= not (ours or self._power_requested)
+            self._chosen |= bool(saved) and self.requested != level  # asked for, but never saved
+        self._remember_visible()
         self.link.hold = False
 
     def _heat_changed(self) -> None:
@@ -255,8 +306,9 @@ class Controller:
     def _schedule_poll(self) -> None:
         if self._poll_timer:
             self._poll_timer.cancel()
-        due_s = self._scheduler.time() + self.behaviour.poll_s
-        self._poll_timer = self._scheduler.call_at(due_s, self._poll)
+        self._next_poll_s = self._scheduler.time() + self.behaviour.poll_s
+        self._poll_owed_s = min(self._poll_owed_s, self._next_poll_s)
+        self._poll_timer = self._scheduler.call_at(self._next_poll_s, self._poll)
 
     def _poll(self) -> None:
         self._poll_timer = None

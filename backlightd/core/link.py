@@ -31,6 +31,8 @@ class Owner(Protocol):
 
     def chip_read(self, reading: Reading, *, poll: bool) -> None: ...
 
+    def link_failed(self) -> None: ...
+
     def link_changed(self) -> None: ...
 
 
@@ -70,12 +72,10 @@ class Link:
         self._pump()
 
     def poll(self) -> None:
-        if self.attached:
-            self._poll_due = True
-            self._pump()
-        elif not self.busy:  # however far the retries have backed off
+        self._poll_due = True
+        if not (self.attached or self.busy):  # however far the retries have backed off
             self._cancel_retry()
-            self._try()
+        self._pump()
 
     def look(self, reply: Reply | None = None) -> None:
         """Read the chip between polls; reply once `reading` is fresh."""
@@ -98,11 +98,17 @@ class Link:
         self._retry_s = FIRST_RETRY_S
         self._restart_after(close)
 
-    def stop(self, done: Callable[[], None]) -> None:
+    def stop(self, done: Callable[[], None], last_job: Callable[[], object] | None = None) -> None:
         self._stopped = True
         self._cancel_retry()
         self._refuse_all(Offline(f"{self._owner.name} is no longer driven by this daemon"))
+        if last_job:
+            self._channel.worker.submit(last_job, self._last_job_done)
         self._channel.worker.submit(self.driver.close, lambda _: done())
+
+    def _last_job_done(self, result: object) -> None:
+        if isinstance(result, Exception):
+            log.error("%s: cannot carry out at_shutdown: %s", self._owner.name, result)
 
     def _enlist(self, replies: list[Reply], reply: Reply | None) -> None:
         if reply and (self.problem or self._stopped):
@@ -194,6 +200,7 @@ class Link:
         else:
             self._go_offline(str(error) if isinstance(error, ChipError) else f"a bug: {error!r}")
         self._only_refuses = only_refuses
+        self._owner.link_failed()
         if not self._stopped:
             # Not at the first failures: a passing NACK must not blink.
             if self._retry_s == LONGEST_RETRY_S and self._owner.limit < self.driver.max_level:

@@ -1,11 +1,13 @@
-"""Decides when a device's state goes to the disk."""
+"""Decides when a device's state is written."""
 
 import asyncio
 from collections.abc import Callable
 from functools import partial
 
 from backlightd.core.controller import Controller
-from backlightd.core.state import Saved, StateFile
+from backlightd.core.memory import Memory
+from backlightd.core.saved import Saved
+from backlightd.core.state import Record
 from backlightd.core.worker import Worker
 
 # Flash wears out, so wait for the changes to end: but not for ever, if they never do.
@@ -19,15 +21,15 @@ class Saver:
         self,
         loop: asyncio.AbstractEventLoop,
         worker: Worker,
-        file: StateFile,
+        memory: Memory,
         controller: Controller,
-        on_disk: Saved | None,
     ) -> None:
-        self._loop, self._worker, self._file, self._controller = loop, worker, file, controller
-        self._on_disk = self._latest = on_disk
+        self._loop, self._worker, self._memory, self._controller = loop, worker, memory, controller
+        self._latest: Saved | None = None
+        self._noted: Saved | None = None  # what a restart would find
         self._first_change_s = self._last_change_s = 0.0
         self._timer: asyncio.TimerHandle | None = None
-        self._writing = False
+        self._writes = 0  # that the worker has not finished
         controller.subscribe(self._changed)
 
     def flush(self, done: Callable[[object], None]) -> None:
@@ -36,8 +38,11 @@ class Saver:
         if self._timer:
             self._timer.cancel()
         saved = self._controller.to_save()
-        if saved and (saved != self._on_disk or self._writing):
-            self._worker.submit(partial(self._file.save, saved), done)
+        record = saved and self._memory.for_disk(saved)
+        if saved:
+            self._note(saved)
+        if record and (record != self._memory.on_disk or self._writes):
+            self._worker.submit(partial(self._memory.disk.save, record), done)
         else:
             done(None)
 
@@ -52,20 +57,47 @@ class Saver:
         if self._timer is None:
             self._first_change_s = self._last_change_s
             self._timer = self._loop.call_later(QUIET_S, self._due)
+        if self._would_mislead(saved):
+            self._note(saved) if self._memory.note else self._write(saved)
+
+    def _would_mislead(self, saved: Saved) -> bool:
+        """Whether a restart would now go wrong. A lit chip tells its own level, so that can wait."""
+        noted = self._noted
+        if noted is None:
+            return True
+        if self._memory.note:
+            alike = (noted.dark, noted.chosen) == (saved.dark, saved.chosen)
+            return not alike or saved.dark or saved.held_back or noted.held_back
+        # Each of these can only follow a write that waited, so they cannot wear the flash out.
+        return saved.dark > noted.dark or noted.held_back > saved.held_back
 
     def _due(self) -> None:
         due_s = min(self._last_change_s + QUIET_S, self._first_change_s + LONGEST_WAIT_S)
         self._timer = None
-        if self._writing or due_s > self._loop.time():
+        if self._writes or due_s > self._loop.time():
             self._timer = self._loop.call_later(max(0.05, due_s - self._loop.time()), self._due)
-        elif self._latest and self._latest != self._on_disk:
-            self._writing = True
-            saved = self._latest
-            self._worker.submit(partial(self._file.save, saved), partial(self._written, saved))
+        elif self._latest:
+            self._note(self._latest)
+            self._write(self._latest)
 
-    def _written(self, saved: Saved, result: object) -> None:
-        self._writing = False
+    def _note(self, saved: Saved) -> None:
+        """On the loop, so that it is there before the caller has its answer."""
+        if self._memory.note and saved != self._noted:
+            self._noted = saved
+            self._memory.note.save(self._memory.whole(saved))
+
+    def _write(self, saved: Saved) -> None:
+        if not self._memory.note:
+            self._noted = saved
+        record = self._memory.for_disk(saved)
+        if record and (record != self._memory.on_disk or self._writes):
+            self._writes += 1
+            save = partial(self._memory.disk.save, record)
+            self._worker.submit(save, partial(self._written, record))
+
+    def _written(self, record: Record, result: object) -> None:
+        self._writes -= 1
         if result is True:
-            self._on_disk = saved
+            self._memory.on_disk = record
         elif self._timer is None:
             self._timer = self._loop.call_later(RETRY_S, self._due)

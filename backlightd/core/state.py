@@ -1,66 +1,79 @@
-"""The level to come back to after a restart: one small JSON file per device."""
+"""A device's state as a small JSON file, in every format that a release has written."""
 
+import contextlib
 import json
 import logging
 import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-FORMAT_VERSION = 1
-_LARGEST_BYTES = 4096
+from backlightd.chips.driver import Found
+from backlightd.core.saved import Saved
+
+FORMAT_VERSION = 2
+_LARGEST_BYTES = 8192
 
 log = logging.getLogger(__name__)
 
 
-class Saved(NamedTuple):
-    level: int  # as requested
-    max_level: int
-    # The light was not at that level (heat, standby, a fade), so what the chip shows is no request.
-    held_back: bool
+class Record(NamedTuple):
+    saved: Saved
+    boot_id: str = ""  # of the boot that it describes, if any
+    hardware: str = ""  # the chip that `saved.found` is of
 
 
 class StateFile:
-    def __init__(self, folder: Path, device: str) -> None:
+    def __init__(self, folder: Path, device: str, *, durable: bool = True) -> None:
+        """A file that need not outlast the boot is not `durable`, and so is quick to write."""
         self.path = folder / f"{device}.json"
-        self._unreadable = False
-        self._failing = False
+        self._scratch = self.path.with_suffix(".json.new")
+        self._durable = durable
+        self._absent = self._unreadable = self._failing = False
 
-    def load(self) -> Saved | None:
+    def load(self) -> Record | None:
         try:
-            with self.path.open("rb") as file:
-                return _parse(file.read(_LARGEST_BYTES))
+            return _read(self.path)
         except (FileNotFoundError, NotADirectoryError):
-            return None
+            self._absent = True
         except (OSError, ValueError, RecursionError) as error:
             log.warning("cannot use %s (%s); it is kept aside as *.unreadable", self.path, error)
             self._unreadable = True
-            return None
+        return None
 
-    def save(self, saved: Saved) -> bool:
-        """Atomic, and on the disk on return. It blocks, so run it on a worker."""
-        text = json.dumps({"version": FORMAT_VERSION, **saved._asdict()}) + "\n"
-        scratch = self.path.with_suffix(".json.new")
+    def load_unfinished(self) -> Record | None:
+        """What a daemon was still saving when it died."""
+        with contextlib.suppress(OSError, ValueError, RecursionError):
+            return _read(self._scratch)
+        return None
+
+    def save(self, record: Record) -> bool:
+        """Atomic. A durable file is on the disk on return: that blocks, so run it on a worker."""
+        if self._absent and not record.saved.chosen and os.path.lexists(self.path):
+            return True  # its file system came late, and it may hold the user's level
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             if self._unreadable:
                 self._keep_aside()
-            with scratch.open("w") as file:
-                file.write(text)
+            with self._scratch.open("w") as file:
+                file.write(_format(record))
                 file.flush()
-                os.fsync(file.fileno())
-            scratch.replace(self.path)
-            _sync_folder(self.path.parent)
+                if self._durable:
+                    os.fsync(file.fileno())
+            self._scratch.replace(self.path)
+            if self._durable:
+                _sync_folder(self.path.parent)
         except OSError as error:
             if not self._failing:
                 log.warning(
-                    "cannot save the level in %s (%s). The light works, but a restart will not"
-                    " find this level: free some space, or choose another --state-dir",
+                    "cannot save the level in %s (%s). The light works, but a later start may not"
+                    " find this level: free some space, or choose another %s",
                     self.path,
                     error.strerror,
+                    "--state-dir" if self._durable else "--runtime-dir",
                 )
             self._failing = True
             return False
-        self._failing = False
+        self._absent = self._failing = False
         return True
 
     def _keep_aside(self) -> None:
@@ -73,16 +86,56 @@ class StateFile:
         self._unreadable = False
 
 
-def _parse(data: bytes) -> Saved:
-    content = json.loads(data)
+def _format(record: Record) -> str:
+    saved, found = record.saved._asdict(), record.saved.found
+    if found:
+        registers = {f"{register:#04x}": byte for register, byte in found.registers.items()}
+        saved["found"] = found._replace(registers=registers)._asdict()  # type: ignore[arg-type]
+    where = {"boot_id": record.boot_id, "hardware": record.hardware}
+    return json.dumps({"version": FORMAT_VERSION, **saved, **where}) + "\n"
+
+
+def _read(path: Path) -> Record:
+    with path.open("rb") as file:
+        content = json.loads(file.read(_LARGEST_BYTES))
     if not isinstance(content, dict) or "version" not in content:
         raise ValueError("it has no format version")
-    if content["version"] != FORMAT_VERSION:
-        raise ValueError(f"its format version is {content['version']!r}, not {FORMAT_VERSION}")
+    if content["version"] not in (1, FORMAT_VERSION):
+        raise ValueError(f"its format version is {content['version']!r}, not 1 or {FORMAT_VERSION}")
     level, max_level = content.get("level"), content.get("max_level")
-    if type(level) is not int or type(max_level) is not int or not 0 <= level <= max_level > 0:
+    visible_level: Any = content.get("visible_level", level)
+    if not (type(max_level) is int and max_level > 0) or not all(
+        type(number) is int and 0 <= number <= max_level for number in (level, visible_level)
+    ):
         raise ValueError("it holds no valid level")
-    return Saved(level, max_level, content.get("held_back") is True)
+    # Format 1 has only the first three. The defaults of the others are its migration.
+    saved = Saved(
+        content["level"],
+        max_level,
+        content.get("held_back") is True,
+        visible_level,
+        chosen=content.get("chosen") is not False,
+        powered=content.get("powered") is not False,
+        found=_found(content.get("found")),
+    )
+    return Record(saved, str(content.get("boot_id", "")), str(content.get("hardware", "")))
+
+
+def _found(content: Any) -> Found | None:
+    """Its values are written to the chip, so none is taken on trust."""
+    if content is None:
+        return None
+    try:
+        found = Found(**content)
+        registers = {int(register, 16): byte for register, byte in content["registers"].items()}
+        shares = (found.light, found.register_light, found.duty)
+        if all(0 <= share <= 1 for share in shares) and all(
+            type(byte) is int and 0 <= byte <= 0xFF for byte in (*registers, *registers.values())
+        ):
+            return found._replace(registers=registers)
+    except (TypeError, KeyError, AttributeError):
+        pass
+    raise ValueError("its description of the chip is damaged")
 
 
 def _sync_folder(folder: Path) -> None:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from backlightd.policy.thermal import ThermalRules
 
+AT_SHUTDOWN = ("keep", "off", "as-found")
+
 
 class Behaviour(NamedTuple):
     min_level: int
@@ -14,3 +16,5 @@ class Behaviour(NamedTuple):
     # TI publishes no scale for the LP8551's sensor; this is that of its sensors of like layout.
     chip_scale_c: float = 0.125
     chip_offset_c: float = 0.0
+    restore: bool = True  # at a boot, the user's level wins over the boot loader's
+    at_shutdown: str = "keep"

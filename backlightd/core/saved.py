@@ -1,0 +1,39 @@
+"""What one run of the daemon tells the next about a device, and what a boot makes of that."""
+
+from typing import NamedTuple
+
+from backlightd.chips.driver import Found
+
+
+class Saved(NamedTuple):
+    level: int  # as requested
+    max_level: int
+    # The light is not at that level (heat, a fade, a splash), so what the chip shows is no request.
+    held_back: bool
+    visible_level: int = 0  # the last request that could be seen; 0 if none is known
+    chosen: bool = True  # by a user, and not by the boot loader or `initial_percent`
+    powered: bool = True
+    found: Found | None = None  # how the firmware left the chip
+
+    @property
+    def dark(self) -> bool:
+        return not (self.powered and self.level)
+
+    def lasting(self) -> "Saved":
+        """The part that means something in another boot."""
+        return Saved(self.level, self.max_level, False, self.visible_level, self.chosen)
+
+    def scaled(self, max_level: int) -> "Saved":
+        def scale(level: int) -> int:
+            return max(round(level * max_level / self.max_level), min(level, 1))
+
+        return self._replace(
+            level=scale(self.level), max_level=max_level, visible_level=scale(self.visible_level)
+        )
+
+    def at_boot(self, restore: bool) -> "Saved | None":
+        """Never dark. With `restore`, it wins over the level that the boot loader has lit."""
+        level = self.level or self.visible_level
+        if not (level and self.chosen):
+            return None
+        return self.lasting()._replace(level=level, held_back=restore)
