@@ -200,6 +200,14 @@ async def test_it_takes_the_inhibitor_that_logind_refuses_the_daemon(sleeper, bu
     await (await Logind().start(bus, daemon.refused)).until_delayed(True)
 
 
+async def test_the_real_daemon_turns_to_the_helper(start, bus, helper, monkeypatch):
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", bus.address)
+    monkeypatch.setenv(SOCKET_VARIABLE, helper.address)
+    await asyncio.to_thread(start, "--simulate", "lp8556")
+    logind = await Logind().start(bus, lambda call: helper.channel is None)
+    await logind.until_delayed(True)
+
+
 async def test_a_slow_helper_delays_no_standby_and_leaves_no_inhibitor(sleeper, bus):
     asked, go, given = threading.Event(), threading.Event(), threading.Event()
 
