@@ -4,6 +4,7 @@ import asyncio
 import errno
 import os
 import pwd
+import re
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ import pytest
 from backlightd.cli.doctor import account, sandbox, sensor, survey
 from backlightd.config import reader
 from backlightd.linux import sensors
-from tests.harness import Daemon, tool
+from tests.harness import ROOT, Daemon, tool
 from tests.test_sensors import DEVICE, hwmon
 
 NOBODY = 65534
@@ -115,7 +116,10 @@ def test_links_into_and_out_of_a_hidden_folder(judge, folder, file):
 
 def test_without_systemd_the_packaged_unit_is_assumed(judge, monkeypatch):
     monkeypatch.setattr(account, "SERVICE_USER", pwd.getpwuid(os.geteuid()).pw_name)
-    assert "PrivateTmp= hides" in judge("/tmp/temperature")
+    unit = (ROOT / "systemd/backlightd.service").read_text().splitlines()
+    for path in "/tmp/t", "/var/tmp/t", "/home/a/t", "/proc/acpi/t":
+        setting = re.search(r"the unit's (\w+=) hides", judge(path))[1]
+        assert any(line.startswith(setting) for line in unit)
 
 
 def test_the_services_user_reads_it(real_root, judge, folder):

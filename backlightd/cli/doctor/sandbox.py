@@ -15,7 +15,11 @@ from backlightd.cli.client import Properties
 from backlightd.cli.doctor import account
 from backlightd.cli.doctor.survey import SERVICE, Survey
 
-_PACKAGED: Properties = {"ProtectHome": "yes", "PrivateTmp": True, "ProcSubset": "pid"}
+_PACKAGED: Properties = {
+    "ProtectHome": "yes",
+    "InaccessiblePaths": ["-/tmp", "-/var/tmp"],
+    "ProcSubset": "pid",
+}
 _HOMES = ("/home", "/root", "/run/user")
 
 
