@@ -23,6 +23,7 @@ class PwmChannel(NamedTuple):
     chip: str
     channel: int
     frequency_hz: int
+    inverted: bool = False  # an inverter sits between the channel and the chip
 
 
 class Wiring(NamedTuple):

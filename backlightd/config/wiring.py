@@ -169,4 +169,5 @@ def _pwm(device: Table, driver: type[Driver]) -> PwmChannel | None:
         _numbered_path(table, "/sys/class/pwm", "pwmchip"),
         table.integer("channel", 0, 1023, 0),
         table.integer("frequency_hz", *driver.PWM_INPUT_HZ, 20_000),
+        table.flag("inverted"),
     )

@@ -47,7 +47,7 @@ def test_a_board_gets_its_register_values(folder, board):
     if "init_brt" in board:
         assert round(rig.light.actual * 255 / rig.light.max_level) == board["init_brt"]
     if "period_ns" in board:
-        assert rig.config.wiring.pwm[1:] == (1, round(1e9 / board["period_ns"]))
+        assert rig.config.wiring.pwm[1:] == (1, round(1e9 / board["period_ns"]), False)
     if "dev_ctrl" in board:
         expected = board["dev_ctrl"]
         if expected == 0x80 and "period_ns" not in board:  # the PWM pin, which is not ours
@@ -136,6 +136,15 @@ def test_numbers_come_from_the_live_system_or_are_marked(folder):
     assert "GUESS" not in text
     assert devices["panel"]["i2c"] == 5
     assert devices["panel"]["pwm"]["chip"] == "/sys/class/pwm/pwmchip4"
+
+
+@pytest.mark.parametrize("flags", [0, 1])
+def test_an_inverted_pwm_is_carried_over_and_runs_in_the_simulator(folder, flags):
+    backlight(folder, properties={"pwms": cells(7, 2, 50_000, flags)})
+    node(folder / "soc/pwm@7000a000", {"#pwm-cells": cells(3)})
+    rig = simulate(folder)
+    rig.set(1000)
+    assert (rig.config.wiring.pwm.inverted, rig.level) == (bool(flags), 1000)
 
 
 def test_names_are_unique_and_the_enabled_node_wins(folder):

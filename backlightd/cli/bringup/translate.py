@@ -158,11 +158,11 @@ class Device:
                 f"pwmchip{number}, channel {channel} is a GUESS. Find the one for {source}"
                 " with `ls -l /sys/class/pwm`"
             )
-        if flags & _PWM_INVERTED:
-            self.notes.append("the PWM's inverted polarity is left out: levels would run backwards")
+        frequency_hz = self._frequency_hz(period_ns or listed_ns)
+        inverted = ", inverted = true" if flags & _PWM_INVERTED else ""
         self.keys["pwm"] = (
             f'{{ chip = "/sys/class/pwm/pwmchip{number}", channel = {channel},'
-            f" frequency_hz = {self._frequency_hz(period_ns or listed_ns)} }}{_GUESS * guessed}"
+            f" frequency_hz = {frequency_hz}{inverted} }}{_GUESS * guessed}"
         )
 
     def _frequency_hz(self, period_ns: int) -> int:
