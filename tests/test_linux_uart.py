@@ -25,6 +25,7 @@ def pty():
 def test_the_entry_and_a_frame_leave_unchanged(pty):
     uart, wire, near = pty
     driver_class("tps61163a")(Setup("easyscale"), Ports(ManualClock(), uart=uart)).apply(0x1E4)
+    assert wire.read(13).hex(" ") == "08 08 08 08 08 08 08 08 ef ef 08 e8 ff"  # level 0
     assert wire.read(15).hex(" ") == "00 ff 08 0f e8 ef 0f 08 08 08 ef ef 08 e8 ff"
     inputs, outputs, control, local, _, speed, _ = termios.tcgetattr(near)
     assert (inputs, outputs, local, speed) == (0, 0, 0, termios.B115200)

@@ -121,6 +121,81 @@ def test_stopping_in_standby_stays_dark(wiring):
     assert (rig.level, rig.chip.early_wakes) == (0, 0)
 
 
+def restarted_with_the_line_kept(wiring, passes_on=True):
+    """The line as Linux gives it when systemd holds a copy: closing lets go of nothing."""
+    rig = Rig("tps61163a", wiring, start=False)
+    port, low = rig.chip.uart if wiring == UART else rig.chip.enable, [False]
+    name = "set_break" if wiring == UART else "set"
+    real = getattr(port, name)
+    setattr(port, name, lambda value: (low.append(value == (wiring == UART)), real(value)))
+    port.kept_low, port.passes_on = lambda: low[-1], lambda: passes_on
+    if passes_on:
+        port.close = lambda: None
+    rig.start()
+    rig.set(100)
+    return rig
+
+
+@wirings("uart", "ack")
+@pytest.mark.parametrize("dark", ["standby", "level 0", "level 0 after standby"])
+def test_a_restart_in_the_dark_never_flashes_while_the_line_is_kept(wiring, dark):
+    rig = restarted_with_the_line_kept(wiring)
+    if "level 0" in dark:
+        rig.set(0)
+    if "standby" in dark:
+        rig.light.request_power(False)
+        rig.run(1)
+        rig.light.request_power(dark != "standby")
+    rig.run(1)
+    seen = rig.trace(lambda: rig.level)
+    rig.restart()
+    rig.run(3)
+    assert seen == [0]
+    rig.light.request_power(True)
+    rig.set(50)
+    rig.run(1)
+    assert (rig.level, rig.chip.early_wakes) == (50, 0)
+
+
+@wirings("uart", "ack")
+def test_a_line_that_is_not_passed_on_leaves_the_chip_awake_at_level_zero(wiring):
+    rig = restarted_with_the_line_kept(wiring, passes_on=False)
+    rig.light.request_power(False)
+    rig.run(1)
+    rig.light.stop(lambda: None)
+    rig.run(1)
+    assert (rig.chip.mode, rig.level) == ("easyscale", 0)
+
+
+def without_break(known):
+    def set_break(on):
+        if on and known:
+            raise OSError(errno.EOPNOTSUPP, "no break")
+
+    rig, driver = bare(UART)
+    rig.chip.uart.set_break = set_break
+    return rig, driver
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_off_is_dark_on_a_uart_without_a_break(known):
+    rig, driver = without_break(known)
+    for level in (100, None, 200, 0, None, 0, 7):
+        driver.apply(level)
+        rig.time.sleep(0.2)
+        assert driver.read(False).intact
+        assert rig.chip.light() == (level or 0) / 511
+
+
+@pytest.mark.parametrize("level", [None, 0])
+def test_a_uart_without_a_break_darkens_a_chip_that_its_idle_line_has_lit(level):
+    rig, driver = without_break(known=True)
+    rig.time.sleep(1)
+    assert rig.chip.light() == 1
+    driver.apply(level)
+    assert rig.chip.light() == 0
+
+
 def test_pwm_holds_one_percent_and_repairs_a_foreign_duty():
     rig = lit(PWM, 1)
     assert rig.level == 41

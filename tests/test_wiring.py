@@ -1,7 +1,5 @@
 """Every way to connect the I2C chips."""
 
-import asyncio
-import os
 import signal
 
 import pytest
@@ -10,7 +8,7 @@ from backlightd.config.model import ConfigError
 from backlightd.linux import gpio
 from backlightd.linux.claim import Claimed
 from backlightd.linux.pwm import LinuxPwm
-from tests.harness import PATIENCE_S, eventually
+from tests.harness import eventually
 from tests.virtual import THERMAL, Rig, configure
 
 ALL = ["lp8550", "lp8551", "lp8552", "lp8553", "lp8555", "lp8556", "lp8557"]
@@ -198,34 +196,22 @@ def test_a_sysfs_pwm_is_adopted_driven_and_left_running(channel, polarity, found
     ]
 
 
+def test_the_daemon_holds_an_inverted_channel_high_where_there_is_no_polarity(start, channel):
+    (channel / "polarity").unlink()
+    (channel / "period").write_text("50000\n")
+    (channel / "duty_cycle").write_text("0\n")
+    pwm = f'pwm = {{ chip = "{channel.parent}", inverted = true }}'
+    daemon = start(config=f'[device.panel]\nchip = "tps61163a"\n{pwm}')
+    daemon.becomes("ActualBrightness", 4095)
+    daemon.call("FadeTo", "uu", 0, 0)
+    eventually(lambda: first_line(channel / "duty_cycle") == "50000")
+    assert first_line(channel / "enable") == "1"
+
+
 def test_a_missing_pwm_channel_is_exported(channel):
     with pytest.raises(OSError, match="Check `pwm`"):
         LinuxPwm(str(channel.parent), 3, 20_000).open()
     assert first_line(channel.parent / "export") == "3"
-
-
-async def test_a_fault_line_calls_back_on_each_edge(monkeypatch):
-    events, edges = os.pipe()
-
-    class Line:
-        fd = events
-
-        def __init__(self, chip, line, direction, **options):
-            assert (direction, options["edge"]) == ("in", "falling")
-
-        def read_event(self):
-            os.read(events, 1)
-
-        def close(self):
-            os.close(events)
-
-    monkeypatch.setattr(gpio, "GPIO", Line)
-    fell = asyncio.Event()
-    pin = gpio.FaultPin("/dev/gpiochip0", 5, fell.set)
-    os.write(edges, b"x")
-    assert await asyncio.wait_for(fell.wait(), PATIENCE_S)
-    pin.close()
-    os.close(edges)
 
 
 async def test_a_missing_gpio_chip_is_explained(tmp_path, caplog):

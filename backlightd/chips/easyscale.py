@@ -6,7 +6,7 @@ The waveforms are in `easyscale_uart` and `easyscale_gpio`.
 import contextlib
 import math
 from enum import Enum
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from backlightd.chips.driver import ChipError, Reading
 from backlightd.ports import Clock
@@ -33,12 +33,25 @@ class Outcome(Enum):
     )
 
 
+@runtime_checkable
+class KeptLine(Protocol):
+    """A port whose line can go from one daemon to the next without being let go."""
+
+    def kept_low(self) -> bool:
+        """Whether it is held low, be that since an earlier owner."""
+
+    def passes_on(self) -> bool:
+        """Whether the next daemon is sure to get it as it is, were it closed now."""
+
+
 class Wire(Protocol):
     """What makes the waveform."""
 
+    kept: KeptLine | None
     acknowledges: bool
     resends: bool  # a frame at each poll gains more than it risks
     rises_when_closed: bool
+    holds_low: bool  # false once `pull_low` has found that it can only send level 0
 
     def pull_low(self) -> None: ...
 
@@ -59,6 +72,7 @@ class EasyScaleDimmer:
         self._level: int | None = None  # None unless the chip is believed to be listening
         self._low_since_s: float | None = None  # None unless we hold EN low
         self._untouched = True
+        self._entered = False  # by us, with no failure since
         self._problem = ""
         self._pause_s = 0.0
         self._paused_until_s = -math.inf
@@ -76,10 +90,10 @@ class EasyScaleDimmer:
     def apply(self, level: int | None) -> bool:
         if level is None:
             self._paused_until_s = -math.inf  # off and on is how a user says "try now"
-            self._shut_down()
+            self._go_dark()
             return True
         if level == 0 and self._level is None and not self._may_adopt():
-            self._shut_down()  # dark without a flash
+            self._go_dark()  # without a flash
             return True
         if self._clock.now() < self._paused_until_s:
             raise ChipError(self._problem)
@@ -87,14 +101,26 @@ class EasyScaleDimmer:
 
     def release(self) -> None:
         """Before the port closes. If EN then rises, only a chip awake at level 0 stays dark."""
-        if self._low_since_s is not None and self._wire.rises_when_closed:
+        rises, kept = (
+            self._low_since_s is not None and self._wire.rises_when_closed,
+            self._wire.kept,
+        )
+        if rises and not (kept and kept.passes_on()):
             with contextlib.suppress(ChipError, OSError):
                 self._show(0)
         self._level = self._low_since_s = None
         self._untouched = True
 
+    def _go_dark(self) -> None:
+        self._shut_down()
+        if not (self._wire.holds_low or self._entered):  # in PWM mode it is deaf to level 0
+            self._show(0)
+            self._shut_down()
+
     def _may_adopt(self) -> bool:
-        return self._untouched and self._wire.acknowledges
+        if not (self._untouched and self._wire.acknowledges):
+            return False
+        return not (self._wire.kept and self._wire.kept.kept_low())
 
     def _show(self, level: int, refresh: bool = False) -> bool:
         """True if the chip had to be entered anew."""
@@ -109,7 +135,7 @@ class EasyScaleDimmer:
         except (ChipError, OSError) as error:
             self._fail_safe(getattr(error, "strerror", None) or str(error))
             raise
-        self._level, self._pause_s = level, 0.0
+        self._level, self._pause_s, self._entered = level, 0.0, True
         return True
 
     def _wake(self, level: int) -> None:
@@ -149,6 +175,7 @@ class EasyScaleDimmer:
 
     def _fail_safe(self, problem: str) -> None:
         """Go dark. Every new attempt flashes, so they come far more rarely than the retries."""
+        self._entered = False
         with contextlib.suppress(OSError):  # a port that is gone cannot flash: no pause
             self._shut_down()
             self._problem = problem

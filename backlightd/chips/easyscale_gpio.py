@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from backlightd.chips.easyscale import Outcome, frame_bits
+from backlightd.chips.easyscale import KeptLine, Outcome, frame_bits
 from backlightd.ports import Clock, Pin, undisturbed
 
 # These survive a stall of about 105 µs, and no choice survives more than 118 µs.
@@ -34,8 +34,11 @@ class _Spoiled(Exception):
 
 
 class GpioWire:
+    holds_low = True
+
     def __init__(self, pin: Pin, clock: Clock, acknowledges: bool) -> None:
         self._pin, self._clock = pin, clock
+        self.kept: KeptLine | None = pin if isinstance(pin, KeptLine) else None
         self.acknowledges = acknowledges
         # Any frame risks a stall, and so a blink. Only an ACK makes that worth while.
         self.resends = acknowledges

@@ -1,6 +1,9 @@
 """The EasyScale waveform from a UART's TX pin. Worked out on paper, not tried on silicon."""
 
-from backlightd.chips.easyscale import Outcome, frame_bits
+import contextlib
+import errno
+
+from backlightd.chips.easyscale import KeptLine, Outcome, frame_bits
 from backlightd.ports import Clock, UartPort, undisturbed
 
 _SLOTS_PER_BYTE = 10
@@ -28,16 +31,34 @@ def frame_bytes(level: int) -> bytes:
 class UartWire:
     acknowledges = False
     resends = True
-    rises_when_closed = True  # Linux ends a break at the last close
 
     def __init__(self, uart: UartPort, clock: Clock) -> None:
         self._uart, self._clock = uart, clock
+        self.kept: KeptLine | None = uart if isinstance(uart, KeptLine) else None
+        self.holds_low = True
+        self.rises_when_closed = True  # Linux ends a break at the last close
+        self._in_break = False
 
     def pull_low(self) -> None:
+        if not (self.kept.kept_low() if self.kept else self._in_break):
+            # Some drivers only pretend to make a break. A port that cannot send may still make one.
+            with contextlib.suppress(OSError):
+                self.send(0)
         self._uart.set_baud(_ENTRY_BAUD)  # first, as a change of rate can end a break
-        self._uart.set_break(True)
+        try:
+            self._uart.set_break(True)
+        except OSError as error:
+            if error.errno != errno.EOPNOTSUPP:
+                raise
+            self.holds_low = self.rises_when_closed = False
+        else:
+            self._in_break = True
 
     def enter(self, level: int) -> Outcome:
+        if not self.holds_low:
+            self._uart.write(_ENTRY)
+            self._finish(self._clock.now(), len(_ENTRY), _ENTRY_BAUD)
+            return self.send(level)
         for _ in range(_MOST_TRIES):
             with undisturbed():
                 start_s = self._clock.now()
@@ -45,6 +66,7 @@ class UartWire:
                 self._clock.sleep(_END_BREAK_AFTER_S)
                 if self._clock.now() - start_s < _END_BREAK_BY_S - _CALL_S:
                     self._uart.set_break(False)
+                    self._in_break = False
                     in_time = self._clock.now() - start_s < _END_BREAK_BY_S
                     break
             self._uart.drain()  # too late, but the break hid it all: no flash

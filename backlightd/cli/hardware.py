@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING
 from backlightd.chips.driver import Ports
 from backlightd.chips.settings import is_number
 from backlightd.config.model import DeviceConfig
+from backlightd.linux import gpio_store
 from backlightd.ports import Clock
 
 if TYPE_CHECKING:
     from backlightd.linux.gpio import FaultPin
     from backlightd.linux.i2c import LinuxI2c
     from backlightd.sim import SimulatedChip
+
+# How long a stopped device's EN line waits for a successor. A reload or an exit takes less.
+_HANDOVER_S = 10.0
 
 
 class Hardware:
@@ -24,10 +28,15 @@ class Hardware:
         self.i2c: LinuxI2c | None = None
         self._openers: list[Callable[[], object]] = []
         self._fault_pin: FaultPin | None = None
+        self._give_up_line: Callable[[], None] | None = None
         self.ports = self._simulated() if config.wiring.simulate else self._real()
 
     def claim(self) -> None:
-        """Raise Claimed if another daemon has it. Any other failure is the controller's to retry."""
+        """Raise Claimed if another daemon has it. Any other failure is the controller's to retry.
+
+        Every device has been built by now, so a line from the last run that none wants is freed.
+        """
+        gpio_store.store().release_unreserved()
         if self._openers:
             from backlightd.linux.claim import Claimed
 
@@ -54,6 +63,9 @@ class Hardware:
             self._fault_pin = FaultPin(*line, fell)
 
     def unwatch_fault_pin(self) -> None:
+        """The device stops."""
+        if self._give_up_line:
+            asyncio.get_running_loop().call_later(_HANDOVER_S, self._give_up_line)
         if self._fault_pin:
             self._fault_pin.close()
 
@@ -68,6 +80,7 @@ class Hardware:
         chip = self.simulator = sim.create(
             config.chip, clock, address=setup.address, iset_kohm=kohm if is_number(kohm) else None
         )
+        # The port's duty is that at the chip's pin, so `inverted` and its inverter cancel out.
         ours = setup.control == "pwm" or wiring.pwm is not None
         if setup.control == "register+pwm" and not ours:
             chip.pwm.set_duty(1.0)  # the panel's part
@@ -117,14 +130,14 @@ class Hardware:
 
             uart = LinuxUart(wiring.uart)
             self._openers.append(uart.open)
+            self._give_up_line = uart.give_up
             ports = ports._replace(uart=uart)
-        if wiring.enable_gpio and self._config.setup.control == "easyscale":
-            from backlightd.linux.gpio import TimedPin
+        if wiring.enable_gpio:
+            from backlightd.linux.gpio import LinuxPin, TimedPin
 
-            pin = TimedPin(*wiring.enable_gpio, self._config.setup.open_drain)
+            setup = self._config.setup
+            kind = TimedPin if setup.control == "easyscale" else LinuxPin
+            pin = kind(*wiring.enable_gpio, setup.open_drain)
+            self._give_up_line = pin.give_up
             ports = ports._replace(enable=pin)
-        elif wiring.enable_gpio:
-            from backlightd.linux.gpio import LinuxPin
-
-            ports = ports._replace(enable=LinuxPin(*wiring.enable_gpio))
         return ports

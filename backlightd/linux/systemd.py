@@ -1,14 +1,20 @@
-"""The service manager's notification socket and watchdog, and the journal's priorities."""
+"""The service manager's notifications, watchdog and descriptor store, and the journal's levels."""
 
+import array
 import contextlib
 import logging
 import os
 import socket
+from pathlib import Path
 
+CGROUP = Path("/proc/self/cgroup")
+
+_ANSWER_S = 1.0
+_FIRST_PASSED = 3
 _PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
 
 
-def notify(*assignments: str) -> None:
+def notify(*assignments: str, descriptor: int | None = None) -> None:
     """Does nothing outside systemd."""
     if address := os.environ.get("NOTIFY_SOCKET"):
         text = "\n".join(line.replace("\n", " ") for line in assignments)
@@ -16,7 +22,52 @@ def notify(*assignments: str) -> None:
             channel.settimeout(1)
             with contextlib.suppress(OSError):
                 target = "\0" + address[1:] if address.startswith("@") else address
-                channel.sendto(text.encode(errors="replace"), target)
+                passed = array.array("i", [] if descriptor is None else [descriptor])
+                rights = [(socket.SOL_SOCKET, socket.SCM_RIGHTS, passed)] if passed else []
+                channel.sendmsg([text.encode(errors="replace")], rights, 0, target)
+
+
+def store(name: str, descriptor: int) -> None:
+    """Have systemd hold a copy until the service stops for good, and pass it to each restart."""
+    notify("FDSTORE=1", f"FDNAME={name}", descriptor=descriptor)
+
+
+def unstore(name: str) -> None:
+    notify("FDSTOREREMOVE=1", f"FDNAME={name}")
+
+
+def stored(prefix: str) -> dict[str, int]:
+    """The descriptors that an earlier run stored under such names. Ask once: they are yours."""
+    count = os.environ.get("LISTEN_FDS", "")
+    if os.environ.get("LISTEN_PID") != str(os.getpid()) or not count.isdigit():
+        return {}
+    found: dict[str, int] = {}
+    names = os.environ.get("LISTEN_FDNAMES", "").split(":")[: int(count)]
+    for descriptor, name in enumerate(names, _FIRST_PASSED):
+        if name.startswith(prefix):
+            with contextlib.suppress(OSError):
+                os.set_inheritable(descriptor, False)
+                if name in found:
+                    os.close(found[name])
+                found[name] = descriptor
+    return found
+
+
+def restarting() -> bool:
+    """Whether systemd is stopping this service only to start it again. In doubt, no. It blocks."""
+    if not os.environ.get("NOTIFY_SOCKET"):
+        return False
+    import subprocess
+
+    try:
+        units = [
+            name for name in CGROUP.read_text().replace("/", " ").split() if ".service" in name
+        ]
+        command = ["systemctl", "list-jobs", "--no-legend", "--full", units[-1]]
+        jobs = subprocess.run(command, capture_output=True, timeout=_ANSWER_S, check=False).stdout
+    except (OSError, IndexError, subprocess.TimeoutExpired):
+        return False
+    return b"restart" in jobs.split()
 
 
 def watchdog_s() -> float | None:

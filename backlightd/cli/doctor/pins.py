@@ -8,8 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from backlightd.cli.doctor import account
-from backlightd.cli.doctor.finding import Finding, fail, ok, skip
+from backlightd.cli.doctor.finding import Finding, fail, note, ok, skip
 from backlightd.config.model import GpioLine, PwmChannel
+from backlightd.linux import kernel_driver
+from backlightd.linux.pwm import dark_polarity, polarity_of
+from backlightd.linux.uart import lacks_break
 
 CONSOLES = Path("/sys/class/tty/console/active")
 
@@ -17,6 +20,8 @@ CONSOLES = Path("/sys/class/tty/console/active")
 _V2_REQUEST, _V2_INFO = 0xC100B405, struct.Struct("=32x32sI4xQ176x")
 _V1_REQUEST, _V1_INFO = 0xC048B402, struct.Struct("=II32x32s")
 _USED = 1
+# Raspberry Pi's controllers, which make a freed line an input unless told otherwise.
+_FORGETFUL = ("pinctrl-bcm2835", "pinctrl-rp1")
 
 
 def pwm(wiring: PwmChannel, user: account.Account) -> Iterator[Finding]:
@@ -32,8 +37,11 @@ def pwm(wiring: PwmChannel, user: account.Account) -> Iterator[Finding]:
         yield fail("pwm", text, f"Set the channel to a number below {count}")
     elif (folder := chip / f"pwm{channel}").exists():
         yield ok("pwm", f"{folder} is exported")
-        files = [account.check(user, folder / name) for name in ("period", "enable", "duty_cycle")]
+        names = ["polarity"] if (folder / "polarity").exists() else []
+        names += ["period", "enable", "duty_cycle"]
+        files = [account.check(user, folder / name) for name in names]
         yield next((file for file in files if file.status == "fail"), files[-1])
+        yield from _polarity(folder, wiring.inverted)
     else:
         yield ok("pwm", f"{chip} has channel {channel}, which is not exported yet")
         yield account.check(user, chip / "export", os.W_OK)
@@ -46,6 +54,8 @@ def gpio(key: str, wiring: GpioLine, user: account.Account) -> Iterator[Finding]
         yield fail("gpio", f"{chip} is missing", fix)
         return
     yield _line(key, wiring)
+    if key == "enable_gpio":
+        yield from _persistence(wiring)
     yield account.check(user, chip)
 
 
@@ -57,13 +67,54 @@ def uart(path: str, user: account.Account) -> Iterator[Finding]:
         fix = "Correct `uart`, or enable the port in the device tree"
         yield fail("uart", f"{port} {problem}", fix)
         return
-    name = port.resolve().name
+    name, driver = port.resolve().name, kernel_driver.driver_of(path)
     if CONSOLES.exists() and name in CONSOLES.read_text().split():
         fix = f"Take console={name} off the kernel's command line, and reboot"
         yield fail("uart", f"{port} is a kernel console, whose output would reach the chip", fix)
     else:
-        yield ok("uart", f"{port} is there")
+        yield ok("uart", f"{port} is there" + (f", with the driver {driver}" if driver else ""))
+    if lacks_break(driver):
+        text = (
+            f"the driver {driver} has no break, so off is level 0 with the chip awake,"
+            " and each wake-up comes sooner than the 100 ms that TI asks for"
+        )
+        yield note("uart", text, "Wire EN to another UART or to a GPIO, or use the PWM pin")
     yield account.check(user, port)
+
+
+def _polarity(folder: Path, inverted: bool) -> Iterator[Finding]:
+    found, wanted = polarity_of(folder), dark_polarity(inverted)
+    fix = (
+        "Try a suspend. If the panel lights, give the chip an `enable_gpio`,"
+        " or have a resistor or the device tree's sleep state hold the pin dark"
+    )
+    if found != wanted:
+        text = (
+            f"{folder} has the polarity {found}. The daemon asks for {wanted} by the first standby;"
+            " if the controller refuses, the PWM pin may be lit in suspend"
+        )
+        yield note("pwm", text, fix)
+    elif inverted:
+        text = f"Linux disables {folder} in suspend. If it idles low, the inverter makes that full"
+        yield note("pwm", text + " duty", fix)
+
+
+def _persistence(wiring: GpioLine) -> Iterator[Finding]:
+    driver = kernel_driver.driver_of(wiring.chip)
+    if driver not in _FORGETFUL:
+        return
+    module = driver.replace("-", "_")
+    parameter = kernel_driver.SYSFS / "module" / module / "parameters/persist_gpio_outputs"
+    fix = "Fit a pull-up on EN"
+    if parameter.exists():
+        if parameter.read_text().strip() in ("Y", "1"):
+            return
+        fix += f", or add {module}.persist_gpio_outputs=1 to the kernel's command line"
+    text = (
+        f"{driver} makes a freed line an input. The service holds EN through a restart, but EN can"
+        " fall when it is stopped, or when a daemon outside the service exits"
+    )
+    yield note("gpio", text, fix)
 
 
 def _line(key: str, wiring: GpioLine) -> Finding:
