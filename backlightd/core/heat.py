@@ -137,7 +137,7 @@ class Heat:
             if not isinstance(reading, Exception):
                 if doubt := rules.doubt(reading):
                     problems.append(f"the sensor {doubt}")
-                if reading >= rules.plausible_c[0]:  # above the range, it may really be that hot
+                if rules.may_be_true(reading):
                     signs_c.append(reading)
             elif now_s - self._busy_since_s.get(index, -math.inf) < BUSY_PATIENCE_S:
                 waiting = True

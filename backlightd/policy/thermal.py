@@ -10,6 +10,8 @@ READINGS_TO_TRUST = 3
 # A sensor that fails while hot must not brighten the panel, nor keep it dark for good.
 HEAT_MEMORY_S = 60.0
 
+HOTTEST_BOARD_C = 200.0
+
 SHUTDOWN_MEMORY_S = 1800.0
 # A chip that cycles faster than the poll looks like one endless shutdown.
 SHUTDOWN_REPEAT_S = 60.0
@@ -23,7 +25,7 @@ class ThermalRules(NamedTuple):
     off_at_c: float | None = None
     failsafe_percent: float = 50.0
     # Drivers clamp to the end of their table, so an open thermistor typically reads -40 °C.
-    plausible_c: tuple[float, float] = (-39.0, 200.0)
+    plausible_c: tuple[float, float] = (-39.0, HOTTEST_BOARD_C)
 
     def doubt(self, celsius: float) -> str:
         """Why this reading is a broken sensor and not weather; empty if it is plausible."""
@@ -31,6 +33,10 @@ class ThermalRules(NamedTuple):
         if lowest_c <= celsius <= highest_c:
             return ""
         return f"reads {celsius:g} °C, outside plausible_c ({lowest_c:g} to {highest_c:g})"
+
+    def may_be_true(self, celsius: float) -> bool:
+        """Above a narrow range, it may really be that hot. Garbage must not keep the panel dark."""
+        return self.plausible_c[0] <= celsius <= max(self.plausible_c[1], HOTTEST_BOARD_C)
 
     def percent_at(self, celsius: float) -> float:
         if not self.curve:
