@@ -4,6 +4,7 @@ import asyncio
 import errno
 import logging
 import os
+import select
 from collections.abc import Callable, Mapping
 
 from backlightd.sysfs import wire
@@ -12,6 +13,12 @@ log = logging.getLogger(__name__)
 
 PAGE_BYTES = os.sysconf("SC_PAGESIZE")
 REQUESTS_PER_TURN = 8  # then fades and D-Bus have theirs
+
+# Open, read and close come in a row. Sleeping here for the next costs half as much as a turn of
+# the loop, and delays a frame by a fraction of its length at worst.
+_LINGER_AFTER = frozenset({wire.OPEN, wire.READ, wire.RELEASE})
+_LINGER_S = 0.0002
+_FD_SETSIZE = 1024  # select() is the one with so short a timeout
 
 # Takes the number to reply to, the node and the message. Returns the reply's body, or None if no
 # reply is due yet. An OSError becomes the client's errno.
@@ -85,6 +92,10 @@ class Connection:
             else:
                 if body is not None:
                     self.send(wire.reply(unique, body))
+            if opcode not in _LINGER_AFTER or not 0 <= self._descriptor < _FD_SETSIZE:
+                return
+            if not select.select((self._descriptor,), (), (), _LINGER_S)[0]:
+                return
 
     def _init(self, unique: int, node: int, request: bytes) -> bytes | None:
         major, minor = wire.init_in(request)
