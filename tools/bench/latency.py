@@ -25,11 +25,15 @@ def _ratio(what: str, ours_s: float, theirs_s: float, goal: float | None) -> Row
     )
 
 
-def _in_turns(actions: list[Callable[[], object]], rounds: int, block: int = 1) -> list[float]:
+def _in_turns(
+    actions: list[Callable[[], object]], rounds: int, block: int = 1, warm_up: int = 0
+) -> list[float]:
     """Taking turns spreads the machine's moods evenly over the actions."""
     times: list[list[float]] = [[] for _ in actions]
     for _ in range(rounds):
         for action, samples in zip(actions, times, strict=True):
+            for _ in range(warm_up):
+                action()
             for _ in range(block):
                 start_s = time.perf_counter()
                 action()
@@ -64,11 +68,11 @@ def sysfs(stand: Stand) -> Iterator[Row]:
 
     levels = count()
     with stand.daemon(device("panel"), tree=True):
-        real_s, read_s, write_s = _in_turns(
-            [partial(read, REAL_ATTRIBUTE), partial(read, BRIGHTNESS), write], 60, 50
-        )
-    yield _ratio("read of brightness / real sysfs read", read_s, real_s, 12)
-    yield _ratio("write of brightness / real sysfs read", write_s, real_s, 30)
+        # In batches, each warmed up: the real attribute is twice as slow right after a FUSE call.
+        actions = [partial(read, REAL_ATTRIBUTE), partial(read, BRIGHTNESS), write]
+        real_s, read_s, write_s = _in_turns(actions, rounds=15, block=200, warm_up=50)
+    yield _ratio("read of brightness / real sysfs read", read_s, real_s, 8)
+    yield _ratio("write of brightness / real sysfs read", write_s, real_s, 20)
 
 
 def start_up(stand: Stand) -> Iterator[Row]:

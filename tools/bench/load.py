@@ -96,16 +96,11 @@ async def _signals(stand: Stand) -> Row:
 def idle(stand: Stand) -> Iterator[Row]:
     with stand.daemon(device("panel"), tree=True) as daemon:
         time.sleep(2.5)  # past the first saving of the level
-        cpu_s, wakes = daemon.cpu_s(), daemon.status("voluntary_ctxt_switches")
+        cpu_s, wakes = daemon.cpu_s(), daemon.wake_ups()
         time.sleep(IDLE_S)
-        cpu_s, wakes = daemon.cpu_s() - cpu_s, daemon.status("voluntary_ctxt_switches") - wakes
-    yield Row(
-        "idle",
-        f"the loop sleeps {wakes / IDLE_S:.1f} times a poll",
-        cpu_s / IDLE_S * 100,
-        0.1,
-        " % of a core",
-    )
+        cpu_s, wakes = daemon.cpu_s() - cpu_s, daemon.wake_ups() - wakes
+    yield Row("idle", "all threads", cpu_s / IDLE_S * 100, 0.1, " % of a core")
+    yield Row("idle: wake-ups", "all threads", wakes / IDLE_S, 8, " a second")
 
 
 def memory(stand: Stand) -> Iterator[Row]:
@@ -118,7 +113,7 @@ def memory(stand: Stand) -> Iterator[Row]:
         "resident, with the tree",
         f"{after_kb - before_kb:+} kB over 100,000 calls",
         after_kb / 1000,
-        32,
+        26,
         " MB",
     )
 

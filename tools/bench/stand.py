@@ -38,10 +38,17 @@ class Running:
         tasks = Path(f"/proc/{self.pid}/task").glob("*/schedstat")
         return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
 
+    def wake_ups(self) -> int:
+        """Of all threads. Each sleep ends in one."""
+        tasks = Path(f"/proc/{self.pid}/task").glob("*/status")
+        return sum(_field(task, "voluntary_ctxt_switches") for task in tasks)
+
     def status(self, key: str) -> int:
-        return int(
-            Path(f"/proc/{self.pid}/status").read_text().partition(f"\n{key}:")[2].split()[0]
-        )
+        return _field(Path(f"/proc/{self.pid}/status"), key)
+
+
+def _field(status: Path, key: str) -> int:
+    return int(status.read_text().partition(f"\n{key}:")[2].split()[0])
 
 
 class Stand:
