@@ -319,6 +319,31 @@ def test_a_stopped_daemon_does_not_hang_it_and_a_dead_one_shows(tree, doctor, st
     assert doctor().says("mount", "ok")
 
 
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        ("tree.PAGE_BYTES = 0", ["max_brightness reads ''"]),
+        ("SHOW['brightness'] = lambda _: b''", ["/brightness reads ''", "0 to 255"]),
+        ("SHOW['actual_brightness'] = lambda _: b'256\\n'", ["actual_brightness reads '256"]),
+        ("SHOW['max_brightness'] = lambda _: b'25\\n'", ["reads '25", "not '255"]),
+        ("SHOW['bl_power'] = lambda _: 1 / 0", ["bl_power cannot be read", "Input/output"]),
+    ],
+    ids=["no size", "empty", "out of range", "not the bus's maximum", "EIO"],
+)
+def test_a_tree_that_lists_well_but_reads_wrong(tree, doctor, start, damage, words):
+    daemon = start("--sysfs", tree, config=SIMULATED)
+    assert doctor().says("mount", "ok", "read right")
+    daemon.stop()
+    script = "from backlightd.cli import daemon; from backlightd.sysfs import tree"
+    daemon.command[:1] = [
+        BIN / "python",
+        "-c",
+        f"{script}; SHOW = tree.SHOW; {damage}; daemon.main()",
+    ]
+    daemon.start()
+    assert doctor().says("mount", "fail", *words)
+
+
 async def test_systemd_sharpens_the_advice(may_mount, doctor, bus, start):
     service, socket = (
         {"LoadState": "loaded", "ActiveState": "inactive"},
