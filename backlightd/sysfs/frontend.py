@@ -1,19 +1,30 @@
 """The tree as the daemon sees it. Everything public runs on the event loop."""
 
 import asyncio
-from collections.abc import Mapping
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 from backlightd.core.controller import Controller
 from backlightd.sysfs.backlight import Backlight
-from backlightd.sysfs.mount import Mount
+from backlightd.sysfs.mount import Mount, MountError
 from backlightd.sysfs.server import Server
 from backlightd.sysfs.tree import Tree
+
+_SYSTEM_PATHS = ("/dev", "/etc", "/proc", "/run/dbus", "/sys/bus", "/sys/class", "/sys/devices")
 
 
 class SysfsFrontend:
     def __init__(
-        self, loop: asyncio.AbstractEventLoop, devices: Mapping[str, Controller], mount: Mount
+        self,
+        loop: asyncio.AbstractEventLoop,
+        devices: Mapping[str, Controller],
+        mount: Mount,
+        own_paths: Iterable[Path] = (),
     ) -> None:
+        """`own_paths` are those that the loop uses, beside Python's and the system's."""
+        self._own_paths = [*own_paths, *map(Path, [*sys.path, *_SYSTEM_PATHS])]
         self._loop, self._devices, self._mount = loop, devices, mount
         self._tree = Tree(mount.path)
         self._server: Server | None = None
@@ -57,7 +68,18 @@ class SysfsFrontend:
     async def _bring_up(self) -> None:
         async with self._transition:
             if not self._server:
+                await asyncio.to_thread(self._refuse_to_cover_ourselves)
                 self._server = await Server.start(self._loop, self._tree, self._mount)
+
+    def _refuse_to_cover_ourselves(self) -> None:
+        """The loop would wait for its own answer, for ever."""
+        folder = os.path.realpath(self._mount.path)
+        for path in self._own_paths:
+            if Path(os.path.realpath(path)).is_relative_to(folder):
+                raise MountError(
+                    f"cannot mount {self._mount.path}: it would hide {path}, which the daemon"
+                    " needs; give --sysfs an empty folder"
+                )
 
     async def _take_down(self) -> None:
         async with self._transition:

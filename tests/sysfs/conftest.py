@@ -1,4 +1,19 @@
+import shutil
+import tempfile
+from pathlib import Path
+
 import pytest
+
+from tests.harness import Bus, Daemon
+
+
+def devices(*names, chip="lp8556"):
+    return "".join(f'[device.{name}]\nchip = "{chip}"\nsimulate = true\n' for name in names)
+
+
+def reload(daemon, config):
+    daemon.config.write_text(config)
+    daemon.call("Reload", interface="Manager")
 
 
 @pytest.fixture
@@ -8,11 +23,41 @@ def tree(may_mount, folder):
     return folder / "backlight"
 
 
-@pytest.fixture
-def daemon(tree, start):
-    return start("--simulate", "lp8556", "--sysfs", tree)
+@pytest.fixture(scope="module")
+def shared_daemon():
+    """One for many tests, as each start takes seconds under emulation. Not yet started."""
+    with tempfile.TemporaryDirectory(prefix="backlightd-", ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        folder.chmod(0o755)
+        (folder / "backlight").mkdir()
+        daemon = Daemon(Bus(folder), folder, ["--sysfs", folder / "backlight"])
+        daemon.command += ["--config", daemon.config]
+        daemon.process = None
+        yield daemon
+        try:
+            if daemon.process:
+                daemon.stop()
+        finally:
+            daemon.bus.stop()
 
 
 @pytest.fixture
-def panel(tree, daemon):
-    return tree / "panel"
+def daemon(may_mount, shared_daemon):
+    """It drives a new chip named panel, of which it remembers nothing."""
+    daemon = shared_daemon
+    if daemon.process and daemon.process.poll() is None:
+        reload(daemon, devices("spare"))
+    else:
+        daemon.config.write_text(devices("spare"))
+        daemon.start()
+    shutil.rmtree(daemon.state_dir, ignore_errors=True)
+    reload(daemon, devices("panel"))
+    seen = len(daemon.log)
+    yield daemon
+    print(daemon.log[seen:])
+    assert "Traceback" not in daemon.log and "a bug" not in daemon.log
+
+
+@pytest.fixture
+def panel(daemon):
+    return daemon.config.parent / "backlight/panel"

@@ -3,16 +3,8 @@
 import os
 
 from tests.harness import eventually, run, tool
-from tests.sysfs.clients import CLASS_DIR, changed, failure, mounts_under, opened, write
-
-
-def devices(*names, chip="lp8556"):
-    return "".join(f'[device.{name}]\nchip = "{chip}"\nsimulate = true\n' for name in names)
-
-
-def reload(daemon, config):
-    daemon.config.write_text(config)
-    daemon.call("Reload", interface="Manager")
+from tests.sysfs.clients import CLASS_DIR, changed, failure, mounts_under, opened, watching, write
+from tests.sysfs.conftest import devices, reload
 
 
 def test_brightnessctl(may_mount, start):
@@ -73,6 +65,22 @@ def test_a_reload_adds_and_removes(tree, start):
     reload(daemon, devices("left", "right"))
     write(tree / "left/brightness", b"40")
     assert daemon.get("Brightness", "left") == 40
+
+
+def test_the_loop_is_never_a_client_of_its_own_mount(tree, start):
+    """It would wait for itself. Here every path that it might follow leads into the tree."""
+    (tree / "alias").symlink_to(tree / "panel")
+    thermal = f'[device.panel.thermal]\nsensor = "{tree}/panel/max_brightness"\n'
+    config = devices("panel") + thermal + "curve = [[70, 100], [90, 20]]\n"
+    daemon = start("--sysfs", tree, config=config, cwd=tree)
+    reload(daemon, config + devices("second"))
+    assert os.listdir(tree) == ["panel", "second", "alias"]
+    with watching(tree / "panel/actual_brightness") as next_event:
+        write(tree / "alias/subsystem/panel/brightness", b"20")
+        assert next_event()
+    assert (tree / "alias/device").is_dir()
+    daemon.becomes("Temperature", 0.255)
+    assert daemon.stop() == 0
 
 
 def test_open_files_outlive_a_change_of_chip(tree, start):

@@ -3,11 +3,12 @@
 import fcntl
 import os
 import stat
+import termios
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.harness import eventually, run
+from tests.harness import eventually, run, succeed, tool
 from tests.sysfs.clients import as_nobody, failure, opened, video_gid, write
 from tests.sysfs.test_parse import MALFORMED, TENS
 
@@ -100,6 +101,24 @@ def test_sendfile_never_gives_a_cut_value(panel, folder):
         assert (folder / "copy").read_bytes() == level
 
 
+def test_busybox(panel, daemon):
+    busybox = tool("busybox")
+    for level in 5, 100:
+        succeed(busybox, "sh", "-c", f"echo {level} >$0", panel / "brightness")
+        assert daemon.get("ActualBrightness") == level
+        assert succeed(busybox, "cat", panel / "brightness") == f"{level}\n"
+    expected = f"-r--r--r-- 0 {os.sysconf('SC_PAGESIZE')}\n"
+    assert succeed(busybox, "stat", "-c", "%A %u %s", panel / "type") == expected
+
+
+def test_what_the_tree_lacks_fails_as_in_sysfs(panel):
+    with opened(panel / "brightness", os.O_RDWR) as file:
+        for _ in range(2):  # the second time, the kernel does not ask
+            assert failure(os.getxattr, file, "user.any") == "ENOTSUP"
+            assert failure(fcntl.ioctl, file, termios.TIOCEXCL) == "ENOTTY"
+        assert os.write(file, b"9") == 1
+
+
 def test_what_clients_do_around_a_write(panel):
     flags = os.O_RDWR | os.O_CREAT | os.O_TRUNC | os.O_SYNC | os.O_APPEND
     with opened(panel / "brightness", flags) as file:
@@ -188,8 +207,11 @@ def test_only_video_may_write(real_root, panel):
     assert run(*stranger, "cat", file).stdout == "50\n"
 
 
-def test_root_may_grant_access_as_in_sysfs(real_root, panel):
+def test_root_may_grant_access_as_in_sysfs(real_root, panel, daemon):
     (panel / "brightness").chmod(0o666)
     os.chown(panel / "bl_power", -1, 1234)
     assert run(*as_nobody(), "tee", panel / "brightness", input="60").returncode == 0
     assert run(*as_nobody(1234), "tee", panel / "bl_power", input="4").returncode == 0
+    daemon.stop()
+    daemon.start()
+    assert stat.S_IMODE((panel / "brightness").stat().st_mode) == 0o664

@@ -55,6 +55,18 @@ async def test_a_failed_start_can_be_repeated(tree, frontend):
     assert mounts_under(tree) == [str(tree)]
 
 
+async def test_it_does_not_cover_what_the_loop_needs(tree, folder, monkeypatch):
+    (folder / "link").symlink_to(tree)
+    loop = asyncio.get_running_loop()
+    over_state = SysfsFrontend(loop, {}, DirectMount(tree), [folder / "link/state"])
+    monkeypatch.syspath_prepend(tree)
+    over_python = SysfsFrontend(loop, {}, DirectMount(folder / "link"))
+    for frontend in over_state, over_python:
+        with pytest.raises(MountError, match=r"would hide .* an empty folder"):
+            await frontend.start()
+    assert mounts_under(tree) == []
+
+
 async def test_stop_undoes_a_cancelled_start(tree, frontend):
     starting = asyncio.create_task(frontend.start())
     await asyncio.sleep(0)

@@ -28,6 +28,16 @@ threading.Event().wait()
 """
 
 
+@pytest.fixture
+def daemon(tree, start):
+    return start("--simulate", "lp8556", "--sysfs", tree)
+
+
+@pytest.fixture
+def panel(tree, daemon):
+    return tree / "panel"
+
+
 def start_under(start, wrapper, *arguments):
     daemon = start("--simulate", "lp8556")
     daemon.stop()
