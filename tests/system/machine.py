@@ -5,7 +5,7 @@ import json
 import socket
 import subprocess
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,7 @@ class Guest:
         self._agent.connect(str(folder / "agent"))
         self._replies = self._agent.makefile("rb")
         self._id = 0
+        self._off = False
 
     def send(self, command: str, stdin: str = "") -> None:
         self._id += 1
@@ -58,10 +59,25 @@ class Guest:
                     reply = json.loads(line[line.index(b"{") :])
                     if reply["id"] == self._id:
                         return reply.get("status", 0), reply.get("output", "").strip()
-        console = (self._folder / "console").read_text(errors="replace")
-        raise Lost(f"the guest does not answer. Its console ends:\n{console[-3000:]}")
+        raise Lost(f"the guest does not answer. Its console ends:\n{self.console()[-3000:]}")
+
+    def console(self) -> str:
+        return (self._folder / "console").read_text(errors="replace")
+
+    def shut_down(self, verb: str = "poweroff") -> None:
+        """In good order, until the machine is off. A `reboot` ends it too."""
+        self.send(f"systemctl {verb}")
+        self._agent.settimeout(_BOOT_S)
+        try:
+            with contextlib.suppress(ConnectionError):
+                self._replies.read()  # QEMU closes the socket as it ends
+        except TimeoutError:
+            raise Lost(f"the guest stays up. Its console ends:\n{self.console()[-3000:]}") from None
+        self._off = True
 
     def attempt(self, command: str, stdin: str = "") -> tuple[int, str]:
+        if self._off:
+            return 1, f"the guest is off. Its console ends:\n{self.console()[-3000:]}"
         self.send(command, stdin)
         return self.receive()
 
@@ -104,19 +120,33 @@ class Guest:
             return reply["return"]
 
 
+def booted(
+    image: Path, folder: Path, arguments: str = ""
+) -> contextlib.AbstractContextManager[Guest]:
+    """The x86 guest. `folder` also holds board.aml."""
+    # fmt: off
+    return emulated(image, folder, f"{_KERNEL_ARGUMENTS} {arguments}", [
+        "qemu-system-x86_64", "-machine", "pc", "-vga", "std", "-acpitable", "file=board.aml",
+        "-serial", "chardev:console", "-serial", "chardev:agent", "-serial", "chardev:uart",
+    ])
+    # fmt: on
+
+
 @contextlib.contextmanager
-def booted(image: Path, folder: Path, arguments: str = "") -> Iterator[Guest]:
-    """`folder` holds root.img, which keeps changes, files.tar and board.aml."""
+def emulated(image: Path, folder: Path, arguments: str, machine: Sequence[str]) -> Iterator[Guest]:
+    """`folder` holds root.img, which keeps changes, and files.tar.
+
+    `machine` is QEMU and its board, which wires up the character devices console, agent and uart.
+    """
     (folder / "agent").unlink(missing_ok=True)
     # fmt: off
     qemu = subprocess.Popen([
-        "qemu-system-x86_64", "-accel", "tcg", "-machine", "pc", "-smp", "1", "-m", "768",
-        "-nodefaults", "-nic", "none", "-display", "none", "-vga", "std", "-no-reboot",
-        "-device", "virtio-rng-pci", "-acpitable", "file=board.aml",
-        "-serial", "file:console", "-serial", "unix:agent,server=on,wait=off", "-serial", "file:uart",
+        *machine, "-accel", "tcg", "-smp", "1", "-m", "768",
+        "-nodefaults", "-nic", "none", "-display", "none", "-no-reboot", "-device", "virtio-rng-pci",
+        "-chardev", "file,id=console,path=console", "-chardev", "file,id=uart,path=uart",
+        "-chardev", "socket,id=agent,path=agent,server=on,wait=off",
         "-qmp", "unix:monitor,server=on,wait=off",
-        "-kernel", image / "vmlinuz", "-initrd", image / "initrd.img",
-        "-append", f"{_KERNEL_ARGUMENTS} {arguments}",
+        "-kernel", image / "vmlinuz", "-initrd", image / "initrd.img", "-append", arguments,
         "-drive", "file=root.img,format=raw,if=virtio,cache=unsafe",
         "-drive", "file=files.tar,format=raw,if=virtio,readonly=on",
     ], cwd=folder, stdin=subprocess.DEVNULL)

@@ -1,0 +1,1 @@
+"""The package on a 32-bit ARM board, from boot to power-off."""
