@@ -89,3 +89,20 @@ def test_systemd_hears_of_the_light_though_the_bus_never_answers(adapter, run_in
         bus.process.send_signal(signal.SIGCONT)
         eventually(lambda: "ready" in daemon.log)
         daemon.becomes("ActualBrightness", light(adapter))
+
+
+def test_the_slow_imports_wait_for_the_boots_glide(adapter, run_in, folder):
+    """On a slow board they hold the loop for seconds, which would make the glide a jump."""
+    (folder / "state").mkdir()
+    (folder / "state/panel.json").write_text('{"version": 1, "level": 77, "max_level": 255}')
+    with (folder / "sitecustomize.py").open("a") as file:
+        file.write(f"""
+import pathlib, sys
+def note(event, arguments):
+    if event == "import" and arguments[0] in ("dbus_next", "pyudev"):
+        level = pathlib.Path({str(adapter.node)!r}).read_bytes()[0]
+        pathlib.Path({str(folder)!r}, arguments[0] + ".level").write_text(str(level))
+sys.addaudithook(note)
+""")
+    run_in("first")
+    assert {file.read_text() for file in folder.glob("*.level")} == {"77"}

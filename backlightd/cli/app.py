@@ -80,6 +80,8 @@ class App:
                 await self._devices.start(configuration)
             except OSError as error:
                 raise Refused(error.strerror) from None
+            # On a slow board the imports below hold the loop for seconds: the light would jump.
+            await self._devices.finish_glides()
             joining = self._spawn(self._join_bus())
             await asyncio.gather(self._mount_tree(), asyncio.wait([joining], timeout=_BUS_WAIT_S))
             self._watch_hotplug()

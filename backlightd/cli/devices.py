@@ -16,6 +16,7 @@ from backlightd.core.memory import Memory, Places
 from backlightd.core.saved import Saved
 from backlightd.core.saver import Saver
 from backlightd.core.worker import ThreadWorker
+from backlightd.policy.output import LIMIT_RAMP_S
 from backlightd.ports import SystemClock
 
 if TYPE_CHECKING:
@@ -124,6 +125,12 @@ class Devices:
         for device in devices:
             device.hardware.claim()
         await self._start(devices)
+
+    async def finish_glides(self) -> None:
+        """Wait for those that `start` began."""
+        if gliding := [light for light in self.controllers.values() if light.gliding]:
+            await asyncio.sleep(LIMIT_RAMP_S)
+            await all_done(light.link.sync for light in gliding)
 
     async def reload(self, configuration: dict[str, DeviceConfig]) -> None:
         """Raises ConfigError before anything has changed."""

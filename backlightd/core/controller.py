@@ -125,6 +125,10 @@ class Controller:
         return saved
 
     @property
+    def gliding(self) -> bool:
+        return self._frame_timer is not None
+
+    @property
     def stalled(self) -> bool:
         """A transfer hangs, or a poll that is long due has neither completed nor failed."""
         return self.link.hung or self._scheduler.time() > self._poll_owed_s + LATEST_POLL_S
