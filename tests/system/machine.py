@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 # Only a failure waits this long.
-PATIENCE_S = 120
-_BOOT_S = 400
+PATIENCE_S = 240
+_BOOT_S = 900
 
 _KERNEL_ARGUMENTS = (
     "root=/dev/vda rw console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check"

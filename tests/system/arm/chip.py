@@ -40,6 +40,11 @@ def wait_until_lit(guest: Guest, level: int) -> None:
     guest.wait(f"echo $(($(i2cget -y 1 0x2c {CONTROL}) & {ON}))", ON)
 
 
+def stand_by(guest: Guest) -> None:
+    guest.wait(f"echo 4 >{board.PANEL}/bl_power")
+    guest.wait(f"echo $(($(i2cget -y 1 0x2c {CONTROL}) & {ON}))", 0)
+
+
 def save_level(guest: Guest, level: int) -> None:
     """Through the tree, which is there without D-Bus too."""
     guest.wait(f"echo {level} >{board.PANEL}/brightness")

@@ -1,8 +1,11 @@
-"""Boots the ARM guest several times from one disk, and prints a line for each check."""
+"""Installs the package in the ARM guest, boots copies of that disk, and prints a line per check."""
 
+import shutil
+import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,62 +18,103 @@ class Boot(NamedTuple):
     checks: list[Check]
     arguments: str = ""
     preset: Mapping[int, int] | None = None
-    ending: Callable[[Guest], None] | None = None  # sets the next boot's scene, unless a check does
+    ending: Callable[[Guest], None] | None = None  # sets the next boot's scene
 
 
-BOOTS = (
-    Boot(
-        [
-            running.install,
-            running.dbus,
-            running.brightnessctl,
-            running.busybox,
-            running.doctor,
-            running.security,
-            running.restart_lit,
-            running.restart_in_standby,
-            running.upgrade,
-            running.isolate,
-            booting.off,
-        ]
-    ),
-    Boot([booting.early, booting.orderly, booting.keep]),
-    Boot([booting.glide], preset=booting.SPLASH, ending=booting.go_down_in_standby),
-    Boot([booting.rescue, booting.as_found], "systemd.unit=rescue.target", booting.SPLASH_WITH_PWM),
-    Boot(
-        [booting.emergency, booting.writable_later],
-        "systemd.unit=emergency.target ro",
-        ending=booting.make_var_late,
-    ),
-    Boot([booting.late_var, booting.purge]),
-)
-_MOST_FAILURES = 3  # each may cost minutes, and the later ones mostly follow from the first
+# udev's walk through all devices is a large part of a boot.
+_QUICK = "systemd.mask=systemd-udev-trigger.service"
+
+INSTALLATION = [Boot([running.install, running.dbus, booting.off], _QUICK)]
+# Each is a row of boots, on its own copy of the disk that the installation left. Longest first.
+SEQUELS = [
+    [
+        Boot(
+            [
+                booting.glide,
+                running.restart_lit,
+                running.restart_in_standby,
+                running.upgrade,
+                running.isolate,
+                booting.purge,
+            ],
+            _QUICK,
+            booting.SPLASH,
+        )
+    ],
+    [
+        Boot(
+            [booting.emergency, booting.writable_later],
+            f"{_QUICK} systemd.unit=emergency.target ro",
+            ending=booting.make_var_late,
+        ),
+        Boot([booting.late_var], f"{_QUICK} systemd.unit=rescue.target"),
+    ],
+    [
+        Boot(
+            [
+                booting.early,
+                booting.orderly,
+                running.brightnessctl,
+                running.busybox,
+                running.doctor,
+                running.security,
+                booting.keep,
+            ]
+        )
+    ],
+    [
+        Boot(
+            [booting.rescue, booting.as_found],
+            f"{_QUICK} systemd.unit=rescue.target",
+            booting.SPLASH_WITH_PWM,
+        )
+    ],
+]
+_GUESTS_AT_ONCE = 2
 
 
-def run_all(image: Path, folder: Path, results: list[bool]) -> None:
-    for boot in BOOTS:
-        with virt.booted(image, folder, boot.arguments, boot.preset) as guest:
-            for check in boot.checks:
-                results.append(passes(guest, check))
-                if not results[0] or results.count(False) == _MOST_FAILURES:
-                    return
-            if boot.ending:
-                boot.ending(guest)
+def run(image: Path, folder: Path, boots: Sequence[Boot]) -> int:
+    """How many checks passed. It stops at a failure, as each check builds on the ones before."""
+    passed = 0
+    try:
+        for boot in boots:
+            with virt.booted(image, folder, boot.arguments, boot.preset) as guest:
+                for check in boot.checks:
+                    if not passes(guest, check):
+                        return passed
+                    passed += 1
+                if boot.ending:
+                    boot.ending(guest)
+    except (Failed, Lost) as error:
+        print(f"FAIL  {error}", flush=True)
+    return passed
+
+
+def count(boots: Sequence[Boot]) -> int:
+    return sum(len(boot.checks) for boot in boots)
 
 
 def main(image: Path, deb: Path) -> int:
-    results: list[bool] = []
     with tempfile.TemporaryDirectory(prefix="backlightd-guest-") as name:
-        try:
-            virt.stage(image, Path(name), [deb])
-            run_all(image, Path(name), results)
-        except (Failed, Lost) as error:
-            print(error, file=sys.stderr)
-    checks = [check for boot in BOOTS for check in boot.checks]
-    for check in checks[len(results) :]:
-        print(f"FAIL  {check.__doc__} (not reached)")
-    print(f"{sum(results)} passed, {len(checks) - sum(results)} failed")
-    return int(sum(results) != len(checks))
+        installed = Path(name, "installed")
+        installed.mkdir()
+        virt.stage(image, installed, [deb])
+
+        def run_on_copy(number: int) -> int:
+            folder = Path(name, str(number))
+            subprocess.run(["cp", "-a", "--sparse=always", installed, folder], check=True)
+            try:
+                return run(image, folder, SEQUELS[number])
+            finally:
+                shutil.rmtree(folder)
+
+        passed = run(image, installed, INSTALLATION)
+        if passed == count(INSTALLATION):
+            with ThreadPoolExecutor(_GUESTS_AT_ONCE) as pool:
+                passed += sum(pool.map(run_on_copy, range(len(SEQUELS))))
+    total = sum(map(count, [INSTALLATION, *SEQUELS]))
+    print(f"{passed} passed, {total - passed} failed or not reached")
+    return int(passed != total)
 
 
 if __name__ == "__main__":

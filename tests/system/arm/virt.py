@@ -12,12 +12,14 @@ from tests.system.machine import Failed, Guest, emulated
 
 HERE = Path(__file__).parent
 
-# highmem=off: the armmp kernel has no LPAE, so it cannot reach PCI above 4 GiB.
+# highmem=off: a 32-bit kernel need not then reach PCI above 4 GiB.
 _MACHINE = ("qemu-system-arm", "-machine", "virt,highmem=off", "-cpu", "cortex-a15")
 # The machine has one serial port, the console. A PCI card adds ttyS0 to ttyS3.
 _PORTS = ("-serial", "chardev:console", "-device", "pci-serial-4x,chardev2=agent,chardev3=uart")
 _KERNEL_ARGUMENTS = (
     "console=ttyAMA0 quiet panic=-1 mitigations=off cryptomgr.notests systemd.wants=agent.service"
+    # A busy host must not look like a hung service. The x86 guest tries the watchdog.
+    " systemd.default_timeout_start_sec=900 systemd.service_watchdogs=no"
 )
 _AGENT = {
     "usr/local/sbin/agent": HERE.parent / "guest/agent.py",
