@@ -1,6 +1,8 @@
 """What the checks share: the daemon, its chip and its users, as seen from the guest's shell."""
 
+import contextlib
 import shlex
+from collections.abc import Iterator
 
 from tests.system.machine import Guest
 
@@ -11,6 +13,7 @@ MOUNTS = "grep -c backlightd /proc/1/mounts || true"
 DEVICE = (
     "org.backlightd.Backlight1 /org/backlightd/Backlight1/panel org.backlightd.Backlight1.Device"
 )
+TRACE = "/sys/kernel/tracing"
 PANEL_TOML = """\
 [device.panel]
 chip = "lp8556"
@@ -59,6 +62,49 @@ def logged(text: str, priority: str = "0..7") -> str:
     )
 
 
+def traced(event: str) -> str:
+    """How many of these `tracing` has seen."""
+    return f"grep -c {event}: {TRACE}/trace || true"
+
+
+@contextlib.contextmanager
+def tracing(guest: Guest, events: str) -> Iterator[None]:
+    switch = f"{TRACE}/events/{events}/enable"
+    guest.run(f": >{TRACE}/trace; echo 1 >{switch}")
+    try:
+        yield
+    finally:
+        guest.run(f"echo 0 >{switch}")
+
+
+@contextlib.contextmanager
+def no_writes(guest: Guest) -> Iterator[None]:
+    """Fails if the block writes to the chip."""
+    with tracing(guest, "smbus/smbus_write"):
+        yield
+        guest.expect(f"grep smbus_write: {TRACE}/trace || true", "")
+        guest.run("i2cset -y $(stub-bus) 0x2c 0xff 0")  # the trace does see writes
+        guest.expect(traced("smbus_write"), 1)
+
+
+@contextlib.contextmanager
+def drop_in(guest: Guest, text: str) -> Iterator[None]:
+    """More lines for the unit's [Service]. Afterwards it runs without them."""
+    folder = "/run/systemd/system/backlightd.service.d"
+    guest.run(f"mkdir -p {folder}; cat >{folder}/check.conf", f"[Service]\n{text}\n")
+    try:
+        guest.run("systemctl daemon-reload")
+        yield
+    finally:
+        guest.run(f"rm -r {folder}; systemctl daemon-reload; systemctl restart backlightd")
+
+
+def restart(guest: Guest) -> None:
+    """And wait until it has the chip and its name on the bus."""
+    guest.run("systemctl restart backlightd")
+    guest.wait(device_property("State"), 's "online"')
+
+
 def mark_journal(guest: Guest) -> None:
     guest.run("date +@%s.%6N >/run/began")
 
@@ -74,6 +120,6 @@ def set_level(guest: Guest, level: int) -> None:
     guest.wait(f"grep -q '\"level\": {level},' /var/lib/backlightd/panel.json")
 
 
-def wait_for_restart(guest: Guest, old_pid: str) -> None:
+def wait_for_restart(guest: Guest, old_pid: str, device: str = "panel") -> None:
     guest.wait(f"[ $({unit('MainPID')}) != {old_pid} ] && systemctl is-active backlightd")
-    guest.wait(f"cat {PANEL}/max_brightness", 255)
+    guest.wait(f"cat {CLASS}/{device}/max_brightness")

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from tests.system import board
-from tests.system.checks import access, hardware, package, service, sleep, tree
+from tests.system.checks import access, hardware, package, service, sleep, storage, tree
 from tests.system.machine import Failed, Guest, Lost, booted
 
 HERE = Path(__file__).parent
@@ -22,6 +22,7 @@ WITHOUT_CLASS = "initcall_blacklist=backlight_class_init module_blacklist=video,
 FIRST_BOOT: list[Check] = [
     package.install,
     package.no_device,
+    package.reason,
     tree.no_class,
     tree.late_class,
     tree.scaffold_goes,
@@ -43,17 +44,22 @@ SECOND_BOOT: list[Check] = [
     hardware.uart,
     hardware.gpio_and_pwm,
     hardware.adapter_removal,
-    hardware.driver_binds,
+    hardware.uevent_overflow,
+    hardware.driver_binds,  # so events still arrive after the overflow
     hardware.late_adapter,
     service.activation,
     service.killed,
     service.never_stale,
     service.watchdog_loop,
     service.watchdog_tree,
+    storage.read_only,
+    storage.full,
     sleep.tight_reader,
     sleep.power_loss,
     package.upgrade,
     access.no_polkit,
+    sleep.no_polkit,
+    sleep.late_logind,
     package.purge,
 ]
 _MOST_FAILURES = 3  # each may cost minutes, and the later ones mostly follow from the first

@@ -10,6 +10,33 @@ from tests.system.machine import Guest, until
 _STATE = device_property("State")
 _PIIX4 = "/sys/bus/pci/drivers/piix4_smbus"
 _OPEN_ADAPTERS = f"ls -l /proc/$({unit('MainPID')})/fd | grep -c /dev/i2c- || true"
+_CHANNEL = "cd /sys/class/pwm/pwmchip0/pwm0; echo $(cat period duty_cycle polarity enable)"
+_EN_IS_UP = "grep 'backlightd.* out hi' /sys/kernel/debug/gpio"
+_PINS_TOML = """\
+[device.pins]
+chip = "tps61162a"
+pwm = { chip = "/sys/class/pwm/pwmchip0", channel = 0, frequency_hz = 20000 }
+enable_gpio = { chip = "/dev/gpiochip0", line = 3 }
+"""
+
+_FLOOD = """
+import os, signal, sys
+from pathlib import Path
+pid, bus = sys.argv[1:]
+held = {os.readlink(link) for link in Path(f"/proc/{pid}/fd").glob("*") if link.is_socket()}
+def dropped():
+    rows = map(str.split, Path("/proc/net/netlink").read_text().splitlines())
+    return sum(int(row[8]) for row in rows if f"socket:[{row[9]}]" in held)
+before = dropped()
+os.kill(int(pid), signal.SIGSTOP)
+uevent = os.open(f"/sys/bus/i2c/devices/i2c-{bus}/uevent", os.O_WRONLY)
+for _ in range(200):
+    for _ in range(100):
+        os.write(uevent, b"change")
+    if dropped() > before:
+        sys.exit()
+sys.exit("the socket did not overflow")
+"""
 
 
 @contextlib.contextmanager
@@ -50,6 +77,24 @@ def adapter_removal(guest: Guest) -> None:
         guest.expect(unit("MainPID"), pid)
 
 
+def uevent_overflow(guest: Guest) -> None:
+    """after its uevent socket overflows, the loop rests and the polls go on"""
+    board.set_level(guest, 131)
+    pid = guest.run(unit("MainPID"))
+    udevd = "systemd-udevd-kernel.socket systemd-udevd-control.socket systemd-udevd"
+    guest.run(f"systemctl stop {udevd}")  # it would take minutes over the flood
+    try:
+        guest.run(f"python3 - {pid} $(stub-bus)", _FLOOD)
+    finally:
+        guest.run(f"kill -CONT {pid}; systemctl start {udevd}")
+    guest.wait(f"grep '^State:.S' /proc/{pid}/status")  # a loop that spins never sleeps
+    for _ in range(2):  # the first repair may be the overflow's own doing
+        guest.run("for at in 0x00 0xa0; do i2cset -y $(stub-bus) 0x2c $at 0 0 0 0 0 0 0 0 i; done")
+        guest.wait(f"{register(0)}; {register(0xA7)}", f"131\n{0xFA}")
+    guest.wait(_STATE, 's "online"')
+    guest.expect(unit("MainPID"), pid)
+
+
 def driver_binds(guest: Guest) -> None:
     """when a kernel driver binds, the daemon lets go and names it; then it takes over again"""
     adapter = "/sys/bus/i2c/devices/i2c-$(stub-bus)"
@@ -75,15 +120,27 @@ def uart(guest: Guest) -> None:
 
 
 def gpio_and_pwm(guest: Guest) -> None:
-    """it exports and drives a PWM channel, and raises a GPIO line"""
-    text = """\
-[device.pins]
-chip = "tps61162a"
-pwm = { chip = "/sys/class/pwm/pwmchip0", channel = 0, frequency_hz = 20000 }
-enable_gpio = { chip = "/dev/gpiochip0", line = 3 }
-"""
-    with _configured(guest, text):
+    """it drives a PWM channel, also behind an inverter; EN stays up through a restart and a crash"""
+    with _configured(guest, _PINS_TOML):
         guest.wait(f"echo 819 >{CLASS}/pins/brightness")
-        channel = "cd /sys/class/pwm/pwmchip0/pwm0; echo $(cat period duty_cycle enable)"
-        guest.wait(channel, "50000 10000 1")
-        guest.run("grep 'backlightd.* out hi' /sys/kernel/debug/gpio")
+        guest.wait(_CHANNEL, "50000 10000 normal 1")
+        guest.run(_EN_IS_UP)
+        guest.wait(unit("NFileDescriptorStore"), 1)
+        # Requesting the line anew would set its direction.
+        with board.tracing(guest, "gpio"):
+            for end in ("systemctl restart backlightd", f"kill -9 $({unit('MainPID')})"):
+                pid = guest.run(unit("MainPID"))
+                guest.run(end)
+                board.wait_for_restart(guest, pid, "pins")
+                guest.wait(f"cat {CLASS}/pins/actual_brightness", 819)
+            guest.expect(f"grep -E 'gpio_direction:|set 0' {board.TRACE}/trace || true", "")
+            guest.run("systemctl stop backlightd")
+            guest.wait(f"! {_EN_IS_UP}")
+            board.configure(guest, _PINS_TOML.replace("20000", "20000, inverted = true"))
+            guest.run("systemctl start backlightd")
+            guest.wait(f"grep gpio_direction: {board.TRACE}/trace")  # the trace does see that
+        guest.wait(f"echo 819 >{CLASS}/pins/brightness")
+        guest.wait(_CHANNEL, "50000 40000 normal 1")
+        guest.wait(f"echo 0 >{CLASS}/pins/brightness")
+        guest.wait(_CHANNEL, "50000 0 inversed 1")
+    guest.wait(unit("NFileDescriptorStore"), 0)

@@ -1,11 +1,10 @@
 """Installing, upgrading and purging."""
 
+import time
+
 from tests.system import board
 from tests.system.board import CONFIG, MOUNTS, PANEL, logged, register, unit
 from tests.system.machine import Guest
-
-_TRACE = "/sys/kernel/tracing"
-_WRITES = f"grep -c smbus_write: {_TRACE}/trace || true"
 
 
 def install(guest: Guest) -> None:
@@ -23,16 +22,26 @@ def no_device(guest: Guest) -> None:
     guest.expect(MOUNTS, 0)
 
 
+def reason(guest: Guest) -> str:
+    """backlightctl gives that reason with no new start, and then a bad file's"""
+    invocation = guest.run(unit("InvocationID"))
+    start_s = time.monotonic()
+    guest.refused("backlightctl status", "no device is configured", "systemctl restart")
+    took_s = time.monotonic() - start_s
+    guest.expect(unit("InvocationID"), invocation)
+    board.configure(guest, "[device.panel")
+    guest.refused("backlightctl status", CONFIG, "not valid TOML")
+    return f"the first in {took_s:.1f} s"
+
+
 def upgrade(guest: Guest) -> None:
     """an upgrade keeps the configuration and the level, and writes nothing to the chip"""
-    guest.run(f"echo 1 >{_TRACE}/events/smbus/smbus_write/enable")
     board.set_level(guest, 61)
-    guest.run(f"[ $({_WRITES}) -gt 0 ]; : >{_TRACE}/trace")  # the trace does see writes
     pid = guest.run(unit("MainPID"))
-    guest.run("dpkg -i /opt/second.deb")
-    board.wait_for_restart(guest, pid)
-    guest.wait(logged("ready"))
-    guest.expect(_WRITES, 0)
+    with board.no_writes(guest):
+        guest.run("dpkg -i /opt/second.deb")
+        board.wait_for_restart(guest, pid)
+        guest.wait(logged("ready"))
     guest.expect(f"cat {CONFIG}", board.PANEL_TOML.strip())
     guest.expect(f"cat {PANEL}/brightness", 61)
     guest.run("grep -q '\"level\": 61,' /var/lib/backlightd/panel.json")

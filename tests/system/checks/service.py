@@ -54,10 +54,11 @@ def reload(guest: Guest) -> None:
 
 
 def activation(guest: Guest) -> None:
-    """stopping unmounts, and a call on the bus starts it again"""
+    """stopping unmounts, and backlightctl starts it again through the bus"""
+    board.set_level(guest, 44)
     guest.run("systemctl stop backlightd")
     guest.expect(MOUNTS, 0)
-    guest.attempt(board.fade_to(44))  # a slow start can outlast the bus's own patience
+    guest.expect("backlightctl get", 44)
     board.wait_for_restart(guest, "0")
 
 
@@ -73,10 +74,7 @@ def killed(guest: Guest) -> None:
 
 def never_stale(guest: Guest) -> None:
     """with no restart, kill -9 leaves no stale mount, even if the helper dies too"""
-    drop_in = "/run/systemd/system/backlightd.service.d"
-    guest.run(f"mkdir -p {drop_in}; cat >{drop_in}/once.conf", "[Service]\nRestart=no\n")
-    try:
-        guest.run("systemctl daemon-reload")
+    with board.drop_in(guest, "Restart=no"):
         for helper in (
             "",
             "$(systemctl show --value -p MainPID 'backlightd-mount@*' | grep -vx 0)",
@@ -87,8 +85,6 @@ def never_stale(guest: Guest) -> None:
             guest.wait(MOUNTS, 0)
             guest.wait(unit("SubState"), "failed")
             guest.expect(f"ls {CLASS}", "acpi_video0")
-    finally:
-        guest.run(f"rm -r {drop_in}; systemctl daemon-reload; systemctl start backlightd")
 
 
 def _watchdog_restarts(guest: Guest, pid: str) -> None:

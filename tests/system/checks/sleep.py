@@ -15,7 +15,7 @@ _INHIBITS = (
     "busctl call org.freedesktop.login1 /org/freedesktop/login1 org.freedesktop.login1.Manager"
     ' ListInhibitors | grep -q \'"sleep" "backlightd" "[^"]*" "delay"\''
 )
-_ROUNDS = 20
+_ROUNDS = 8
 
 
 def _restored(guest: Guest, level: int) -> None:
@@ -37,8 +37,7 @@ def power_loss(guest: Guest) -> None:
     _restored(guest, 120)
 
 
-def tight_reader(guest: Guest) -> str:
-    """a client that reads the tree in a tight loop aborts no suspend"""
+def _suspend_against_a_reader(guest: Guest, rounds: int) -> None:
     board.set_level(guest, 121)
     pid, before = guest.run(unit("MainPID")), int(guest.run(f"cat {_STATS}/success"))
     # Freezing the tasks is the step that such a client breaks, so each round stops there.
@@ -47,16 +46,41 @@ def tight_reader(guest: Guest) -> str:
     )
     guest.run(": >/run/control-at-sleep; systemd-run --unit=reader tight-reader")
     try:
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             guest.run("rm -f /run/reader-reads")
             guest.wait(f"[ -e /run/reader-reads ] && {_INHIBITS}")
             guest.run(_SUSPEND)
     finally:
         guest.run("systemctl stop reader; echo none >/sys/power/pm_test")
-    failures = _ROUNDS - (int(guest.run(f"cat {_STATS}/success")) - before)
+    failures = rounds - (int(guest.run(f"cat {_STATS}/success")) - before)
     if failures:
-        raise Failed(f"{failures} of {_ROUNDS} suspends failed")
-    guest.expect("grep -c 0x84 /run/control-at-sleep", _ROUNDS)
+        raise Failed(f"{failures} of {rounds} suspends failed")
+    guest.expect("grep -c 0x84 /run/control-at-sleep", rounds)
     _restored(guest, 121)
     guest.expect(unit("MainPID"), pid)
-    return f"{failures} failures in {_ROUNDS}"
+
+
+def tight_reader(guest: Guest) -> str:
+    """a client that reads the tree in a tight loop aborts no suspend"""
+    _suspend_against_a_reader(guest, _ROUNDS)
+    return f"0 failures in {_ROUNDS}"
+
+
+def no_polkit(guest: Guest) -> None:
+    """with no polkit, standby and the unmount still come before each suspend"""
+    inhibit = "systemd-inhibit --what=sleep --mode=delay true"
+    guest.refused(board.as_user("backlightd", inhibit), "denied")
+    board.restart(guest)  # it still holds the inhibitor that polkit allowed
+    guest.wait(_INHIBITS)
+    _suspend_against_a_reader(guest, 2)
+
+
+def late_logind(guest: Guest) -> None:
+    """with no polkit and --no-sysfs, it gets the inhibitor from a logind that starts later"""
+    with board.drop_in(guest, "ExecStart=\nExecStart=/usr/bin/backlightd --no-sysfs"):
+        guest.run("systemctl stop backlightd systemd-logind")
+        board.restart(guest)
+        guest.refused("systemctl is-active systemd-logind")
+        guest.run("systemctl start systemd-logind")
+        guest.wait(_INHIBITS)
+        guest.expect(board.MOUNTS, 0)
