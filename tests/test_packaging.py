@@ -76,7 +76,8 @@ def test_the_units_run_what_is_installed(stage):
         for line in unit.read_text().splitlines()
         if line.startswith("ExecStart=")
     }
-    assert programs == {f"/{PREFIX}/bin/backlightd", f"/{PREFIX}/libexec/backlightd/mount-helper"}
+    helpers = {f"/{PREFIX}/libexec/backlightd/{name}-helper" for name in ("boot", "mount")}
+    assert programs == {f"/{PREFIX}/bin/backlightd", *helpers}
     assert all(os.access(f"{stage}{program}", os.X_OK) for program in programs)
 
 
