@@ -22,7 +22,7 @@ PLACES := PREFIX SYSCONFDIR BINDIR LIBEXECDIR DATADIR MODULEDIR DOCDIR MANDIR DB
 # PYTHON runs the commands on the target; BUILD_PYTHON runs the installer here.
 BUILD_PYTHON ?= python3
 
-.PHONY: help demo shell test test-foreign test-system test-arm soak bench lint lint-deb docs picture deb install uninstall
+.PHONY: help demo shell test test-broker fuzz test-foreign test-system test-arm soak bench lint lint-deb docs picture deb install uninstall
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -38,6 +38,14 @@ shell: ## open a prompt in the demo's sandbox
 test: ## run the tests; ARGS="-k fade" goes to pytest
 	@tools/setup test
 	$(BIN)/pytest $(ARGS)
+
+test-broker: ## run the D-Bus tests on dbus-broker; needs root
+	@tools/setup broker
+	TEST_BUS=dbus-broker $(BIN)/pytest -n 3 tests/dbus tests/hostile $(ARGS)
+
+fuzz: ## feed fresh random bytes to the readers of wire formats, for minutes
+	@tools/setup lint
+	$(BIN)/pytest -n auto --hypothesis-profile=fuzz tests/hostile/test_wire_formats.py $(ARGS)
 
 test-foreign: ## test the tree from ARM and RISC-V userlands, under qemu-user
 	@tools/setup foreign

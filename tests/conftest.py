@@ -11,6 +11,7 @@ from tests.harness import Bus, Daemon, lacking
 CANNOT_MOUNT = namespace.enter()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.register_profile("fuzz", max_examples=50_000, deadline=None, database=None)
 settings.load_profile("seeded")
 
 

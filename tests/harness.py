@@ -4,12 +4,15 @@ import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import pytest
+
+from backlightd.dbus.names import BUS
 
 ROOT = Path(__file__).parent.parent
 BIN = Path(sys.executable).parent
@@ -25,6 +28,11 @@ BUS_CONFIG = """<busconfig>
     <allow user="*"/> <allow own="*"/> <allow send_destination="*"/> <allow receive_sender="*"/>
   </policy>
 </busconfig>"""
+# Its launcher takes the listening socket as from systemd, and will not start without a journal.
+BROKER = """mount -t tmpfs none /run && mkdir -p /run/systemd && ln -s "$1" /run/systemd/journal
+export LISTEN_PID=$$ LISTEN_FDS=1
+exec "$2" --scope=system --config-file="$3" 3<&0 </dev/null"""
+USES_BROKER = os.environ.get("TEST_BUS") == "dbus-broker"
 
 
 def lacking(what):
@@ -57,21 +65,61 @@ def succeed(*command, **options):
 
 
 class Bus:
-    def __init__(self, folder):
+    """dbus-daemon, or with TEST_BUS=dbus-broker that one."""
+
+    def __init__(self, folder, config=BUS_CONFIG):
         self.socket = folder / "bus"
         self.address = f"unix:path={self.socket}"
         self.config = folder / "bus.conf"
-        self.config.write_text(BUS_CONFIG.format(socket=self.socket))
+        self.config.write_text(config.format(socket=self.socket))
         self.start()
 
     def start(self):
+        self._start_broker() if USES_BROKER else self._start_daemon()
+
+    def _start_daemon(self):
         command = [tool("dbus-daemon"), f"--config-file={self.config}", "--print-address"]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        self.process = subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, process_group=0
+        )
         with self.process.stdout as output:
             assert output.readline()
 
+    def _start_broker(self):
+        journal = self.socket.with_name("journal")
+        shutil.rmtree(journal, ignore_errors=True)
+        journal.mkdir()
+        self._journal = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._journal.bind(str(journal / "socket"))
+        self._journal.shutdown(socket.SHUT_RD)
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(str(self.socket))
+            listener.listen(4096)
+            self.socket.chmod(0o666)
+            self.process = subprocess.Popen(
+                [
+                    "unshare",
+                    "-m",
+                    "sh",
+                    "-ec",
+                    BROKER,
+                    "-",
+                    journal,
+                    tool("dbus-broker-launch"),
+                    self.config,
+                ],
+                stdin=listener,
+                env=os.environ | {"DBUS_SYSTEM_BUS_ADDRESS": self.address},
+                process_group=0,
+            )
+        assert self.busctl("call", *BUS, "GetId").returncode == 0
+
+    def send_signal(self, number):
+        if self.process.poll() is None:
+            os.killpg(self.process.pid, number)
+
     def stop(self):
-        self.process.kill()
+        self.send_signal(signal.SIGKILL)
         self.process.wait()
         self.socket.unlink(missing_ok=True)
 

@@ -4,7 +4,7 @@ import asyncio
 import os
 import select
 
-from backlightd.dbus.connection import Message, MessageBus, Variant
+from backlightd.dbus.library import Message, MessageBus, Variant
 from backlightd.dbus.logind import LOGIND
 from tests.harness import eventually
 

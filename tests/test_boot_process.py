@@ -79,14 +79,14 @@ def test_a_state_file_of_format_1_is_restored_and_migrated(adapter, run_in, fold
 
 def test_systemd_hears_of_the_light_though_the_bus_never_answers(adapter, run_in, folder, bus):
     adapter.plug({0x16: 0x3F})
-    bus.process.send_signal(signal.SIGSTOP)
+    bus.send_signal(signal.SIGSTOP)
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(str(folder / "notify"))
         systemd.settimeout(PATIENCE_S)
         daemon = run_in("first", env={"NOTIFY_SOCKET": str(folder / "notify")}, wait=False)
         assert b"READY=1" in systemd.recv(4096)
         assert light(adapter) > 0
-        bus.process.send_signal(signal.SIGCONT)
+        bus.send_signal(signal.SIGCONT)
         eventually(lambda: "ready" in daemon.log)
         daemon.becomes("ActualBrightness", light(adapter))
 

@@ -1,4 +1,4 @@
-"""One test for each trap of dbus-next that `backlightd.dbus.connection` closes."""
+"""One test for each trap of dbus-next that `backlightd.dbus.library` closes."""
 
 import asyncio
 import signal
@@ -8,8 +8,10 @@ import sys
 import pytest
 
 from backlightd.dbus import connection as module
+from backlightd.dbus import library, wire
 from backlightd.dbus.connection import BUS, BusError, Connection
 from tests.harness import PATIENCE_S, run
+from tests.peers import connect
 
 
 @pytest.fixture
@@ -20,11 +22,11 @@ async def connection(bus):
 
 
 async def test_a_full_socket_does_not_end_the_connection(bus, connection):
-    bus.process.send_signal(signal.SIGSTOP)
+    bus.send_signal(signal.SIGSTOP)
     for _ in range(2000):
         connection.signal("/a", "a.b", "C", "s", "x" * 1000)
     assert connection.congested
-    bus.process.send_signal(signal.SIGCONT)
+    bus.send_signal(signal.SIGCONT)
     assert await connection.call(BUS, "GetId")
 
 
@@ -48,7 +50,7 @@ async def test_the_loop_gets_a_turn_between_every_few_messages(connection):
         connection.signal("/a", "a.b", "C", "")
     count()
     await asyncio.wait_for(done.wait(), PATIENCE_S)
-    assert max(map(arrivals.count, arrivals)) <= module.MESSAGES_PER_TURN
+    assert max(map(arrivals.count, arrivals)) <= library.MESSAGES_PER_TURN
 
 
 async def test_an_error_reply_is_raised(connection):
@@ -57,7 +59,7 @@ async def test_an_error_reply_is_raised(connection):
 
 
 async def test_a_call_ends_when_the_bus_is_silent_or_gone(bus, connection, monkeypatch):
-    bus.process.send_signal(signal.SIGSTOP)
+    bus.send_signal(signal.SIGSTOP)
     with monkeypatch.context() as patch:
         patch.setattr(module, "PATIENCE_S", 0.01)
         with pytest.raises(BusError, match="did not answer"):
@@ -88,35 +90,57 @@ def test_it_imports_where_typing_has_no_no_type_check_decorator():
     assert run(sys.executable, "-W", "error", "-c", code).stderr == ""
 
 
-def test_repeated_headers_decode_as_the_library_would_however_the_bytes_arrive():
-    calls = [
-        ("u", [1]),
-        ("u", [2]),
-        ("uu", [3, 4]),
-        ("d", [0.5]),
-        ("d", [1.5]),
-        ("s", ["x"]),
-        ("", []),
-    ] * 2
-    sent = [
-        module.Message("a.b", "/a", "a.b", "C", signature=signature, body=body, serial=serial)
-        for serial, (signature, body) in enumerate(calls, 1)
-    ]
-    stream = b"".join(message._marshall() for message in sent)
-    for size in (1, 7, len(stream)):
-        ours, theirs = socket.socketpair()
-        with ours, theirs:
-            ours.setblocking(False)
-            reader, received = module._Reader(ours), []
-            for at in range(0, len(stream), size):
-                theirs.send(stream[at : at + size])
-                received += iter(reader.unmarshall, None)
-        assert [m._marshall() for m in received] == [m._marshall() for m in sent]
+async def test_the_cache_of_signatures_is_bounded(connection):
+    heard = asyncio.Queue()
+    connection.on_signal = heard.put_nowait
+    await connection.call(BUS, "AddMatch", "s", "interface='a.b'")
+    for count in range(1, 200):
+        connection.signal("/a", "a.b", "C", "y" * count, *bytes(count))
+    while len((await heard.get()).body) < 199:
+        pass
+    assert library.SignatureTree._get.cache_info().currsize <= library.MOST_SIGNATURES
 
 
-@pytest.mark.parametrize("sender", [":1.1", ":1.1234", ":1.12345"])
-def test_the_short_cut_for_an_empty_reply_gives_the_librarys_bytes(sender):
-    call = module.Message("a.b", "/a", "a.b", "C", sender=sender, serial=77)
-    reply = module.Message.new_method_return(call)
-    reply.serial, reply.flags = 5, module.MessageFlag.NO_REPLY_EXPECTED
-    assert module._empty_reply(call, 5) == reply._marshall()
+async def test_a_handler_that_fails_does_not_end_the_reading(connection):
+    bugs = []
+    asyncio.get_running_loop().set_exception_handler(lambda _, context: bugs.append(context))
+    connection.on_signal = lambda signal: 1 / 0
+    await connection.call(BUS, "AddMatch", "s", "interface='a.b'")
+    for _ in range(100):
+        connection.signal("/a", "a.b", "C", "")
+    assert await connection.call(BUS, "GetId")
+    assert len(bugs) == 100
+
+
+async def test_a_strangers_signal_and_descriptors_are_not_taken(bus, monkeypatch):
+    ours = await Connection.open(bus.address, descriptors=True)
+    heard, taken, receive = [], [], socket.recv_fds
+    ours.on_signal = heard.append
+    monkeypatch.setattr(socket, "recv_fds", lambda *a: taken.append(receive(*a)) or taken[-1])
+    stranger = await connect(bus, lambda message: None)
+    sent = library.Message.new_signal("/a", "a.b", "C", "h", [0], [0])
+    sent.destination = ours._bus.unique_name
+    await stranger.send(sent)
+    await stranger.call(library.Message(*BUS, "GetId"))
+    assert await ours.call(BUS, "GetId")
+    assert (heard, [descriptors for _, descriptors, *_ in taken]) == ([], [[]])
+
+
+async def test_only_the_bus_can_answer_for_the_bus(bus, connection):
+    bus.send_signal(signal.SIGSTOP)
+    asking = asyncio.create_task(connection.call(BUS, "GetId"))
+    await asyncio.sleep(0)
+    fields = {wire.REPLY_SERIAL: connection._bus._serial, wire.SENDER: ":1.99"}
+    (splitter := wire.Splitter()).feed(wire.frame(wire.RETURN, 1, fields, "forged"))
+    connection._receive(splitter.take())
+    bus.send_signal(signal.SIGCONT)
+    assert await asking != ["forged"]
+
+
+async def test_a_bus_that_stops_listening_is_given_up(bus, connection, monkeypatch):
+    monkeypatch.setattr(library, "LONGEST_STALL_S", 0.01)
+    bus.send_signal(signal.SIGSTOP)
+    for _ in range(2000):
+        connection.signal("/a", "a.b", "C", "s", "x" * 1000)
+    await asyncio.wait_for(connection.closed.wait(), PATIENCE_S)
+    assert connection.abandoned

@@ -15,7 +15,7 @@ import pytest
 
 from backlightd.cli import ctl, desktop
 from backlightd.cli.doctor import account, chain, logind, pins, survey
-from backlightd.dbus.connection import Message, Variant
+from backlightd.dbus.library import Message, Variant
 from backlightd.dbus.logind import LOGIND
 from backlightd.linux import i2c
 from backlightd.linux.i2c import LinuxI2c

@@ -17,6 +17,7 @@ from backlightd.sysfs.helper import SOCKET_VARIABLE, HelperMount, mount_for, roo
 from backlightd.sysfs.mount import DirectMount, MountError
 from backlightd.sysfs.mountinfo import mounted_on
 from backlightd.sysfs.scaffold import CLASS_DIR
+from backlightd.sysfs.tree import Tree
 from tests.harness import PATIENCE_S, eventually
 from tests.peers import Logind
 
@@ -88,6 +89,20 @@ def test_it_keeps_no_copy_of_the_fuse_descriptor(helper):
     probe = "import os, sys\ntry: os.statvfs(sys.argv[1])\nexcept OSError as e: sys.exit(e.errno)"
     status = subprocess.run([sys.executable, "-c", probe, helper.mount.path], timeout=30).returncode
     assert status == errno.ENOTCONN
+
+
+def test_the_covered_folder_shows_its_links_and_leads_nowhere(helper, folder):
+    (folder / "secret").write_text("hidden by the sandbox")
+    (helper.mount.path / "acpi_video0").symlink_to("../secret")
+    fuse, covered = HelperMount(helper.address).attach()
+    os.close(fuse)
+    tree = Tree(helper.mount.path)
+    tree.cover(covered)
+    assert tree.kernel_names() == ["acpi_video0"]
+    for way_out in "../secret", "acpi_video0", "../" * 9 + "etc/passwd":
+        with pytest.raises(FileNotFoundError):
+            os.open(way_out, os.O_RDONLY, dir_fd=covered)
+    tree.uncover()
 
 
 def test_it_unmounts_when_the_daemon_goes(helper):

@@ -11,7 +11,7 @@ import pytest
 
 from backlightd.cli.devices import Devices
 from backlightd.dbus.access import ACTION
-from backlightd.dbus.connection import Message
+from backlightd.dbus.library import Message
 from tests.harness import BIN, NAME, PATH, PATIENCE_S, eventually, run, tool
 from tests.peers import Logind, serve
 from tests.test_dbus import devices

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from backlightd.dbus.connection import Connection, Message, MessageFlag
+from backlightd.dbus.connection import Connection
+from backlightd.dbus.library import Message, MessageFlag
 from tests.harness import Bus, Daemon, eventually, run
 from tests.test_dbus import PANEL, devices
 from tests.virtual import THERMAL
@@ -40,7 +41,7 @@ async def test_10000_calls_that_want_no_reply(start, bus):
     daemon.sim("SetTemperature", "d", 90)
     for level in [*range(100, 200)] * 100 + [222]:
         flags = MessageFlag.NO_REPLY_EXPECTED
-        connection._send(Message(*PANEL, "SetBrightness", flags=flags, signature="u", body=[level]))
+        connection.send(Message(*PANEL, "SetBrightness", flags=flags, signature="u", body=[level]))
     await connection.call(PANEL, "SetPower", "b", True)
     assert daemon.get("Brightness") == 222
     eventually(lambda: light(daemon), 51)
@@ -62,13 +63,13 @@ def with_tree(start, folder, may_mount):
 @pytest.mark.parametrize("how", ["stopped", "restarted"])
 def test_the_light_and_the_thermal_policy_go_on_without_the_bus(with_tree, bus, how):
     daemon, tree, sensor = with_tree
-    bus.process.send_signal(signal.SIGSTOP) if how == "stopped" else bus.stop()
+    bus.send_signal(signal.SIGSTOP) if how == "stopped" else bus.stop()
     for level in [*range(256)] * 4:
         (tree / "panel/brightness").write_text(str(level))
     with sensor.open("r+") as file:
         file.write("90000")
     eventually((tree / "panel/actual_brightness").read_text, "51\n")
-    bus.process.send_signal(signal.SIGCONT) if how == "stopped" else bus.start()
+    bus.send_signal(signal.SIGCONT) if how == "stopped" else bus.start()
     eventually(lambda: daemon.attempt("GetFaultLog").returncode, 0)
     assert (daemon.get("Brightness"), daemon.get("ActualBrightness")) == (255, 51)
 

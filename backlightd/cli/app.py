@@ -2,10 +2,7 @@
 
 import asyncio
 import logging
-import os
 import signal
-import socket
-import zlib
 from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -14,6 +11,7 @@ from backlightd.cli import watchdog
 from backlightd.cli.devices import Devices
 from backlightd.config.model import ConfigError, DeviceConfig
 from backlightd.core.memory import Places
+from backlightd.dbus import probe
 from backlightd.linux import systemd
 
 if TYPE_CHECKING:
@@ -72,10 +70,8 @@ class App:
 
     async def _live(self, configuration: dict[str, DeviceConfig]) -> None:
         async with self._changing:
-            # Asking the bus costs an import, so only suspicion makes the light wait for it.
-            self._marker = _mark_bus(self._options.buses[0])
-            if self._marker is None:
-                await self._join_bus()
+            if probe.name_is_taken(self._options.buses[0]):
+                await self._join_bus()  # to be refused before any chip is touched
             try:
                 await self._devices.start(configuration)
             except OSError as error:
@@ -193,16 +189,3 @@ class App:
                 log.info("configuration reloaded")
         for reply in replies:
             reply(problem)
-
-
-def _mark_bus(address: str) -> socket.socket | None:
-    """Tell later daemons that this bus is taken, or return None if an earlier one says so."""
-    where = address.partition("=")[2].partition(",")[0]
-    identity = os.fsencode(os.path.realpath(where) if where.startswith("/") else where)
-    marker = socket.socket(socket.AF_UNIX)
-    try:
-        marker.bind(f"\0backlightd/{zlib.crc32(identity):08x}")
-    except OSError:
-        marker.close()
-        return None
-    return marker

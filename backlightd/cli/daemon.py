@@ -15,7 +15,7 @@ from backlightd.config import reader
 from backlightd.config.model import ConfigError, DeviceConfig
 from backlightd.core.memory import Places
 from backlightd.dbus.names import bus_addresses
-from backlightd.linux import systemd
+from backlightd.linux import journal, systemd
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
@@ -83,7 +83,7 @@ def main() -> int:
     for number in (signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, signal.SIG_IGN)
     arguments = build_parser().parse_args()
-    systemd.start_logging("backlightd")
+    journal.start_logging("backlightd")
 
     def load() -> dict[str, DeviceConfig]:
         if arguments.simulate is not None:

@@ -7,7 +7,7 @@ from argparse import Namespace
 from backlightd.cli.client import Client, unwrap
 from backlightd.cli.output import Failure, print_json
 from backlightd.dbus import names
-from backlightd.dbus.connection import BUS, Message
+from backlightd.dbus.connection import BUS, Signal
 
 _ARGUMENTS = {
     "BrightnessChanged": ("Level", "Cause", "Sender"),
@@ -21,7 +21,7 @@ async def monitor(client: Client, arguments: Namespace) -> None:
     known = {names.device_path(name): name for name in client.devices}
     failures: list[OSError] = []
 
-    def on_signal(signal: Message) -> None:
+    def on_signal(signal: Signal) -> None:
         if signal.member == "InterfacesAdded" and not arguments.device:
             known[signal.body[0]] = unwrap(signal.body[1][names.DEVICE])["Name"]
         if signal.path not in known:

@@ -12,8 +12,8 @@ import select
 import socket
 import sys
 
-from backlightd.linux import systemd
-from backlightd.sysfs import scaffold
+from backlightd.linux import journal
+from backlightd.sysfs import scaffold, syscalls
 from backlightd.sysfs.helper import OK, PACKET_BYTES
 from backlightd.sysfs.mount import DirectMount, Mount, MountError
 
@@ -56,8 +56,7 @@ class Session:
         reply, descriptors = OK, list[int]()
         try:
             if request == b"attach" and not self._attached:
-                descriptors += self._mount.attach()
-                self._attached = True
+                descriptors += self._attach()
                 if self._mount.path == scaffold.CLASS_DIR:
                     self._classes = scaffold.follow()
             elif request == b"inhibit":
@@ -75,6 +74,22 @@ class Session:
         finally:
             for descriptor in descriptors:  # a copy would outlive the daemon, or delay each sleep
                 os.close(descriptor)
+
+    def _attach(self) -> tuple[int, int]:
+        fuse, covered = self._mount.attach()
+        try:
+            # From the folder itself, ".." would lead to all that the daemon's sandbox hides.
+            island = syscalls.clone_detached(covered)
+        except OSError as error:
+            os.close(fuse)
+            self._mount.detach()
+            raise MountError(
+                f"open_tree failed ({error.strerror}); use Linux 5.10 or later"
+            ) from None
+        finally:
+            os.close(covered)
+        self._attached = True
+        return fuse, island
 
     def _detach(self) -> None:
         if self._classes:
@@ -104,7 +119,7 @@ def _take_inhibitor() -> int:
 
 
 def main() -> int:
-    systemd.start_logging("mount-helper")
+    journal.start_logging("mount-helper")
     cleaning = sys.argv[1:] == ["--clean"]
     try:
         channel = None if sys.argv[1:] else socket.socket(fileno=0)

@@ -5,14 +5,15 @@ from collections.abc import Callable
 from backlightd.core.controller import Controller
 from backlightd.core.errors import BacklightError, InvalidRequest, NotSupported
 from backlightd.dbus import names
-from backlightd.dbus.connection import Variant, clean, expects_reply
+from backlightd.dbus.connection import Variant
 from backlightd.dbus.objects import Call, Interface, Method, Property
+from backlightd.dbus.text import clean
 
 _SIGNATURES = {bool: "b", int: "i", float: "d", str: "s"}
 
 
 def _request(light: Controller, call: Call, level: int, duration_s: float) -> None:
-    done = call.finish if expects_reply(call.message) else None
+    done = call.finish if call.message.expects_reply else None
     light.request_level(level, duration_s, cause="dbus", sender=call.message.sender, done=done)
 
 
@@ -93,8 +94,8 @@ DEVICE = Interface(
             lambda light, call: call.reply([list(e) for e in light.fault_log.entries.values()]),
             gives={"log": "a(ssxxu)"},
         ),
-        "GetRegisters": Method(_get_registers, gives={"registers": "a{yy}"}),
-        "GetSettings": Method(_get_settings, gives={"settings": "a{sv}"}),
+        "GetRegisters": Method(_get_registers, gives={"registers": "a{yy}"}, reads_chip=True),
+        "GetSettings": Method(_get_settings, gives={"settings": "a{sv}"}, reads_chip=True),
         "GetConfiguration": Method(
             _get_configuration, gives={"settings": "a{sv}", "registers": "a{yy}"}
         ),

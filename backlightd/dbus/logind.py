@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Awaitable, Callable
 
-from backlightd.dbus.connection import BUS, BusError, Connection, Message
+from backlightd.dbus.connection import BUS, BusError, Connection, Signal
 
 LOGIND = ("org.freedesktop.login1", "/org/freedesktop/login1", "org.freedesktop.login1.Manager")
 
@@ -64,10 +64,8 @@ class SleepWatcher:
     async def _follow(self, connection: Connection) -> None:
         events: asyncio.Queue[bool | None] = asyncio.Queue()
 
-        def on_signal(signal: Message) -> None:
-            # Anyone can address a signal to us; only broadcasts went through our match rules.
-            if signal.destination is None:
-                events.put_nowait(signal.member == "PrepareForSleep" and signal.body == [True])
+        def on_signal(signal: Signal) -> None:
+            events.put_nowait(signal.member == "PrepareForSleep" and signal.body == [True])
 
         connection.on_signal, connection.on_close = on_signal, lambda: events.put_nowait(None)
         for rule in _RULES:

@@ -10,6 +10,8 @@ MANAGER = f"{BUS_NAME}.Manager"
 DEVICE = f"{BUS_NAME}.Device"
 SIMULATOR = f"{BUS_NAME}.Simulator"
 
+# Destination, path and interface of the bus itself.
+BUS = ("org.freedesktop.DBus", "/org/freedesktop/DBus", "org.freedesktop.DBus")
 PROPERTIES = "org.freedesktop.DBus.Properties"
 OBJECT_MANAGER = "org.freedesktop.DBus.ObjectManager"
 

@@ -7,18 +7,24 @@ from typing import Any, NamedTuple
 
 from backlightd.core.errors import BacklightError, InvalidRequest
 from backlightd.dbus import names
-from backlightd.dbus.connection import BusError, Connection, Message, Variant
+from backlightd.dbus.connection import BusError, Connection, Variant, refusal
+from backlightd.dbus.text import quote
+from backlightd.dbus.wire import Received
 
 log = logging.getLogger(__name__)
 
 
 class Method(NamedTuple):
-    """`run(target, call, *arguments)` must answer `call`, now or later, or raise."""
+    """`run(target, call, *arguments)` must answer `call`, now or later, or raise.
+
+    It is given only the leading numbers and strings: a container is never decoded.
+    """
 
     run: Callable[..., None]
     takes: Mapping[str, str] = {}  # argument's name: its signature
     gives: Mapping[str, str] = {}
     changes: bool = False  # only for those who may change the light
+    reads_chip: bool = False
 
 
 class Property(NamedTuple):
@@ -39,26 +45,25 @@ class Interface(NamedTuple):
 class Call:
     """A method call that waits for its answer."""
 
-    __slots__ = ("_connection", "_target", "message", "method")
+    __slots__ = ("_connection", "_target", "message", "method", "on_answered")
 
     def __init__(
-        self, connection: Connection, message: Message, method: Method, target: object
+        self, connection: Connection, message: Received, method: Method, target: object
     ) -> None:
-        self._connection, self.message, self.method, self._target = (
-            connection,
-            message,
-            method,
-            target,
-        )
+        self._connection, self._target = connection, target
+        self.message, self.method = message, method
+        self.on_answered: Callable[[], None] | None = None
 
     def run(self) -> None:
         try:
-            self.method.run(self._target, self, *self.message.body)
+            self.method.run(self._target, self, *self.message.plain_arguments())
         except Exception as error:
             self.finish(error)
 
     def reply(self, *body: object) -> None:
         self._connection.reply(self.message, "".join(self.method.gives.values()), body)
+        if self.on_answered:
+            self.on_answered()
 
     def finish(self, error: Exception | None) -> None:
         if error is None:
@@ -73,11 +78,9 @@ class Call:
         else:
             log.error("a bug in %s: %r", self.message.member, error)
             name = names.STANDARD_ERROR + "Failed"
-        self._connection.error(self.message, name, str(error))
-
-
-def refusal(name: str, text: str) -> BusError:
-    return BusError(names.STANDARD_ERROR + name, text)
+        self._connection.error(self.message, BusError(name, str(error)))
+        if self.on_answered:
+            self.on_answered()
 
 
 # Each interface of an object, with what its methods and properties are given as their target.
@@ -98,21 +101,22 @@ class Objects:
     def describe(self, path: str) -> dict[str, dict[str, Variant]]:
         return {name: part[0].values(part[1]) for name, part in self._nodes[path].items()}
 
-    def find(self, connection: Connection, message: Message) -> Call:
+    def find(self, connection: Connection, message: Received) -> Call:
         """Raises BusError."""
         node = self._node(message.path)
         if message.interface and message.interface not in node:
             if message.path not in self._nodes:
-                text = f"there is no object {message.path}. `backlightctl list` shows the devices"
+                path = quote(message.path)
+                text = f"there is no object {path}. `backlightctl list` shows the devices"
                 raise refusal("UnknownObject", text)
-            raise refusal("UnknownInterface", f"{message.path} has no {message.interface}")
+            raise refusal("UnknownInterface", f"{message.path} has no {quote(message.interface)}")
         for interface, target in [node[message.interface]] if message.interface else node.values():
             if method := interface.methods.get(message.member):
                 if message.signature != (wanted := "".join(method.takes.values())):
-                    text = f'{message.member} takes "{wanted}", not "{message.signature}"'
+                    text = f'{message.member} takes "{wanted}", not "{quote(message.signature)}"'
                     raise refusal("InvalidArgs", text)
                 return Call(connection, message, method, target)
-        raise refusal("UnknownMethod", f"there is no method {message.member} here")
+        raise refusal("UnknownMethod", f"there is no method {quote(message.member)} here")
 
     def _node(self, path: str) -> Node:
         if node := self._nodes.get(path):
@@ -131,19 +135,25 @@ class Objects:
         lines += [f'<node name="{child}"/>' for child in self._children(path)]
         call.reply("\n".join(["<node>", *lines, "</node>"]))
 
+    def _parts(self, call: Call, interface: str) -> list[tuple[Interface, Any]]:
+        path = call.message.path
+        if (node := self._nodes.get(path)) is None:
+            raise refusal("UnknownObject", f"{path} went away while the call waited")
+        if interface and interface not in node:
+            raise refusal("UnknownInterface", f"{path} has no {quote(interface)}")
+        return [node[interface]] if interface else list(node.values())
+
     def _values(self, call: Call, interface: str) -> dict[str, Variant]:
-        described = self.describe(call.message.path)
-        if interface and interface not in described:
-            raise refusal("UnknownInterface", f"{call.message.path} has no {interface}")
-        wanted = [described[interface]] if interface else described.values()
+        wanted = (part.values(target) for part, target in self._parts(call, interface))
         return {name: value for values in wanted for name, value in values.items()}
 
     def _value(self, call: Call, interface: str, name: str) -> Variant:
-        if (value := self._values(call, interface).get(name)) is None:
-            raise refusal("UnknownProperty", f"there is no property {name} here")
-        return value
+        for part, target in self._parts(call, interface):
+            if found := part.properties.get(name):
+                return Variant(found.signature, found.get(target))
+        raise refusal("UnknownProperty", f"there is no property {quote(name)} here")
 
-    def _set(self, call: Call, interface: str, name: str, value: Variant) -> None:
+    def _set(self, call: Call, interface: str, name: str) -> None:
         self._value(call, interface, name)
         raise refusal(
             "PropertyReadOnly", f"{name} is read-only: call a method, such as SetBrightness"

@@ -7,9 +7,9 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from backlightd import __version__
 from backlightd.core.controller import Controller
 from backlightd.dbus import names
-from backlightd.dbus.access import Gate
-from backlightd.dbus.connection import BUS, BusError, Connection, Message
+from backlightd.dbus.connection import BUS, BusError, Connection, refusal
 from backlightd.dbus.device import DEVICE
+from backlightd.dbus.gate import Gate
 from backlightd.dbus.objects import (
     OBJECT_MANAGER,
     Call,
@@ -17,10 +17,10 @@ from backlightd.dbus.objects import (
     Method,
     Objects,
     Property,
-    refusal,
 )
 from backlightd.dbus.publisher import Publisher
 from backlightd.dbus.simulator import SIMULATOR, Simulated
+from backlightd.dbus.wire import Received
 
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 2.0
@@ -81,8 +81,9 @@ class Service:
         while True:
             if self._connection:
                 await asyncio.gather(self._connection.closed.wait(), meanwhile(self.address))
+                stalled = self._connection.abandoned
                 self.close()
-                self._complain("the bus has gone away")
+                self._complain("the bus stopped listening" if stalled else "the bus has gone away")
                 retry_s = FIRST_RETRY_S
             await asyncio.sleep(retry_s)
             retry_s = min(LONGEST_RETRY_S, retry_s * 2)
@@ -123,11 +124,11 @@ class Service:
         connection = await Connection.open(address)
         gate = Gate(connection)
 
-        def on_call(message: Message) -> None:
+        def on_call(message: Received) -> None:
             try:
                 gate.admit(self._objects.find(connection, message))
             except BusError as error:
-                connection.error(message, error.name, str(error))
+                connection.error(message, error)
 
         connection.on_call = on_call
         try:

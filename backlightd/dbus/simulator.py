@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from backlightd.core.errors import InvalidRequest, NotSupported
 from backlightd.dbus import names
 from backlightd.dbus.objects import Call, Interface, Method
+from backlightd.dbus.text import quote
 
 
 class Simulated(Protocol):
@@ -25,7 +26,7 @@ def _inject(action: str, check: Callable[..., str] = lambda *_: "", **takes: str
         if allowed := check(*arguments):
             raise InvalidRequest(f"that cannot be {arguments[0]}: use {allowed}")
         try:
-            getattr(chip, action)(*arguments)
+            getattr(chip, action)(*(quote(a) if isinstance(a, str) else a for a in arguments))
         except ValueError as error:
             raise InvalidRequest(str(error)) from None
         call.reply()

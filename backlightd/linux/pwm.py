@@ -5,6 +5,7 @@ inactive means dark, because Linux disables it for a suspend. Until then, or whe
 refuses, the duty is mirrored.
 """
 
+import contextlib
 import errno
 import math
 import os
@@ -33,6 +34,7 @@ class LinuxPwm:
         self._folder = self._chip / f"pwm{channel}"
         self._period_ns = round(1e9 / frequency_hz)
         self._duty_file: int | None = None
+        self._export_file: int | None = None
         self._mirrored = False  # the channel's active time is the chip's low time
         self._polarity_refused = False
         self._prepared = False  # it runs at our period
@@ -45,7 +47,7 @@ class LinuxPwm:
                     _write(self._chip / "export", self._channel)
                 # udev may need a moment to hand over a new channel; the caller retries.
                 self._duty_file = os.open(self._folder / "duty_cycle", os.O_WRONLY)
-                claim(self._duty_file, str(self._folder))
+                self._claim(self._duty_file)
             except OSError as error:
                 raise self._failure(error) from None
         return self._duty_file
@@ -78,9 +80,19 @@ class LinuxPwm:
             raise self._failure(error) from None
 
     def close(self) -> None:
-        descriptor, self._duty_file, self._prepared = self._duty_file, None, False
-        if descriptor is not None:
-            os.close(descriptor)
+        descriptors = self._duty_file, self._export_file
+        self._duty_file, self._export_file, self._prepared = None, None, False
+        for descriptor in descriptors:
+            if descriptor is not None:
+                os.close(descriptor)
+
+    def _claim(self, duty_file: int) -> None:
+        claim(duty_file, str(self._folder))
+        # Anyone can read duty_cycle, and so keep it unclaimed. Nobody can read export.
+        with contextlib.suppress(FileNotFoundError, PermissionError):
+            self._export_file = os.open(self._chip / "export", os.O_WRONLY)
+        if self._export_file is not None:
+            claim(self._export_file, str(self._folder), self._channel)
 
     def _look(self) -> float | None:
         """The duty, if the channel runs."""

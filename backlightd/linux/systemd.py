@@ -1,8 +1,7 @@
-"""The service manager's notifications, watchdog and descriptor store, and the journal's levels."""
+"""The service manager's notifications, watchdog and descriptor store."""
 
 import array
 import contextlib
-import logging
 import os
 import socket
 from pathlib import Path
@@ -11,7 +10,6 @@ CGROUP = Path("/proc/self/cgroup")
 
 _ANSWER_S = 1.0
 _FIRST_PASSED = 3
-_PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
 
 
 def notify(*assignments: str, descriptor: int | None = None) -> None:
@@ -80,23 +78,3 @@ def watchdog_s() -> float | None:
     ):
         return int(microseconds) / 1e6
     return None
-
-
-class _JournalFormatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return f"<{_PRIORITIES.get(record.levelno, 2)}>{record.getMessage()}"
-
-
-def start_logging(program: str) -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(_formatter(program))
-    logging.basicConfig(level=logging.INFO, handlers=[handler])
-
-
-def _formatter(program: str) -> logging.Formatter:
-    """With a priority prefix, but only if standard error really is the journal."""
-    with contextlib.suppress(OSError):
-        stderr = os.fstat(2)
-        if os.environ.get("JOURNAL_STREAM") == f"{stderr.st_dev}:{stderr.st_ino}":
-            return _JournalFormatter()
-    return logging.Formatter(f"{program}: %(message)s")

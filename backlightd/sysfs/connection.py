@@ -37,6 +37,7 @@ class Connection:
         self._loop, self._descriptor, self._on_lost = loop, descriptor, on_lost
         self._handlers: Mapping[int, Handler] = {wire.INIT: self._init}
         self._after_init: Mapping[int, Handler] = {}
+        self.requests_served = 0
         self.settled = asyncio.Event()  # serving, or closed
 
     @property
@@ -85,6 +86,7 @@ class Connection:
                 unmounted = isinstance(error, OSError) and error.errno == errno.ENODEV
                 self._lose("it was unmounted from outside" if unmounted else f"/dev/fuse: {error}")
                 return
+            self.requests_served += 1
             try:
                 body = self._handlers.get(opcode, _unknown)(unique, node, request)
             except Exception as error:

@@ -2,15 +2,15 @@
 
 import asyncio
 import errno
-import itertools
 import os
 from collections.abc import Callable
 from functools import partial
 from select import POLLERR, POLLIN, POLLOUT, POLLPRI, POLLRDNORM, POLLWRNORM
 
 from backlightd.sysfs import wire
-from backlightd.sysfs.backlight import SHOW, STORE, Backlight
+from backlightd.sysfs.backlight import SHOW, STORE
 from backlightd.sysfs.connection import PAGE_BYTES, Handler
+from backlightd.sysfs.open_files import UNTRACKED, OpenFile, OpenFiles
 from backlightd.sysfs.parse import parse_ulong
 from backlightd.sysfs.tree import Tree
 
@@ -21,24 +21,12 @@ _UEVENT_ACTIONS = b"add remove change move online offline bind unbind".split()
 _LONGEST_NAME = 255
 
 
-class _OpenFile:
-    __slots__ = ("events_seen", "light", "name", "text")
-
-    def __init__(self, light: Backlight, name: str) -> None:
-        self.light = light
-        self.name = name
-        self.text: bytes | None = None
-        self.events_seen = -1  # as in sysfs, a file that was never read polls as changed
-
-
 class Operations:
     def __init__(
         self, loop: asyncio.AbstractEventLoop, tree: Tree, send: Callable[[bytes], None]
     ) -> None:
-        self.statfs_count = 0
         self._loop, self._tree, self._send = loop, tree, send
-        self._handles = itertools.count(1)
-        self._files: dict[int, _OpenFile] = {}
+        self._files = OpenFiles()
         self._pollers: dict[int, int] = {}  # the kernel's key, by handle
         self._deadlines_s: dict[int, float] = {}  # of the writes that wait, oldest first
         self._timer: asyncio.TimerHandle | None = None
@@ -73,9 +61,10 @@ class Operations:
         }
 
     def wake_pollers(self, name: str) -> None:
-        for handle, key in self._pollers.items():
-            if self._files[handle].light.name == name:
-                self._send(wire.wake_poller(key))
+        """Once each: a client that goes on waiting polls again, and one that does not costs nothing."""
+        for handle in list(self._pollers):
+            if self._files.by_handle[handle].light.name == name:
+                self._send(wire.wake_poller(self._pollers.pop(handle)))
 
     def forget_folder(self, name: str) -> None:
         """Make the kernel ask about it again.
@@ -107,22 +96,23 @@ class Operations:
         return wire.readdir_out(rest, size)
 
     def _statfs(self, unique: int, node: int, request: bytes) -> bytes:
-        self.statfs_count += 1
         return wire.statfs_out(PAGE_BYTES, _LONGEST_NAME)
 
     # Open files.
 
     def _open(self, unique: int, node: int, request: bytes) -> bytes:
         light, name = self._tree.find(node)
-        if wire.open_in(request) & os.O_ACCMODE and name not in STORE and name != "uevent":
+        uid, flags = wire.open_in(request)
+        if flags & os.O_ACCMODE and name not in STORE and name != "uevent":
             raise OSError(errno.EACCES, name)  # even for root
-        handle = next(self._handles)
-        self._files[handle] = _OpenFile(light, name)
-        return wire.open_out(handle)
+        return wire.open_out(self._files.add(OpenFile(light, name, uid)))
+
+    def _file(self, handle: int, node: int) -> OpenFile:
+        return self._files.by_handle.get(handle) or OpenFile(*self._tree.find(node))
 
     def _release(self, unique: int, node: int, request: bytes) -> bytes:
         handle = wire.release_in(request)
-        self._files.pop(handle, None)
+        self._files.remove(handle)
         self._pollers.pop(handle, None)
         return b""
 
@@ -133,7 +123,7 @@ class Operations:
             # would become the file's size and cut later values: "100" would read as "10".
             # Their users, such as BusyBox's cat, fall back to read() on this error.
             raise OSError(errno.EINVAL, "not through the page cache")
-        file = self._files[handle]
+        file = self._file(handle, node)
         light = file.light
         if light.removed:
             raise OSError(errno.ENODEV, light.name)
@@ -145,7 +135,7 @@ class Operations:
 
     def _write(self, unique: int, node: int, request: bytes) -> bytes | None:
         handle, data = wire.write_in(request)
-        file = self._files[handle]
+        file = self._file(handle, node)
         if file.light.removed:
             raise OSError(errno.ENODEV, file.light.name)
         data = data[:PAGE_BYTES]
@@ -179,7 +169,9 @@ class Operations:
 
     def _poll(self, unique: int, node: int, request: bytes) -> bytes:
         handle, key = wire.poll_in(request)
-        file = self._files[handle]
+        if handle == UNTRACKED:
+            return wire.poll_out(_ALWAYS_READY)
+        file = self._file(handle, node)
         light, notifies = file.light, file.name == "actual_brightness"
         if notifies and key is not None:
             self._pollers[handle] = key

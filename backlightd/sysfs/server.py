@@ -59,12 +59,14 @@ class Server:
         """statfs is the request to ask with, as the kernel never caches it."""
         if self._connection.closed:
             return False
-        before, ask = self.operations.statfs_count, partial(os.statvfs, self._mount.path)
+        before, ask = self._connection.requests_served, partial(os.statvfs, self._mount.path)
         try:
             await asyncio.to_thread(self._client.call, ask, _ANSWER_TIMEOUT_S)
+        except TimeoutError:  # ours may be queued behind a flood
+            pass
         except OSError:
             return False
-        return self.operations.statfs_count != before  # not some other file system at that path
+        return self._connection.requests_served != before  # not another file system at that path
 
     async def close(self) -> None:
         self._serving = False

@@ -15,6 +15,9 @@ CLONE_FILES = 0x400
 
 _AT_FDCWD = -100
 _AT_SYMLINK_NOFOLLOW = 0x100
+_AT_EMPTY_PATH = 0x1000
+_OPEN_TREE_CLONE = 0x1
+_SYS_OPEN_TREE = 428  # everywhere but on MIPS and Alpha
 _UTIME_NOW = (1 << 30) - 1
 _UTIME_OMIT = (1 << 30) - 2
 
@@ -42,6 +45,17 @@ def mount(source: str | Path, target: Path, fstype: str, flags: int, options: st
 
 def umount(target: Path, flags: int) -> None:
     _check(_libc.umount2(bytes(target), flags))
+
+
+def clone_detached(folder: int) -> int:
+    """A descriptor of that folder as the root of a mount that is attached nowhere."""
+    arguments = folder, b"", _OPEN_TREE_CLONE | _AT_EMPTY_PATH | os.O_CLOEXEC
+    if hasattr(_libc, "open_tree"):
+        descriptor: int = _libc.open_tree(*arguments)
+    else:  # musl, or glibc before 2.36
+        descriptor = _libc.syscall(ctypes.c_long(_SYS_OPEN_TREE), *arguments)
+    _check(descriptor < 0)
+    return descriptor
 
 
 def unshare(flags: int) -> None:

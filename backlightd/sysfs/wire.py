@@ -54,7 +54,7 @@ _IN_HEADER = Struct("=IIQQ16x")
 _BODY = _IN_HEADER.size
 _INIT_IN = Struct("=II")
 _SETATTR_IN = Struct("=I64xI4xII4x")
-_OPEN_IN = Struct("=I4x")
+_OPEN_IN = Struct("=24xI12xI4x")  # with the header, which has the uid
 _TRANSFER_IN = Struct("=QQII16x")  # fuse_read_in and fuse_write_in
 _RELEASE_IN = Struct("=Q16x")
 _POLL_IN = Struct("=QQI4x")
@@ -119,10 +119,9 @@ def setattr_in(request: bytes) -> dict[str, int]:
     return {name: value for bit, name, value in fields if valid & bit}
 
 
-def open_in(request: bytes) -> int:
-    """The flags of open(2). Only the access mode has the same bits on every ABI."""
-    flags: int = _OPEN_IN.unpack_from(request, _BODY)[0]
-    return flags
+def open_in(request: bytes) -> tuple[int, int]:
+    """The user, and the flags of open(2). Only the access mode has the same bits on every ABI."""
+    return _OPEN_IN.unpack_from(request)
 
 
 def read_in(request: bytes) -> tuple[int, int, int, bool]:

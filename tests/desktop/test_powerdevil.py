@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from backlightd.dbus.connection import Message, MessageBus
+from backlightd.dbus.library import Message, MessageBus
 from tests.harness import PATIENCE_S, eventually, lacking
 from tests.peers import serve
 

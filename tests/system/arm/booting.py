@@ -80,8 +80,10 @@ def orderly(guest: Guest) -> None:
     """that boot has no ordering cycle, failed unit or second start, and D-Bus is joined later"""
     guest.wait("systemctl is-system-running", "running")
     guest.refused("journalctl -q -b | grep -i 'ordering cycle'")
-    guest.expect("journalctl -q -b -o cat -u backlightd | grep -c '^Starting '", 1)
     guest.wait(board.device_property("Brightness"), f"u {USERS_LEVEL}")
+    # systemd's own "Starting" comes before the journal does.
+    guest.wait("journalctl -q -b -o cat -t backlightd | grep -c '^ready: '", 1)
+    guest.expect("systemctl show -P NRestarts backlightd", 0)
 
 
 def keep(guest: Guest) -> None:

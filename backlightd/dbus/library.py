@@ -1,0 +1,236 @@
+"""dbus-next 0.2.3 with its traps closed. No other module imports that library.
+
+The library does the authentication, the addresses and the type system. Its service layer is not
+used: it hides the caller, sends tracebacks, invents child nodes and misplaces InterfacesAdded.
+Nor is its reader, which decodes and keeps whatever it is sent, and gives up on an unknown field.
+"""
+
+import asyncio
+import functools
+import io
+import os
+import re
+import socket
+import time
+import typing
+from collections.abc import Callable
+from typing import Any
+
+from backlightd.dbus import wire
+
+# dbus-next imports this name, which warns on Python 3.13 and is gone in 3.15.
+vars(typing)["no_type_check_decorator"] = lambda decorator: decorator
+
+from dbus_next._private.unmarshaller import Unmarshaller  # noqa: E402
+from dbus_next.aio.message_bus import MessageBus  # noqa: E402
+from dbus_next.constants import MessageFlag, MessageType  # noqa: E402
+from dbus_next.message import Message  # noqa: E402
+from dbus_next.signature import SignatureTree, Variant  # noqa: E402
+
+__all__ = ["Bus", "Message", "MessageBus", "MessageFlag", "MessageType", "Variant", "decode"]
+
+# The library keeps every signature that it meets, at up to 45 kB each.
+MOST_SIGNATURES = 48
+SignatureTree._get = staticmethod(functools.lru_cache(MOST_SIGNATURES)(SignatureTree))  # type: ignore[method-assign]
+
+# The library reads until the socket is empty, which starves the timers.
+MESSAGES_PER_TURN = 64
+TURN_S = 0.001
+BACKLOG_BYTES = 1 << 18
+# dbus-daemon stops reading from us once enough of our replies wait for callers that do not read.
+LONGEST_STALL_S = 3.0
+
+_READ_BYTES = 1 << 16
+
+
+def decode(message: wire.Received) -> list[Any]:
+    """The whole body, so only for a peer that we chose to hear. Raises wire.Malformed."""
+    reader = Unmarshaller(io.BytesIO(message.body or b""))  # type: ignore[no-untyped-call]
+    reader.endian = ord("l" if message.order == "<" else "B")
+    try:
+        kinds = SignatureTree._get(message.signature).types
+        return [reader.read_argument(kind) for kind in kinds]  # type: ignore[no-untyped-call]
+    except Exception:  # the library raises many kinds, the plain one included
+        raise wire.Malformed("the body does not fit its signature") from None
+
+
+class _Writer:
+    """Replaces the library's, which takes a full socket for a dead one."""
+
+    def __init__(self, bus: "Bus") -> None:
+        self._bus = bus
+        self.backlog = bytearray()
+        self.drained = asyncio.Event()
+        self.drained.set()
+        self._stall_timer: asyncio.TimerHandle | None = None
+
+    def schedule_write(self) -> None:
+        """The library calls this once it has a name."""
+
+    def write(self, data: bytes) -> None:
+        waiting = bool(self.backlog)
+        self.backlog += data
+        if not waiting:
+            self._flush()
+            if self.backlog:
+                self.drained.clear()
+                self._bus._loop.add_writer(self._bus._fd, self._writable)
+                self._expect_progress()
+
+    def stop(self) -> None:
+        self.backlog.clear()
+        self.drained.set()
+        if self._stall_timer:
+            self._stall_timer.cancel()
+
+    def _writable(self) -> None:
+        self._flush()
+        if self.backlog:
+            self._expect_progress()
+        elif self._bus.connected:
+            self.stop()
+            self._bus._loop.remove_writer(self._bus._fd)
+            self._bus.resume_reading()
+
+    def _expect_progress(self) -> None:
+        if self._stall_timer:
+            self._stall_timer.cancel()
+        self._stall_timer = self._bus._loop.call_later(LONGEST_STALL_S, self._bus.abandon)
+
+    def _flush(self) -> None:
+        try:
+            del self.backlog[: self._bus._sock.send(self.backlog)]
+        except BlockingIOError:
+            pass
+        except OSError:
+            self._bus.close()
+
+
+class Bus(MessageBus):
+    def __init__(
+        self,
+        address: str,
+        descriptors: bool,
+        on_message: Callable[[wire.Received], None],
+        on_close: Callable[[], None],
+    ) -> None:
+        # The library refuses bytes that the specification lets a path hold.
+        escaped = re.sub(r"[^-\w/.%=,;:]", lambda m: _percent(m[0]), address, flags=re.ASCII)
+        super().__init__(escaped, negotiate_unix_fd=descriptors)
+        self._writer = self.writer = _Writer(self)  # type: ignore[assignment]
+        self._handler, self._on_close = on_message, on_close
+        self._splitter = wire.Splitter()
+        self._paused = False
+        self.abandoned = False
+        self.descriptors: list[int] = []  # of the reply in hand; those left there are closed
+
+    def next_serial(self) -> int:
+        # The library counts past 32 bits, which a kiosk reaches.
+        self._serial = self._serial % 0xFFFFFFFF + 1
+        return self._serial
+
+    def write(self, message: Message) -> None:
+        message.serial = message.serial or self.next_serial()
+        self.writer.write(message._marshall())  # type: ignore[no-untyped-call]
+
+    def abandon(self) -> None:
+        """Close, because the bus no longer listens to this connection."""
+        self.abandoned = True
+        self.close()
+
+    def close(self) -> None:
+        self._finalize()
+
+    def resume_reading(self) -> None:
+        if self._paused:
+            self._message_reader()
+
+    async def _auth_readline(self) -> str:
+        # The library's spins for ever if the bus hangs up here.
+        line = b""
+        while not line.endswith(b"\r\n"):
+            if not (data := await self._loop.sock_recv(self._sock, 256)):
+                raise ConnectionResetError(0, "the bus hung up")
+            line += data
+        return line[:-2].decode()
+
+    def _message_reader(self) -> None:
+        end_s = time.monotonic() + TURN_S
+        for _ in range(MESSAGES_PER_TURN):
+            if self._disconnected:
+                return
+            if len(self.writer.backlog) > BACKLOG_BYTES:  # answer no more until the bus reads
+                self._pause()
+                return
+            try:
+                if not (message := self._splitter.take()):
+                    self._splitter.feed(self._receive())
+                    message = self._splitter.take()
+            except BlockingIOError:
+                if self._paused:
+                    self._paused = False
+                    self._loop.add_reader(self._fd, self._message_reader)
+                return
+            except (OSError, wire.Malformed) as error:
+                self._finalize(error)
+                return
+            if message:
+                self._dispatch(message)
+            if time.monotonic() > end_s:
+                break
+        # More may wait in the splitter, of which the socket tells nothing.
+        self._pause()
+        self._loop.call_soon(self._message_reader)
+
+    def _pause(self) -> None:
+        if not (self._paused or self._disconnected):
+            self._paused = True
+            self._loop.remove_reader(self._fd)
+
+    def _receive(self) -> bytes:
+        if not self._negotiate_unix_fd:
+            data = self._sock.recv(_READ_BYTES)
+        elif self._splitter.between_messages and self._reply_is_next():
+            size_bytes = self._splitter.missing_bytes
+            data, self.descriptors, _, _ = socket.recv_fds(self._sock, size_bytes, 1)
+            for descriptor in self.descriptors:
+                os.set_inheritable(descriptor, False)
+        else:  # a stranger's descriptors are never taken, since even closing one can block
+            data = self._sock.recv(min(_READ_BYTES, self._splitter.missing_bytes))
+        if not data:
+            raise ConnectionResetError(0, "the bus hung up")
+        return data
+
+    def _reply_is_next(self) -> bool:
+        return bool(self._sock.recv(2, socket.MSG_PEEK)[1:] == bytes([wire.RETURN]))
+
+    def _dispatch(self, message: wire.Received) -> None:
+        try:
+            if self.unique_name:
+                self._handler(message)
+            elif on_hello := self._method_return_handlers.pop(message.reply_serial, None):
+                body = decode(message)
+                refusal = OSError(0, *body[:1]) if message.kind == wire.ERROR else None
+                on_hello(Message(path="/", member="Hello", body=body), refusal)
+        except Exception as error:  # it must not end the reading
+            self._loop.call_exception_handler({"message": "a D-Bus handler", "exception": error})
+        self._close_descriptors()
+
+    def _close_descriptors(self) -> None:
+        while self.descriptors:
+            os.close(self.descriptors.pop())
+
+    def _finalize(self, err: Exception | None = None) -> None:
+        if self._disconnected:
+            return
+        self._user_disconnect = True  # or the library logs an exception that nobody awaited
+        super()._finalize(err or ConnectionAbortedError(0, "closed"))  # type: ignore[no-untyped-call]
+        self.writer.stop()
+        self._close_descriptors()
+        self._stream.close()
+        self._sock.close()
+        self._on_close()
+
+
+def _percent(character: str) -> str:
+    return "".join(f"%{byte:02x}" for byte in character.encode(errors="surrogateescape"))
