@@ -89,28 +89,22 @@ class Bus:
         journal = self.socket.with_name("journal")
         shutil.rmtree(journal, ignore_errors=True)
         journal.mkdir()
-        self._journal = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-        self._journal.bind(str(journal / "socket"))
-        self._journal.shutdown(socket.SHUT_RD)
+        log = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        log.bind(str(journal / "socket"))
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(str(self.socket))
             listener.listen(4096)
             self.socket.chmod(0o666)
+            launch = [journal, tool("dbus-broker-launch"), self.config]
             self.process = subprocess.Popen(
-                [
-                    "unshare",
-                    "-m",
-                    "sh",
-                    "-ec",
-                    BROKER,
-                    "-",
-                    journal,
-                    tool("dbus-broker-launch"),
-                    self.config,
-                ],
+                ["unshare", "-m", "sh", "-ec", BROKER, "-", *launch],
                 stdin=listener,
                 env=os.environ | {"DBUS_SYSTEM_BUS_ADDRESS": self.address},
                 process_group=0,
+            )
+        with log:  # a full journal would block the bus
+            subprocess.Popen(
+                ["cat"], stdin=log, stdout=subprocess.DEVNULL, process_group=self.process.pid
             )
         assert self.busctl("call", *BUS, "GetId").returncode == 0
 

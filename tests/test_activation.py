@@ -8,7 +8,7 @@ import pytest
 from backlightd.cli.client import Client
 from backlightd.cli.output import Failure
 from backlightd.dbus import connection
-from tests.harness import NAME, eventually
+from tests.harness import NAME, USES_BROKER, eventually
 from tests.peers import Systemd
 
 FAILED = {"ActiveState": "failed", "SubState": "failed", "Result": "exit-code"}
@@ -18,6 +18,8 @@ STARTING = {"ActiveState": "activating", "SubState": "start", "Job": [7, "/job"]
 @pytest.fixture
 def requested(bus, folder):
     """Makes the name activatable, by a command that starts nothing. Gives: has that run?"""
+    if USES_BROKER:
+        pytest.skip("dbus-broker starts services only through systemd, which the guests have")
     (services := folder / "services").mkdir()
     text = f"[D-BUS Service]\nName={NAME}\nExec=/bin/touch {folder}/requested\n"
     (services / f"{NAME}.service").write_text(text)

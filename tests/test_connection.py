@@ -54,7 +54,7 @@ async def test_the_loop_gets_a_turn_between_every_few_messages(connection):
 
 
 async def test_an_error_reply_is_raised(connection):
-    with pytest.raises(BusError, match="no such name"):
+    with pytest.raises(BusError, match="no such name|does not exist"):
         await connection.call(BUS, "GetConnectionCredentials", "s", ":1.999")
 
 
@@ -138,7 +138,8 @@ async def test_only_the_bus_can_answer_for_the_bus(bus, connection):
 
 
 async def test_a_bus_that_stops_listening_is_given_up(bus, connection, monkeypatch):
-    monkeypatch.setattr(library, "LONGEST_STALL_S", 0.01)
+    monkeypatch.setattr(library, "STALL_CHECK_S", 0.01)
+    connection.abandon_if_stalled()
     bus.send_signal(signal.SIGSTOP)
     for _ in range(2000):
         connection.signal("/a", "a.b", "C", "s", "x" * 1000)

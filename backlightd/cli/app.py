@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from backlightd.cli import watchdog
 from backlightd.cli.devices import Devices
 from backlightd.config.model import ConfigError, DeviceConfig
+from backlightd.core.link import MOST_WAITING
 from backlightd.core.memory import Places
 from backlightd.dbus import probe
 from backlightd.linux import systemd
@@ -165,6 +166,9 @@ class App:
         return task
 
     def _request_reload(self, reply: Callable[[str], None]) -> None:
+        if len(self._reload_replies) >= MOST_WAITING:
+            reply("too many reloads are waiting. Send fewer at once")
+            return
         if not self._reload_replies:  # all who ask before it begins share one reload
             self._spawn(self._reload())
         self._reload_replies.append(reply)

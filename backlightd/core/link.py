@@ -12,6 +12,7 @@ from backlightd.core.worker import Channel, Scheduler, Timer, Worker
 Reply = Callable[[BacklightError | None], None]
 
 HANG_S = 1.0
+MOST_WAITING = 4096
 FIRST_RETRY_S = 0.05
 LONGEST_RETRY_S = 2.0
 _UNKNOWN = -1

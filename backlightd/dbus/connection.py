@@ -5,7 +5,15 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from backlightd.dbus import names, wire
-from backlightd.dbus.library import Bus, Message, MessageFlag, MessageType, Variant, decode
+from backlightd.dbus.library import (
+    Bus,
+    Message,
+    MessageFlag,
+    MessageType,
+    StallWatch,
+    Variant,
+    decode,
+)
 from backlightd.dbus.names import BUS
 from backlightd.dbus.text import clean
 from backlightd.dbus.wire import Received
@@ -77,6 +85,10 @@ class Connection:
     def abandon(self) -> None:
         """Close, because the bus no longer listens to us."""
         self._bus.abandon()
+
+    def abandon_if_stalled(self) -> None:
+        """For a connection that answers strangers, who need not read their replies."""
+        self._bus.writer.watch = StallWatch(self._bus)
 
     @property
     def abandoned(self) -> bool:

@@ -6,11 +6,14 @@ Nor is its reader, which decodes and keeps whatever it is sent, and gives up on 
 """
 
 import asyncio
+import fcntl
 import functools
 import io
 import os
 import re
 import socket
+import sys
+import termios
 import time
 import typing
 from collections.abc import Callable
@@ -38,7 +41,7 @@ MESSAGES_PER_TURN = 64
 TURN_S = 0.001
 BACKLOG_BYTES = 1 << 18
 # dbus-daemon stops reading from us once enough of our replies wait for callers that do not read.
-LONGEST_STALL_S = 3.0
+STALL_CHECK_S, STALL_CHECKS = 1.0, 4
 
 _READ_BYTES = 1 << 16
 
@@ -54,6 +57,34 @@ def decode(message: wire.Received) -> list[Any]:
         raise wire.Malformed("the body does not fit its signature") from None
 
 
+class StallWatch:
+    """Abandons a connection whose bus takes nothing more from the socket. Idle, it sets no timer."""
+
+    def __init__(self, bus: "Bus") -> None:
+        self._bus, self._watching = bus, False
+        self._unread_bytes = self._stalled_checks = 0
+
+    def sent(self, size_bytes: int) -> None:
+        self._unread_bytes += size_bytes
+        if not self._watching:
+            self._watching = True
+            self._bus._loop.call_later(STALL_CHECK_S, self._check)
+
+    def _check(self) -> None:
+        if not self._bus.connected:
+            return
+        # The kernel counts its overhead too, so this is never less than what is unread.
+        queue = fcntl.ioctl(self._bus._fd, termios.TIOCOUTQ, bytes(4))
+        queued_bytes = int.from_bytes(queue, sys.byteorder)
+        stalled = queued_bytes and queued_bytes >= self._unread_bytes
+        self._stalled_checks = self._stalled_checks + 1 if stalled else 0
+        self._unread_bytes, self._watching = queued_bytes, False
+        if self._stalled_checks >= STALL_CHECKS:
+            self._bus.abandon()
+        elif queued_bytes:
+            self.sent(0)
+
+
 class _Writer:
     """Replaces the library's, which takes a full socket for a dead one."""
 
@@ -62,7 +93,7 @@ class _Writer:
         self.backlog = bytearray()
         self.drained = asyncio.Event()
         self.drained.set()
-        self._stall_timer: asyncio.TimerHandle | None = None
+        self.watch: StallWatch | None = None
 
     def schedule_write(self) -> None:
         """The library calls this once it has a name."""
@@ -75,35 +106,29 @@ class _Writer:
             if self.backlog:
                 self.drained.clear()
                 self._bus._loop.add_writer(self._bus._fd, self._writable)
-                self._expect_progress()
 
     def stop(self) -> None:
         self.backlog.clear()
         self.drained.set()
-        if self._stall_timer:
-            self._stall_timer.cancel()
 
     def _writable(self) -> None:
         self._flush()
-        if self.backlog:
-            self._expect_progress()
-        elif self._bus.connected:
+        if not self.backlog and self._bus.connected:
             self.stop()
             self._bus._loop.remove_writer(self._bus._fd)
             self._bus.resume_reading()
 
-    def _expect_progress(self) -> None:
-        if self._stall_timer:
-            self._stall_timer.cancel()
-        self._stall_timer = self._bus._loop.call_later(LONGEST_STALL_S, self._bus.abandon)
-
     def _flush(self) -> None:
         try:
-            del self.backlog[: self._bus._sock.send(self.backlog)]
+            size_bytes = self._bus._sock.send(self.backlog)
         except BlockingIOError:
-            pass
+            return
         except OSError:
             self._bus.close()
+            return
+        del self.backlog[:size_bytes]
+        if self.watch:
+            self.watch.sent(size_bytes)
 
 
 class Bus(MessageBus):

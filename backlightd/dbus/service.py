@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 
 from backlightd import __version__
 from backlightd.core.controller import Controller
@@ -24,7 +24,7 @@ from backlightd.dbus.wire import Received
 
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 2.0
-_DO_NOT_QUEUE = 4
+_ALLOW_REPLACEMENT, _REPLACE_EXISTING, _DO_NOT_QUEUE = 1, 2, 4
 _PRIMARY_OWNER = 1
 
 # Given a callback, which hears "" or what was wrong with the configuration.
@@ -56,7 +56,7 @@ class Service:
         self._exported: dict[str, Controller] = {}
         self._publishers: dict[str, Publisher] = {}
         self._connection: Connection | None = None
-        self._complained = False
+        self._complained = self._stalled = False
         self.address = ""
         self.devices_changed()
 
@@ -76,12 +76,25 @@ class Service:
         self._complain(". ".join(problems))
 
     async def keep_connected(self, meanwhile: Callable[[str], Awaitable[None]]) -> None:
-        """For ever. `meanwhile(address)` runs for as long as each connection lasts."""
+        """For ever. `meanwhile(address)` runs for as long as each bus lasts."""
+        beside: asyncio.Future[None] | None = None
+        try:
+            async for connection in self._connections():
+                if beside is None or beside.done():  # it outlasts a connection that we gave up
+                    beside = asyncio.ensure_future(meanwhile(self.address))
+                await connection.closed.wait()
+                if not connection.abandoned:
+                    await asyncio.wait([beside], timeout=LONGEST_RETRY_S)
+        finally:
+            if beside:
+                beside.cancel()
+
+    async def _connections(self) -> AsyncIterator[Connection]:
         retry_s = FIRST_RETRY_S
         while True:
             if self._connection:
-                await asyncio.gather(self._connection.closed.wait(), meanwhile(self.address))
-                stalled = self._connection.abandoned
+                yield self._connection
+                stalled = self._stalled = self._connection.abandoned
                 self.close()
                 self._complain("the bus stopped listening" if stalled else "the bus has gone away")
                 retry_s = FIRST_RETRY_S
@@ -131,8 +144,10 @@ class Service:
                 connection.error(message, error)
 
         connection.on_call = on_call
+        # A bus that has stopped reading does not see us hang up, and keeps our name there.
+        flags = _DO_NOT_QUEUE | _ALLOW_REPLACEMENT | _REPLACE_EXISTING * self._stalled
         try:
-            reply = await connection.call(BUS, "RequestName", "su", names.BUS_NAME, _DO_NOT_QUEUE)
+            reply = await connection.call(BUS, "RequestName", "su", names.BUS_NAME, flags)
             if reply[0] != _PRIMARY_OWNER:
                 raise NameTaken
         except BaseException as error:
@@ -144,6 +159,7 @@ class Service:
                     " install the bus policy (`make install`), or use --bus session",
                 ) from None
             raise
+        connection.abandon_if_stalled()
         self._connection = connection
         self.devices_changed()
 

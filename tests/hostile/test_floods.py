@@ -27,6 +27,7 @@ from tests.peers import serve
 from tests.virtual import THERMAL
 
 PANEL = '[device.panel]\nchip = "lp8556"\nsimulate = true\npoll_ms = 20\n'
+INTROSPECT = message("Introspect", interface="org.freedesktop.DBus.Introspectable")
 EVERYTHING = message("GetManagedObjects", path=PATH, interface="org.freedesktop.DBus.ObjectManager")
 
 
@@ -112,12 +113,16 @@ def test_a_caller_that_never_reads_cannot_silence_the_daemon(capped, bus):
     bus.config.write_text(SYSTEM_BUS.format(socket=bus.socket).replace("</busconfig>", small))
     bus.start()
     daemon, deaf = capped("--simulate", "lp8556"), Stranger(bus)
-    with contextlib.suppress(ConnectionError):  # dbus-broker drops the caller
+    with contextlib.suppress(ConnectionError, TimeoutError):  # dbus-broker drops the caller
         for _ in range(40):
-            deaf.send(EVERYTHING, times=100)
-            daemon.bus.busctl("--timeout=0.1", "call", NAME, PATH, f"{NAME}.Manager", "ListDevices")
+            deaf.send(INTROSPECT, times=100)
+            # Served in turn with that user's other calls, so it ends after them, or in the stall.
+            with (pacer := Stranger(bus)).socket:
+                pacer.socket.settimeout(2)
+                pacer.reply_to(pacer.send(message(), times=100))
+    if not USES_BROKER:
+        eventually(lambda: "stopped listening" in daemon.log and "on the bus again" in daemon.log)
     eventually(lambda: Stranger(bus, SEAT).error(get("Brightness")), "")
-    assert USES_BROKER or "stopped listening" in daemon.log
 
 
 def test_files_opened_without_end_lock_nobody_out(capped, folder, may_mount):
