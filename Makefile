@@ -22,10 +22,10 @@ PLACES := PREFIX SYSCONFDIR BINDIR LIBEXECDIR DATADIR MODULEDIR DOCDIR MANDIR DB
 # PYTHON runs the commands on the target; BUILD_PYTHON runs the installer here.
 BUILD_PYTHON ?= python3
 
-.PHONY: help demo shell test test-broker fuzz test-foreign test-system test-arm soak bench lint lint-deb docs picture deb install uninstall
+.PHONY: help demo shell test test-desktop test-broker fuzz test-foreign test-system test-arm soak bench lint lint-deb docs picture deb install uninstall
 
 help: ## list the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 demo: ## tour the daemon on simulated chips; needs no hardware
 	@tools/setup demo
@@ -37,11 +37,16 @@ shell: ## open a prompt in the demo's sandbox
 
 test: ## run the tests; ARGS="-k fade" goes to pytest
 	@tools/setup test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 4 --ignore tests/desktop $(ARGS)
+
+test-desktop: ## run real desktops' helpers against the tree; installs many packages
+	@tools/setup desktop
+	$(BIN)/pytest -n 2 tests/desktop $(ARGS)
 
 test-broker: ## run the D-Bus tests on dbus-broker; needs root
 	@tools/setup broker
-	TEST_BUS=dbus-broker $(BIN)/pytest -n 3 tests/dbus tests/hostile $(ARGS)
+	TEST_BUS=dbus-broker $(BIN)/pytest -n 4 tests/dbus tests/hostile tests/ctl/test_ctl.py \
+		tests/daemon/test_service.py tests/test_stress.py $(ARGS)
 
 fuzz: ## feed fresh random bytes to the readers of wire formats, for minutes
 	@tools/setup lint
@@ -63,7 +68,7 @@ test-arm: ## test the package in a 32-bit ARM virtual machine
 
 soak: ## run the state machine for a million events; ARGS="EVENTS SEED"
 	@tools/setup lint
-	@$(BIN)/python -m tests.soak $(ARGS)
+	@$(BIN)/python -m tests.support.soak $(ARGS)
 
 bench: ## measure speed and size; ARGS="dbus sysfs" picks measurements
 	@tools/setup bench

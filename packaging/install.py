@@ -26,7 +26,7 @@ COPIES = (
     ("dbus/*.policy", "POLKITDIR", "actions/{name}"),
     ("README.md", "DOCDIR", "{name}"),
 )
-PROGRAMS = {"backlightd.cli.daemon": 8, "backlightd.cli.ctl": 1}  # and their manual sections
+PROGRAMS = {"backlightd.daemon.main": 8, "backlightd.ctl.main": 1}  # and their manual sections
 
 # -I keeps PYTHONPATH and the user's site folder out of a program that may run as root.
 LAUNCHER = """\
@@ -77,7 +77,7 @@ def contents() -> Iterator[tuple[Path, str | bytes, int]]:
             yield place("DOCDIR", source.relative_to(ROOT / "docs")), source.read_bytes(), 0o644
 
     helper = place("LIBEXECDIR", "backlightd/mount-helper")
-    yield helper, launcher("backlightd.cli.mount_helper"), 0o755
+    yield helper, launcher("backlightd.daemon.mount_helper"), 0o755
     script = (ROOT / "systemd/boot-helper").read_text()
     yield place("LIBEXECDIR", "backlightd/boot-helper"), script, 0o755
     for module, section in PROGRAMS.items():

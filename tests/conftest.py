@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests import namespace
-from tests.harness import Bus, Daemon, lacking
+from tests.support import namespace
+from tests.support.harness import Bus, Daemon, lacking
 
 CANNOT_MOUNT = namespace.enter()
 

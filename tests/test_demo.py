@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.harness import PATIENCE_S, ROOT, eventually, run, tool
+from tests.support.harness import PATIENCE_S, ROOT, eventually, run, tool
 
 SANDBOX = (sys.executable, "-m", "tools.sandbox")
 DEMO = (*SANDBOX, sys.executable, "-m", "tools.demo", "--pace=0")
@@ -87,9 +87,9 @@ def test_the_shell_runs_piped_commands(options, may_mount):
     assert (result.returncode, result.stdout.splitlines()[-1]) == (5, "77")
 
 
-def test_the_shell_goes_on_where_the_daemon_cannot_mount(options):
-    options["env"]["FUSE_LIBRARY_PATH"] = "no-such-library"
+def test_the_shell_goes_on_where_the_daemon_cannot_mount(options, may_mount):
+    no_fuse = ["unshare", "-m", "sh", "-ec", 'mount --bind /dev/null /dev/fuse; exec "$@"', "-"]
     commands = "backlightctl -d dash set 77\nbacklightctl -d dash get\n"
-    result = run(*SHELL, input=commands, **options)
+    result = run(*no_fuse, *SHELL, input=commands, **options)
     assert "Going on with D-Bus alone" in result.stdout
     assert (result.returncode, result.stdout.splitlines()[-1]) == (0, "77")

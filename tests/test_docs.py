@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.harness import ROOT, run, tool
+from tests.support.harness import ROOT, run, tool
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 

@@ -5,9 +5,8 @@ import pytest
 from backlightd.core.saved import Saved
 from backlightd.linux import i2c
 from backlightd.policy.lightness import Scale
-from tests.test_controller import every_chip, lit_rig
-from tests.test_healing import CURRENT
-from tests.virtual import Rig
+from tests.support.rigs import CURRENT, every_chip, lit_rig
+from tests.support.virtual import Rig
 
 
 @every_chip

@@ -5,9 +5,10 @@ import pytest
 from backlightd.chips import CHIPS
 from backlightd.chips.i2c_driver import I2cDriver
 from backlightd.core.link import Link
+from backlightd.core.worker import Channel
 from backlightd.policy.faults import FaultLog
 from backlightd.policy.output import Output
-from tests.machine import VARIANTS, Machine
+from tests.support.machine import VARIANTS, Machine
 
 
 @pytest.fixture(autouse=True)
@@ -39,8 +40,9 @@ def test_the_promises_hold(variant):
         (Output, "level", lambda self, lit, now_s: self.requested, "rose to"),
         (FaultLog, "update", lambda *_, poll: [], "not logged"),
         (Link, "look", lambda self, reply=None: self._try(), "unanswered"),
+        (Channel, "_slice_ended", lambda self: self._on_hang(), "paused"),
     ],
 )
 def test_each_promise_can_fail(monkeypatch, owner, name, bug, noticed):
     monkeypatch.setattr(owner, name, bug)
-    assert any(noticed in violation for violation in violations("lp8551", 500))
+    assert any(noticed in violation for violation in violations("lp8551"))

@@ -13,9 +13,8 @@ import pytest
 
 from backlightd.dbus.connection import Connection
 from backlightd.dbus.library import Message, MessageFlag
-from tests.harness import Bus, Daemon, eventually, run
-from tests.test_dbus import PANEL, devices
-from tests.virtual import THERMAL
+from tests.support.harness import PANEL, Bus, Daemon, devices, eventually, run
+from tests.support.virtual import THERMAL
 
 
 def resident_mb(daemon):

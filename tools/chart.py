@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from backlightd.cli.output import paint
+from backlightd.ctl.output import paint
 
 COLUMNS = 64
 _MARGIN = 9

@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Callable
 
-from backlightd.cli.output import paint
+from backlightd.ctl.output import paint
 from backlightd.dbus import names
 from backlightd.dbus.connection import BusError, Connection
 from backlightd.policy.lightness import luminance

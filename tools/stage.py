@@ -6,7 +6,7 @@ import textwrap
 import time
 from collections.abc import Callable, Iterable
 
-from backlightd.cli.output import paint
+from backlightd.ctl.output import paint
 from backlightd.dbus import names
 from backlightd.dbus.connection import Connection
 from tools import chart

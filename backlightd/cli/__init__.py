@@ -1,1 +1,1 @@
-"""The two commands, and the wiring of everything else."""
+"""Forwarders for scripts and units that name the programs by their first modules."""

@@ -3,8 +3,10 @@
 import os
 from typing import NamedTuple
 
+from backlightd.chips import driver_class
 from backlightd.chips.driver import Setup
 from backlightd.policy.behaviour import Behaviour
+from backlightd.policy.lightness import Scale
 
 CHIP_SENSOR = "chip"
 SIMULATED_SENSOR = "simulator"
@@ -46,6 +48,10 @@ class DeviceConfig(NamedTuple):
     setup: Setup
     behaviour: Behaviour
     sensor: str | None = None
+
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.behaviour.min_level, driver_class(self.chip).levels(self.setup)[1])
 
     def same_hardware(self, other: "DeviceConfig") -> bool:
         """Whether a running device can take `other` without being opened anew."""

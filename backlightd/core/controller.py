@@ -4,15 +4,18 @@ Attributes may be read from any thread. Methods run on the event loop.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
 from backlightd.chips.driver import Driver, Found, Reading, Setup
-from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut
+from backlightd.chips.settings import Value
+from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut, NotSupported, Reply
 from backlightd.core.faults import FaultWatch
 from backlightd.core.heat import Heat, Sensor
-from backlightd.core.link import Link, Reply
+from backlightd.core.link import Link
+from backlightd.core.link_state import WRITABLE
+from backlightd.core.phase import Phase, next_phase
 from backlightd.core.saved import Saved
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
@@ -46,9 +49,9 @@ class Controller:
         self.behaviour = behaviour
         self.sysfs_parent: Callable[[], str] = str  # the hardware's own folder, once known
         self.last_request: Request | None = None
-        self.link = Link(self, driver, worker, scheduler)
-        self.heat = Heat(name, scheduler, self._heat_changed)
-        self.heat.configure(behaviour, sensor)
+        self._link = Link(self, driver, worker, scheduler)
+        self._heat = Heat(name, scheduler, self._take_stock)
+        self._heat.configure(behaviour, sensor)
         self._faults = FaultWatch(name, scheduler, driver.DEBOUNCED_FAULTS)
         self.fault_log = self._faults.log
         self._scheduler = scheduler
@@ -61,10 +64,11 @@ class Controller:
         self._output.powered = saved.powered if saved else True
         self._listeners: list[Callable[[Controller], None]] = []
         self._poll_timer: Timer | None = None
-        self._next_poll_s = self._poll_owed_s = math.inf  # when each was or will be due
+        self._polls_owed = 0  # asked for since one last completed or failed
         self._frame_timer: Timer | None = None
+        self._phase = Phase.STARTING
         self._on_started: Reply | None = None
-        self._chip_tried = self._stopped = self._power_requested = self._going_down = False
+        self._adopted = self._power_requested = self._going_down = False
 
     # What it shows
 
@@ -74,7 +78,7 @@ class Controller:
 
     @property
     def actual(self) -> int:
-        return 0 if self.link.problem else self.link.lit
+        return 0 if self._link.problem else self._link.shown_level
 
     @property
     def powered(self) -> bool:
@@ -94,22 +98,51 @@ class Controller:
 
     @property
     def chip_id(self) -> str:
-        return f"{self.chip} {self.link.reading.chip_id}".strip()
+        return f"{self.chip} {self._link.reading.chip_id}".strip()
+
+    @property
+    def setup(self) -> Setup:
+        return self._link.driver.setup
+
+    @property
+    def registers(self) -> Mapping[int, int]:
+        """As last read."""
+        return self._link.reading.registers
+
+    @property
+    def chip_settings(self) -> dict[str, Value]:
+        return self._link.driver.MAP.decode(self.registers, self.setup.settings)
+
+    @property
+    def celsius(self) -> float:
+        return self._heat.celsius
+
+    @property
+    def temperature_raw(self) -> int | None:
+        return None if self.offline else self._link.reading.temperature_raw
+
+    @property
+    def limit_reason(self) -> str:
+        return self._heat.reason
+
+    @property
+    def offline(self) -> bool:
+        return bool(self._link.problem)
 
     @property
     def state(self) -> tuple[str, str]:
         """The state's name, and why in words."""
-        if self.link.problem:
-            return "offline", self.link.problem
+        if self._link.problem:
+            return "offline", self._link.problem
         if reason := self._faults.lockout_reason:
             return "locked-out", reason
-        return "online", self.link.reading.warning
+        return "online", self._link.reading.warning
 
     def to_save(self) -> Saved | None:
-        if self.link.hold and self.last_request is None and not self._power_requested:
+        if not (self._adopted or self.last_request or self._power_requested):
             return None
         requested = self.requested
-        held_back = bool(self.link.problem) or (self.wanted_level() or requested) != requested
+        held_back = self.offline or (self.wanted_level() or requested) != requested
         saved = Saved(
             requested,
             self.max_level,
@@ -131,7 +164,8 @@ class Controller:
     @property
     def stalled(self) -> bool:
         """A transfer hangs, or a poll that is long due has neither completed nor failed."""
-        return self.link.hung or self._scheduler.time() > self._poll_owed_s + LATEST_POLL_S
+        # Counted in polls and not by the clock, which also runs while the process is paused.
+        return self._link.hung or (self._polls_owed - 1) * self.behaviour.poll_s >= LATEST_POLL_S
 
     def subscribe(self, listener: Callable[["Controller"], None]) -> None:
         """It is called after anything may have changed, so it must be cheap."""
@@ -155,7 +189,7 @@ class Controller:
             raise InvalidRequest(f"level {level} is out of range: use 0 to {self.max_level}")
         if not 0 <= duration_s <= LONGEST_FADE_S:
             raise InvalidRequest(f"a fade can last at most an hour, not {duration_s:g} s")
-        ramp_s = duration_s if duration_s > self.link.reading.slope_s else 0.0
+        ramp_s = duration_s if duration_s > self._link.reading.slope_s else 0.0
         # Derived, not `actual`: the latest frame may still be on its way to the chip.
         shown = self.wanted_level() if ramp_s else None
         self._output.request(level, shown or 0, self._scheduler.time(), ramp_s)
@@ -178,80 +212,100 @@ class Controller:
 
     def clear_faults(self, done: Reply | None = None) -> None:
         self._faults.end_lockout()
-        self.heat.forget_shutdowns()
+        self._heat.forget_shutdowns()
         self._output.locked_out = False
         self._follow_heat()
         self._update(done)
+
+    def read_chip(self, done: Reply) -> None:
+        """`done` is called once `registers` and `chip_settings` are fresh."""
+        if not self._link.driver.MAP.names:
+            raise NotSupported(f"the {self.chip.upper()} has no registers")
+        self._link.look(done)
+
+    def catch_up(self, done: Reply) -> None:
+        """`done` is called once the chip shows the present level."""
+        self._link.sync(done)
+
+    def check_setup(self, setup: Setup) -> None:
+        """Raises SettingError for what only the chip itself can refuse."""
+        self._link.driver.plan(setup, self.registers or None)
 
     # Events
 
     def start(self, done: Reply | None = None) -> None:
         """`done` is called once the light is up, or the chip has been found offline."""
         self._on_started = done
-        self.link.look()
-        self.heat.poll()
+        self._link.look()
+        self._heat.poll()
         self._schedule_poll()
 
     def stop(self, done: Callable[[], None], *, going_down: bool = False) -> None:
         """Let go. The light stays as it is, unless the system is going down with us."""
-        self._stopped, self._going_down = True, going_down
+        self._phase, self._going_down = Phase.STOPPED, going_down
         for timer in (self._poll_timer, self._frame_timer):
             if timer:
                 timer.cancel()
-        self.link.stop(done, self._shutdown_job() if going_down else None)
+        self._link.stop(done, self._shutdown_job() if going_down else None)
 
     def reconfigure(
         self, behaviour: Behaviour, setup: Setup, sensor: Sensor | None, done: Reply | None = None
     ) -> None:
         old, self.behaviour = self.behaviour, behaviour
-        self.heat.configure(behaviour, sensor)
-        self.heat.poll()
-        self.link.retune(setup)
+        self._heat.configure(behaviour, sensor)
+        self._heat.poll()
+        self._link.retune(setup)
         if behaviour.poll_s != old.poll_s:
-            self._poll_owed_s = math.inf
+            self._polls_owed = 0
             self._schedule_poll()
         self._update(done)
 
     def set_asleep(self, asleep: bool, done: Reply | None = None) -> None:
         self._output.asleep = asleep
         if not asleep:
-            self.heat.poll()
+            self._heat.poll()
         self._update(done)
+
+    def reopen(self, close_port: Callable[[], None]) -> None:
+        self._link.reopen(close_port)
 
     def fault_pin_fell(self) -> None:
         if self._faults.heed_pin():
-            self.link.look()
+            self._link.look()
 
     # The link's side
 
     def wanted_level(self) -> int | None:
-        level = self._output.level(self.link.lit, self._scheduler.time())
-        return 0 if level and self.heat.awaits_chip else level
+        level = self._output.level(self._link.shown_level, self._scheduler.time())
+        return 0 if level and self._heat.awaits_chip else level
+
+    def may_write(self) -> bool:
+        return self._phase is Phase.RUNNING
 
     def may_read_faults(self) -> bool:
         """Between polls, nobody gets to restart the boost into a known short."""
-        return self.link.reading.stopping_faults.isdisjoint(self.faults)
+        return self._link.reading.stopping_faults.isdisjoint(self.faults)
 
     def chip_read(self, reading: Reading, *, poll: bool) -> None:
-        self._chip_tried = True
         self._found = self._found or reading.found or Found(reading.level / self.max_level)
         if poll:
-            self._poll_owed_s = self._next_poll_s
-        self.heat.chip_read(reading.temperature_raw)
+            self._polls_owed = 0
+        self._heat.chip_read(reading.temperature_raw)
         raised = self._faults.follow(reading, poll=poll)
         self._output.locked_out = bool(self._faults.lockout_reason)
         if "thermal-shutdown" in reading.faults:
-            self.heat.shutdown(self.link.lit / self.max_level, new="thermal-shutdown" in raised)
-        self._heat_changed()
+            self._heat.shutdown(
+                self._link.shown_level / self.max_level, new="thermal-shutdown" in raised
+            )
+        self._take_stock()
 
     def link_failed(self) -> None:
-        self._poll_owed_s = self._next_poll_s
+        self._polls_owed = 0
 
     def link_changed(self) -> None:
-        if self.link.problem and not self.link.attached:
-            self._chip_tried = True
-            self.heat.chip_lost()
-            self._heat_changed()
+        if self._link.problem and self._link.state not in WRITABLE:
+            self._heat.chip_lost()
+            self._take_stock()
         self._notify()
 
     # Inside
@@ -260,7 +314,7 @@ class Controller:
         state, reason = self.state
         if state == "locked-out":
             return LockedOut(f"{self.name} is locked out: {reason}")
-        return self.link.offline() if state == "offline" else None
+        return self._link.offline() if state == "offline" else None
 
     def _level_when_dark(self) -> int:
         if self._saved is None:
@@ -272,7 +326,7 @@ class Controller:
             self._visible_level = self.requested
 
     def _shutdown_job(self) -> Callable[[], object] | None:
-        driver, wanted = self.link.driver, self.behaviour.at_shutdown
+        driver, wanted = self._link.driver, self.behaviour.at_shutdown
         if wanted == "keep":
             return None
         # The firmware's mode could light the panel, which a short or the heat forbids.
@@ -280,11 +334,11 @@ class Controller:
             return partial(driver.apply, None)
         return self._found and partial(driver.hand_back, self._found, self.limit)
 
-    def _begin(self) -> None:
-        """The chip and the sensor have both had their say: adopt a lit chip, or light a dark one."""
-        lit, level, saved = self.link.lit, self.requested, self._saved
+    def _adopt(self) -> None:
+        """Take a lit chip's level for the user's, or glide from it to the one that was saved."""
+        lit, level, saved = self._link.shown_level, self.requested, self._saved
         # After a switch between a chip's two level registers, the one in use holds any old level.
-        stale = self._rescaled and self.link.driver.HAS_TWELVE_BIT_OPTION
+        stale = self._rescaled and self._link.driver.HAS_TWELVE_BIT_OPTION
         if lit and self.last_request is None and not stale:
             # What a boot loader, heat or a fade left on the chip is not what the user asked for.
             ours = saved and (saved.held_back or max(lit, self.limit) < level)
@@ -292,42 +346,44 @@ class Controller:
             self._output.powered |= not (ours or self._power_requested)
             self._chosen |= bool(saved) and self.requested != level  # asked for, but never saved
         self._remember_visible()
-        self.link.hold = False
+        self._adopted = True
 
-    def _heat_changed(self) -> None:
-        if self._stopped or not (self._chip_tried and self.heat.answered):
+    def _take_stock(self) -> None:
+        """After each word from the chip or the sensor."""
+        self._phase = next_phase(self._phase, self._link.state, self._heat.answered)
+        if self._phase in (Phase.STARTING, Phase.STOPPED) or not self._heat.answered:
             return
         self._follow_heat()
-        if self.link.hold and self.link.attached:
-            self._begin()
+        if self._phase is Phase.RUNNING and not self._adopted:
+            self._adopt()
         started, self._on_started = self._on_started, None
         self._update(started)
 
     def _follow_heat(self) -> None:
-        limit = self.heat.limit(self.max_level)
-        self._output.set_limit(limit, self.link.lit, self._scheduler.time())
+        limit = self._heat.limit(self.max_level)
+        self._output.set_limit(limit, self._link.shown_level, self._scheduler.time())
 
     def _schedule_poll(self) -> None:
         if self._poll_timer:
             self._poll_timer.cancel()
-        self._next_poll_s = self._scheduler.time() + self.behaviour.poll_s
-        self._poll_owed_s = min(self._poll_owed_s, self._next_poll_s)
-        self._poll_timer = self._scheduler.call_at(self._next_poll_s, self._poll)
+        due_s = self._scheduler.time() + self.behaviour.poll_s
+        self._poll_timer = self._scheduler.call_at(due_s, self._poll)
 
     def _poll(self) -> None:
         self._poll_timer = None
+        self._polls_owed += 1
         self._schedule_poll()
-        self.link.poll()
-        self.heat.poll()
+        self._link.poll()
+        self._heat.poll()
 
     def _update(self, done: Reply | None = None) -> None:
         """Send the chip what is derived now, and come back when that next changes."""
         now_s = self._scheduler.time()
-        self.link.sync(done)
+        self._link.sync(done)
         if self._frame_timer:
             self._frame_timer.cancel()
         due_s = self._output.next_frame_s(now_s)
-        moving = due_s < math.inf and not self._stopped
+        moving = due_s < math.inf and self._phase is not Phase.STOPPED
         self._frame_timer = self._scheduler.call_at(due_s, self._update) if moving else None
         self._notify()
 

@@ -34,7 +34,8 @@ class Heat:
         # Follows any sign of heat: a failed sensor's twin, or a reading above the plausible range.
         self._backstop = Governor()
         self._backstop_c = -math.inf
-        self._busy_since_s: dict[int, float] = {}  # by position in the readings
+        self._busy_for_s: dict[int, float] = {}  # by position in the readings
+        self._judged_s = 0.0
         self._sensor: Sensor | None = None
         self._channel: Channel | None = None
         self._chip_measured = False
@@ -46,7 +47,7 @@ class Heat:
         self._behaviour = behaviour
         if sensor is not self._sensor:
             self._sensor, self.celsius, self.answered = sensor, math.nan, False
-            self._busy_since_s = {}
+            self._busy_for_s = {}
             self._channel = sensor and Channel(sensor.worker, self._scheduler, HANG_S, self._hung)
         self.answered = self.answered or sensor is None
 
@@ -127,8 +128,10 @@ class Heat:
 
     def _judge(self, readings: Readings) -> None:
         rules, now_s = self._behaviour.thermal or ThermalRules(), self._scheduler.time()
-        self._busy_since_s = {
-            index: self._busy_since_s.get(index, now_s)
+        # More than a poll between two readings is a pause, in which the sensor was not asked.
+        asked_s, self._judged_s = min(now_s - self._judged_s, self._behaviour.poll_s), now_s
+        self._busy_for_s = {
+            index: self._busy_for_s.get(index, -asked_s) + asked_s
             for index, reading in enumerate(readings)
             if isinstance(reading, BlockingIOError)
         }
@@ -139,7 +142,7 @@ class Heat:
                     problems.append(f"the sensor {doubt}")
                 if rules.may_be_true(reading):
                     signs_c.append(reading)
-            elif now_s - self._busy_since_s.get(index, -math.inf) < BUSY_PATIENCE_S:
+            elif self._busy_for_s.get(index, math.inf) < BUSY_PATIENCE_S:
                 waiting = True
             else:
                 problems.append(getattr(reading, "strerror", None) or str(reading))

@@ -6,16 +6,25 @@ from functools import partial
 from typing import Protocol
 
 from backlightd.chips.driver import ChipError, Driver, Reading, Setup
-from backlightd.core.errors import BacklightError, Offline
+from backlightd.core.callers import Callers, answer
+from backlightd.core.errors import Offline, Reply
+from backlightd.core.link_state import (
+    HOLDS_LEVEL,
+    TRANSITIONS,
+    WRITABLE,
+    Due,
+    Event,
+    Job,
+    Needs,
+    State,
+    needs_write,
+    next_job,
+)
 from backlightd.core.worker import Channel, Scheduler, Timer, Worker
 
-Reply = Callable[[BacklightError | None], None]
-
 HANG_S = 1.0
-MOST_WAITING = 4096
 FIRST_RETRY_S = 0.05
 LONGEST_RETRY_S = 2.0
-_UNKNOWN = -1
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +36,8 @@ class Owner(Protocol):
     def limit(self) -> int: ...
 
     def wanted_level(self) -> int | None: ...
+
+    def may_write(self) -> bool: ...
 
     def may_read_faults(self) -> bool: ...
 
@@ -40,21 +51,17 @@ class Owner(Protocol):
 class Link:
     def __init__(self, owner: Owner, driver: Driver, worker: Worker, scheduler: Scheduler) -> None:
         self.driver, self._setup = driver, driver.setup
-        self._channel = Channel(worker, scheduler, HANG_S, self._hung)
+        self.state = State.SEARCHING
+        self.problem = ""  # why it is offline, from a failure until the next write
         self.reading = Reading(level=0, intact=False)
-        self.lit = 0  # the level on the chip; 0 while dark or unknown
-        self.problem = ""  # why it is offline
-        self.hold = True  # look, but write nothing yet
+        self.shown_level = 0  # also while that is unknown
         self._owner, self._scheduler = owner, scheduler
-        self._applied: int | None = _UNKNOWN
-        self.attached = False  # it has been read since the last failure
-        self._only_refuses = False  # it answers, but cannot be driven as configured
-        self._just_read = self._drifting = self._stopped = False
-        self._look_due = self._poll_due = False
+        self._channel = Channel(worker, scheduler, HANG_S, self._hung)
+        self._callers = Callers()
         self._chores: list[Callable[[], None]] = []
-        self._sync_replies: list[Reply] = []
-        self._look_replies: list[Reply] = []
-        self._job_replies: list[Reply] = []
+        self._due = Due.NOTHING
+        self._last_job: Job | None = None
+        self._written_level: int | None = None
         self._retry: Timer | None = None
         self._retry_s = FIRST_RETRY_S
 
@@ -64,28 +71,33 @@ class Link:
 
     @property
     def hung(self) -> bool:
-        since_s = self._channel.busy_since_s
-        return since_s is not None and self._scheduler.time() - since_s >= HANG_S
+        return self._channel.hung
+
+    def offline(self) -> Offline:
+        return Offline(f"{self._owner.name} is offline: {self.problem or 'it has been stopped'}")
+
+    # What the owner asks
 
     def sync(self, reply: Reply | None = None) -> None:
         """Bring the chip to the owner's level; reply once it has that one or a later one."""
-        self._enlist(self._sync_replies, reply)
-        self._pump()
+        self._wait_for(Job.WRITE, reply)
+        self._start_next_job()
 
     def poll(self) -> None:
-        self._poll_due = True
-        if not (self.attached or self.busy):  # however far the retries have backed off
+        self._due = Due.POLL
+        if not (self.state in WRITABLE or self.busy):  # however far the retries have backed off
             self._cancel_retry()
-        self._pump()
+        self._start_next_job()
 
     def look(self, reply: Reply | None = None) -> None:
         """Read the chip between polls; reply once `reading` is fresh."""
-        if reply and self._only_refuses:  # each retry reads it
+        if reply and self.state in (State.REFUSED, State.RETURNING):  # each retry reads it
             reply(None)
             return
-        self._look_due = self._look_due or not self.problem
-        self._enlist(self._look_replies, reply)
-        self._pump()
+        if not self.problem:
+            self._look_soon()
+        self._wait_for(Job.READ, reply)
+        self._start_next_job()
 
     def retune(self, setup: Setup) -> None:
         if self.problem or setup != self._setup:
@@ -100,140 +112,133 @@ class Link:
         self._restart_after(close)
 
     def stop(self, done: Callable[[], None], last_job: Callable[[], object] | None = None) -> None:
-        self._stopped = True
+        self._move(Event.STOPPED)
         self._cancel_retry()
-        self._refuse_all(Offline(f"{self._owner.name} is no longer driven by this daemon"))
+        gone = Offline(f"{self._owner.name} is no longer driven by this daemon")
+        answer(self._callers.take_all(), gone)
         if last_job:
             self._channel.worker.submit(last_job, self._last_job_done)
         self._channel.worker.submit(self.driver.close, lambda _: done())
 
-    def _last_job_done(self, result: object) -> None:
-        if isinstance(result, Exception):
-            log.error("%s: cannot carry out at_shutdown: %s", self._owner.name, result)
+    # Starting jobs
 
-    def _enlist(self, replies: list[Reply], reply: Reply | None) -> None:
-        if reply and (self.problem or self._stopped):
+    def _move(self, event: Event) -> None:
+        old, self.state = self.state, TRANSITIONS[self.state].get(event, self.state)
+        if old is State.DRIVING and self.state is State.DRIFTED:
+            log.warning("%s: the chip was reset or changed; restoring it", self._owner.name)
+        elif old is State.RETURNING and self.state is State.DRIVING:
+            log.warning("%s: online again", self._owner.name)
+            self.problem, self._retry_s = "", FIRST_RETRY_S
+
+    def _wait_for(self, job: Job, reply: Reply | None) -> None:
+        if reply and (self.problem or self.state is State.STOPPED):
             reply(self.offline())
         elif reply:
-            replies.append(reply)
+            self._callers.add(job, reply)
 
-    def offline(self) -> Offline:
-        return Offline(f"{self._owner.name} is offline: {self.problem or 'it has been stopped'}")
+    def _look_soon(self) -> None:
+        self._due = max(self._due, Due.LOOK)
 
     def _restart_after(self, chore: Callable[[], None]) -> None:
         if chore not in self._chores:
             self._chores.append(chore)
         self._cancel_retry()
-        self._pump()
+        self._start_next_job()
 
-    def _pump(self) -> None:
-        if self.busy or self._stopped:
-            return
-        if self._chores:
-            self.attached, self._look_due = False, True
-            self._channel.run(self._chores.pop(0), lambda _: self._pump())
+    def _start_next_job(self) -> None:
+        if self._channel.busy or self.state is State.STOPPED:
             return
         level = self._owner.wanted_level()
-        may_write = self.attached and not self.hold
-        behind = may_write and level != self._applied
-        # Reads and writes take turns, so that a flood of one cannot starve the other.
-        if (self._look_due or self._poll_due) and not (behind and self._just_read):
-            poll, self._look_due, self._poll_due = self._poll_due, False, False
-            self._job_replies, self._look_replies = self._look_replies, []
-            job = partial(self.driver.read, poll or self._owner.may_read_faults())
-            self._channel.run(job, partial(self._read, poll))
-        elif behind:
-            self._job_replies, self._sync_replies = self._sync_replies, []
-            self._channel.run(partial(self.driver.apply, level), partial(self._written, level))
-            return
-        if may_write and not behind:
-            replies, self._sync_replies = self._sync_replies, []
-            _answer(replies, None)
+        behind = self._owner.may_write() and needs_write(self.state, self._written_level, level)
+        job = next_job(Needs(bool(self._chores), bool(self._due), behind), self._last_job)
+        if job is Job.CHORE:
+            self._move(Event.RESTARTED)
+            self._look_soon()
+            self._channel.run(self._chores.pop(0), lambda _: self._start_next_job())
+        elif job is Job.READ:
+            poll, self._due = self._due is Due.POLL, Due.NOTHING
+            self._callers.job_starts(job)
+            read = partial(self.driver.read, poll or self._owner.may_read_faults())
+            self._channel.run(read, partial(self._read_done, poll))
+        elif job is Job.WRITE:
+            self._callers.job_starts(job)
+            self._channel.run(partial(self.driver.apply, level), partial(self._write_done, level))
+        if not behind and self.state in HOLDS_LEVEL:
+            answer(self._callers.take_waiting(Job.WRITE))
 
-    def _read(self, poll: bool, result: Reading | Exception) -> None:
+    # Their results
+
+    def _read_done(self, poll: bool, result: Reading | Exception) -> None:
         if isinstance(result, Exception):
             self._failed(result)
             return
-        self._just_read, self.reading = True, result
+        self._last_job, self.reading = Job.READ, result
+        if not (result.intact and self.state in WRITABLE):
+            self.shown_level = result.level
         # Only polls start repairs: a chip that never holds must not be rewritten in a tight loop.
-        if not self.attached or (poll and not result.intact):
-            if self.attached and self._applied != _UNKNOWN and not self._drifting:
-                self._drifting = True
-                log.warning("%s: the chip was reset or changed; restoring it", self._owner.name)
-            self.attached, self._applied, self.lit = True, _UNKNOWN, result.level
-        elif not result.intact:
-            self.lit = result.level
-        elif poll:
-            self._drifting = False
-        # The owner may start the next job, which has replies of its own.
-        replies, self._job_replies = self._job_replies, []
+        verdict = Event.READ_INTACT if result.intact else Event.READ_CHANGED
+        self._move(verdict if poll else Event.READ)
+        served = self._callers.take_served()  # before the owner can start the next job
         self._owner.chip_read(result, poll=poll)
-        self._finish_job(replies)
+        self._finish_job(served)
 
-    def _written(self, level: int | None, result: bool | Exception) -> None:
-        if isinstance(result, Exception):
-            self._failed(result)
+    def _write_done(self, level: int | None, started_up: bool | Exception) -> None:
+        if isinstance(started_up, Exception):
+            self._failed(started_up)
             return
-        self._just_read = False
-        if self.attached:
-            self._applied, self.lit = level, level or 0
-            self._look_due |= result  # a start-up changes the slope, the sensor and the faults
-            if self.problem:
-                log.warning("%s: online again", self._owner.name)
-                self.problem, self._only_refuses, self._retry_s = "", False, FIRST_RETRY_S
-        else:  # it hung, and has come back
-            self._look_due = True
-        replies, self._job_replies = self._job_replies, []
-        self._finish_job(replies)
+        # A start-up changes the slope, the sensor and the faults. After a hang, anything may have.
+        if started_up or self.state not in WRITABLE:
+            self._look_soon()
+        if self.state in WRITABLE:
+            self._written_level, self.shown_level = level, level or 0
+        self._last_job = Job.WRITE
+        self._move(Event.WRITTEN)
+        self._finish_job(self._callers.take_served())
 
-    def _finish_job(self, replies: list[Reply]) -> None:
-        _answer(replies, None)
-        self._pump()
+    def _last_job_done(self, result: object) -> None:
+        if isinstance(result, Exception):
+            log.error("%s: cannot carry out at_shutdown: %s", self._owner.name, result)
+
+    def _finish_job(self, served: list[Reply]) -> None:
+        answer(served)
+        self._start_next_job()
         self._owner.link_changed()
 
     def _hung(self) -> None:
-        self._go_offline(f"a transfer has hung for {HANG_S:g} s. Check the bus for a stuck line")
+        problem = f"a transfer has hung for {HANG_S:g} s. Check the bus for a stuck line"
+        self._go_offline(Event.FAILED, problem)
 
     def _failed(self, error: Exception) -> None:
-        only_refuses = self.attached and isinstance(error, ChipError)
-        if isinstance(error, OSError):
-            self._go_offline(error.strerror or str(error))
+        if isinstance(error, ChipError):
+            self._go_offline(Event.REFUSED, str(error))
+        elif isinstance(error, OSError):
+            self._go_offline(Event.FAILED, error.strerror or str(error))
         else:
-            self._go_offline(str(error) if isinstance(error, ChipError) else f"a bug: {error!r}")
-        self._only_refuses = only_refuses
+            self._go_offline(Event.FAILED, f"a bug: {error!r}")
         self._owner.link_failed()
-        if not self._stopped:
-            # Not at the first failures: a passing NACK must not blink.
-            if self._retry_s == LONGEST_RETRY_S and self._owner.limit < self.driver.max_level:
-                dim = partial(self.driver.dim_while_offline, self._owner.limit)
-                self._channel.worker.submit(dim, lambda _: None)
-            self._cancel_retry()
-            self._retry = self._scheduler.call_at(self._scheduler.time() + self._retry_s, self._try)
-            self._retry_s = min(LONGEST_RETRY_S, self._retry_s * 2)
-            self._pump()
+        if self.state is State.STOPPED:
+            return
+        # Not at the first failures: a passing NACK must not blink.
+        if self._retry_s == LONGEST_RETRY_S and self._owner.limit < self.driver.max_level:
+            dim = partial(self.driver.dim_while_offline, self._owner.limit)
+            self._channel.worker.submit(dim, lambda _: None)
+        self._cancel_retry()
+        self._retry = self._scheduler.call_at(self._scheduler.time() + self._retry_s, self._try)
+        self._retry_s = min(LONGEST_RETRY_S, self._retry_s * 2)
+        self._start_next_job()
 
-    def _go_offline(self, problem: str) -> None:
+    def _go_offline(self, event: Event, problem: str) -> None:
         if not self.problem:
             log.error("%s: offline: %s", self._owner.name, problem)
-        self.problem, self.lit = problem, 0
-        self.attached = self._only_refuses = self._look_due = self._poll_due = False
-        self._refuse_all(self.offline())
+        self._move(event)
+        self.problem, self.shown_level, self._due = problem, 0, Due.NOTHING
+        answer(self._callers.take_all(), self.offline())
         self._owner.link_changed()
 
     def _try(self) -> None:
-        self._look_due = True
-        self._pump()
+        self._look_soon()
+        self._start_next_job()
 
     def _cancel_retry(self) -> None:
         if self._retry:
             self._retry.cancel()
-
-    def _refuse_all(self, error: Offline) -> None:
-        replies = self._job_replies + self._sync_replies + self._look_replies
-        self._job_replies, self._sync_replies, self._look_replies = [], [], []
-        _answer(replies, error)
-
-
-def _answer(replies: list[Reply], error: BacklightError | None) -> None:
-    for reply in replies:
-        reply(error)

@@ -11,6 +11,9 @@ from typing import Any, Protocol
 # Called on the loop with the job's result, or with the exception that it raised.
 Done = Callable[[Any], None]
 
+_SLICES = 4
+_PAUSED_SLICE = 0.25  # not nothing, or a hang would go unseen on a machine that is always late
+
 
 class Timer(Protocol):
     def cancel(self) -> None: ...
@@ -69,25 +72,39 @@ class ThreadWorker:
 
 
 class Channel:
-    """One job at a time on a worker, with a word to its owner if the job hangs."""
+    """One job at a time on a worker, with a word to its owner if the job hangs.
+
+    A pause of the whole process also holds the job up. So the wait is counted in slices, and one
+    whose timer comes late counts for little.
+    """
 
     def __init__(
         self, worker: Worker, scheduler: Scheduler, patience_s: float, on_hang: Callable[[], None]
     ) -> None:
         self.worker, self._scheduler = worker, scheduler
-        self._patience_s, self._on_hang = patience_s, on_hang
-        self.busy_since_s: float | None = None
-
-    @property
-    def busy(self) -> bool:
-        return self.busy_since_s is not None
+        self._slice_s, self._on_hang = patience_s / _SLICES, on_hang
+        self.busy = self.hung = False
+        self._slices_waited = self._slice_ends_s = 0.0
 
     def run(self, job: Callable[[], object], done: Done) -> None:
         def finish(result: object) -> None:
-            alarm.cancel()
-            self.busy_since_s = None
+            self._timer.cancel()
+            self.busy = self.hung = False
             done(result)
 
         self.worker.submit(job, finish)
-        self.busy_since_s = self._scheduler.time()
-        alarm = self._scheduler.call_at(self.busy_since_s + self._patience_s, self._on_hang)
+        self.busy, self._slices_waited = True, 0.0
+        self._wait_a_slice()
+
+    def _wait_a_slice(self) -> None:
+        self._slice_ends_s = self._scheduler.time() + self._slice_s
+        self._timer = self._scheduler.call_at(self._slice_ends_s, self._slice_ended)
+
+    def _slice_ended(self) -> None:
+        paused = self._scheduler.time() - self._slice_ends_s > self._slice_s / 2
+        self._slices_waited += _PAUSED_SLICE if paused else 1
+        if self._slices_waited < _SLICES or (paused and self._slices_waited < 2 * _SLICES):
+            self._wait_a_slice()
+        else:
+            self.hung = True
+            self._on_hang()

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from backlightd.core.controller import Controller
-from backlightd.core.errors import BacklightError, InvalidRequest, NotSupported
+from backlightd.core.errors import BacklightError, InvalidRequest
 from backlightd.dbus import names
 from backlightd.dbus.connection import Variant
 from backlightd.dbus.objects import Call, Interface, Method, Property
@@ -48,25 +48,19 @@ def _look(light: Controller, call: Call, answer: Callable[[], object]) -> None:
     def done(error: BacklightError | None) -> None:
         call.finish(error) if error else call.reply(answer())
 
-    if not light.link.driver.MAP.names:
-        raise NotSupported(f"the {light.chip.upper()} has no registers")
-    light.link.look(done)
+    light.read_chip(done)
 
 
 def _get_registers(light: Controller, call: Call) -> None:
-    _look(light, call, lambda: dict(sorted(light.link.reading.registers.items())))
+    _look(light, call, lambda: dict(sorted(light.registers.items())))
 
 
 def _get_settings(light: Controller, call: Call) -> None:
-    def answer() -> dict[str, Variant]:
-        driver = light.link.driver
-        return _variants(driver.MAP.decode(light.link.reading.registers, driver.setup.settings))
-
-    _look(light, call, answer)
+    _look(light, call, lambda: _variants(light.chip_settings))
 
 
 def _get_configuration(light: Controller, call: Call) -> None:
-    setup = light.link.driver.setup
+    setup = light.setup
     call.reply(_variants(dict(setup.settings)), dict(setup.raw))
 
 
@@ -75,8 +69,7 @@ def _variants(settings: dict[str, bool | int | float | str]) -> dict[str, Varian
 
 
 def _temperature_raw(light: Controller) -> int:
-    raw = light.link.reading.temperature_raw
-    return -1 if raw is None or light.link.problem else raw
+    return -1 if light.temperature_raw is None else light.temperature_raw
 
 
 DEVICE = Interface(
@@ -103,7 +96,7 @@ DEVICE = Interface(
     properties={
         "Name": Property("s", lambda light: light.name),
         "Chip": Property("s", lambda light: light.chip),
-        "Control": Property("s", lambda light: light.link.driver.setup.control),
+        "Control": Property("s", lambda light: light.setup.control),
         "MaxBrightness": Property("u", lambda light: light.max_level),
         "MinBrightness": Property("u", lambda light: light.behaviour.min_level),
         "Brightness": Property("u", lambda light: light.requested),
@@ -112,10 +105,10 @@ DEVICE = Interface(
         "Powered": Property("b", lambda light: light.powered),
         "State": Property("s", lambda light: light.state[0]),
         "StateReason": Property("s", lambda light: clean(light.state[1])),
-        "Temperature": Property("d", lambda light: float(light.heat.celsius)),
+        "Temperature": Property("d", lambda light: float(light.celsius)),
         "ChipTemperatureRaw": Property("i", _temperature_raw),
         "ThermalLimit": Property("u", lambda light: light.limit),
-        "ThermalReason": Property("s", lambda light: clean(light.heat.reason)),
+        "ThermalReason": Property("s", lambda light: clean(light.limit_reason)),
         "Faults": Property("as", lambda light: list(light.faults)),
     },
     signals={

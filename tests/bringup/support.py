@@ -4,7 +4,7 @@ import struct
 import tomllib
 from pathlib import Path
 
-from tests.harness import BIN, run
+from tests.support.harness import BIN, run
 
 BOARDS = tomllib.loads(Path(__file__).with_name("boards.toml").read_text())
 BUS = "soc/i2c@7000c000"

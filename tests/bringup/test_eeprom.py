@@ -9,12 +9,12 @@ import pytest
 from backlightd import sim
 from backlightd.chips.driver import ChipError
 from backlightd.chips.lp8551_eeprom import Eeprom
-from backlightd.cli import ctl as command_line
-from backlightd.cli.bringup import eeprom
+from backlightd.ctl import eeprom
+from backlightd.ctl import main as command_line
 from backlightd.linux.i2c import LinuxI2c
 from backlightd.sim.clock import ManualClock
 from tests.bringup.support import ctl
-from tests.fake_i2c import FakeAdapter
+from tests.support.fake_i2c import FakeAdapter
 
 FACTORY = dict(enumerate(bytes.fromhex("7F B5 AE 7B 20 09 00 05"), 0xA0))
 NEW = FACTORY | {0xA0: 0xAA, 0xA4: 0x00}  # 20 mA without the resistor

@@ -9,15 +9,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from backlightd.bringup import InputError
+from backlightd.bringup.convert import convert
+from backlightd.bringup.decode import known_bits
+from backlightd.bringup.naming import name_registers
 from backlightd.chips import driver_class
-from backlightd.cli.bringup.decode import known_bits
-from backlightd.cli.bringup.import_dt import convert
-from backlightd.cli.bringup.naming import name_registers
-from backlightd.cli.output import UsageError
 from backlightd.config import reader
-from tests import virtual
 from tests.bringup.support import BOARDS, BUS, backlight, board_tree, cells, ctl, node, writes_of
-from tests.harness import BIN, run
+from tests.support import virtual
+from tests.support.harness import BIN, run
 
 CHIPS = ["lp8550", "lp8551", "lp8555", "lp8556", "lp8557"]
 
@@ -218,5 +218,5 @@ def test_any_tree_gives_a_valid_configuration_or_a_clear_error(nodes, rom_value)
             node(path / "rom-x", {"rom-addr": b"\xa3", "rom-val": rom_value})
         try:
             assert imported(Path(name))[1]
-        except UsageError as error:
+        except InputError as error:
             assert "no node is compatible" in str(error)

@@ -4,10 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from backlightd.bringup import InputError, decode, i2cdump
 from backlightd.chips import CHIPS, driver_class
 from backlightd.chips.driver import Setup
-from backlightd.cli.bringup import decode, i2cdump
-from backlightd.cli.output import UsageError
 from tests.bringup.support import HEADER, ctl, dump
 
 BYTES = st.integers(0, 255)
@@ -43,7 +42,7 @@ def test_a_full_row_survives_lost_spacing():
 def test_any_text_gives_registers_or_a_clear_error(pieces):
     try:
         registers = i2cdump.parse("".join(pieces), "dump")
-    except UsageError as error:
+    except InputError as error:
         assert str(error).startswith("dump")
     else:
         assert registers and all(0 <= n <= 255 for pair in registers.items() for n in pair)

@@ -3,7 +3,7 @@
 import sys
 from importlib.util import find_spec
 
-from tests.harness import lacking, succeed, tool
+from tests.support.harness import lacking, succeed, tool
 from tests.sysfs.clients import CLASS_DIR, as_nobody, video_gid
 
 

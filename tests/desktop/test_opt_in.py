@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.desktop.conftest import emptied
-from tests.harness import BIN, run, tool
+from tests.support.harness import BIN, run, tool
 
 LOGIND = "etc/systemd/system/systemd-logind.service.d/50-backlightd.conf"
 SETTING = "SYSTEMD_DEVICE_VERIFY_SYSFS=0"

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from backlightd.dbus.library import Message, MessageBus
-from tests.harness import PATIENCE_S, eventually, lacking
-from tests.peers import serve
+from tests.support.harness import PATIENCE_S, eventually, lacking
+from tests.support.peers import serve
 
 HELPER = "org.kde.powerdevil.backlighthelper"
 ACTIVATION = Path(f"/usr/share/dbus-1/system-services/{HELPER}.service")

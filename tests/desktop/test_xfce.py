@@ -7,7 +7,7 @@ import pytest
 
 from tests.desktop.conftest import emptied
 from tests.desktop.test_clients import output
-from tests.harness import eventually, lacking, tool
+from tests.support.harness import eventually, lacking, tool
 
 POLKITD = Path("/usr/lib/polkit-1/polkitd")
 

@@ -1,5 +1,5 @@
 """A pytest plug-in: under emulation, a daemon's first start compiles for many seconds."""
 
-from tests import harness
+from tests.support import harness
 
 harness.PATIENCE_S = 120

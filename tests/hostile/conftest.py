@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.harness import Bus
 from tests.hostile.stranger import SYSTEM_BUS, Stranger
+from tests.support.harness import Bus
 
 MOST_DATA_BYTES = 400 << 20  # thread stacks count too
 MOST_CPU_S = 60

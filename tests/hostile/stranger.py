@@ -7,7 +7,7 @@ import struct
 
 from backlightd.dbus import wire
 from backlightd.dbus.names import BUS
-from tests.harness import NAME, PATH, PATIENCE_S, ROOT
+from tests.support.harness import NAME, PATH, PATIENCE_S, ROOT
 
 NOBODY, SEAT = 65534, 1  # dbus-daemon lets in only users that exist
 PEER = "org.freedesktop.DBus.Peer"

@@ -7,8 +7,8 @@ import zlib
 import pytest
 
 from backlightd.dbus import probe
-from tests.harness import NAME, PATIENCE_S, Bus, Daemon
 from tests.hostile.stranger import NOBODY, acting_as, message, string
+from tests.support.harness import NAME, PATIENCE_S, Bus, Daemon
 
 
 @pytest.fixture

@@ -12,7 +12,6 @@ import pytest
 from backlightd.dbus import gate
 from backlightd.dbus.library import Message
 from backlightd.sysfs import open_files
-from tests.harness import NAME, PATH, PATIENCE_S, USES_BROKER, eventually
 from tests.hostile.stranger import (
     NOBODY,
     SEAT,
@@ -23,8 +22,9 @@ from tests.hostile.stranger import (
     message,
     set_brightness,
 )
-from tests.peers import serve
-from tests.virtual import THERMAL
+from tests.support.harness import NAME, PATH, PATIENCE_S, USES_BROKER, eventually
+from tests.support.peers import serve
+from tests.support.virtual import THERMAL
 
 PANEL = '[device.panel]\nchip = "lp8556"\nsimulate = true\npoll_ms = 20\n'
 INTROSPECT = message("Introspect", interface="org.freedesktop.DBus.Introspectable")

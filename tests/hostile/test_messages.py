@@ -5,8 +5,8 @@ import struct
 import pytest
 
 from backlightd.dbus import wire
-from tests.harness import NAME, USES_BROKER
 from tests.hostile.stranger import field, get, message, signature_of, string, strings
+from tests.support.harness import NAME, USES_BROKER
 
 MIB = 1 << 20
 # dbus-broker's bound is a user's share of its quota.

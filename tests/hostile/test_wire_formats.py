@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backlightd.cli.mount_helper import Session
+from backlightd.daemon.mount_helper import Session
 from backlightd.dbus import library, probe, wire
 from backlightd.sysfs import wire as fuse
 from backlightd.sysfs.parse import parse_ulong

@@ -10,7 +10,7 @@ import pytest
 from periphery.gpio_cdev2 import Cdev2GPIO, _CGpioV2LineRequest
 
 from backlightd.linux import gpio
-from tests.harness import PATIENCE_S
+from tests.support.harness import PATIENCE_S
 
 FLAGS = ("O_RDONLY", "O_NONBLOCK", "O_NOCTTY")
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from backlightd.linux import udev
-from tests.harness import ROOT, Daemon, eventually, lacking, run, succeed, tool
+from tests.support.harness import ROOT, Daemon, eventually, lacking, run, succeed, tool
 
 NETLINK_KOBJECT_UEVENT = 15
 NLMSG_MIN_TYPE, NLM_F_REQUEST = 16, 1

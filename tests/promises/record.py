@@ -15,9 +15,9 @@ import time
 import tomllib
 from pathlib import Path
 
-from tests import harness, namespace
 from tests.promises.launcher import launcher
 from tests.promises.scenarios import FROZEN, SCENARIOS
+from tests.support import harness, namespace
 
 SETTLE_S = 0.6
 

@@ -12,9 +12,9 @@ import stat
 import subprocess
 from pathlib import Path
 
-from tests import harness
 from tests.bringup.support import backlight, dump
-from tests.harness import NAME, PATH
+from tests.support import harness
+from tests.support.harness import NAME, PATH
 
 FROZEN = Path(__file__).with_name("frozen")
 

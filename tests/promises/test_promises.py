@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.harness import NAME, PATH, eventually
 from tests.promises.launcher import launcher
 from tests.promises.scenarios import FROZEN, SCENARIOS
+from tests.support.harness import NAME, PATH, eventually
 
 
 def lost(then, now, where=""):

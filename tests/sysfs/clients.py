@@ -9,7 +9,7 @@ import select
 import struct
 from pathlib import Path
 
-from tests.harness import PATIENCE_S, lacking, tool
+from tests.support.harness import PATIENCE_S, lacking, tool
 
 CLASS_DIR = Path("/sys/class/backlight")
 NOBODY = 65534

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.harness import Bus, Daemon
+from tests.support.harness import Bus, Daemon
 
 
 def devices(*names, chip="lp8556"):

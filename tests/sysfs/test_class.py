@@ -2,7 +2,7 @@
 
 import os
 
-from tests.harness import eventually, run, tool
+from tests.support.harness import eventually, run, tool
 from tests.sysfs.clients import CLASS_DIR, changed, failure, mounts_under, opened, watching, write
 from tests.sysfs.conftest import devices, reload
 

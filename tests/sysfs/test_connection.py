@@ -15,7 +15,7 @@ import pytest
 from backlightd.sysfs.connection import REQUESTS_PER_TURN, Connection
 from backlightd.sysfs.operations import Operations
 from backlightd.sysfs.tree import Tree
-from tests.harness import PATIENCE_S
+from tests.support.harness import PATIENCE_S
 
 LOOKUP, FORGET, GETATTR, WRITE, STATFS, RELEASE = 1, 2, 3, 16, 17, 18
 INIT, INTERRUPT, BATCH_FORGET, SYNCFS, STATX = 26, 36, 42, 50, 52

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.harness import eventually, run, succeed, tool
+from tests.support.harness import eventually, run, succeed, tool
 from tests.sysfs.clients import as_nobody, failure, opened, video_gid, write
 from tests.sysfs.test_parse import MALFORMED, TENS
 

@@ -9,7 +9,7 @@ import pytest
 from backlightd.sysfs import syscalls
 from backlightd.sysfs.frontend import SysfsFrontend
 from backlightd.sysfs.mount import DirectMount, MountError
-from tests.harness import eventually
+from tests.support.harness import eventually
 from tests.sysfs.clients import mounts_under
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from backlightd.sysfs import syscalls
 from backlightd.sysfs.mount import DirectMount, MountError
-from tests.harness import PATIENCE_S, eventually, run, tool
+from tests.support.harness import PATIENCE_S, eventually, run, tool
 from tests.sysfs.clients import CLASS_DIR, NOBODY, as_nobody, failure, mounts_under, opened
 
 # Takes the kernel's requests but answers only INIT, so the touch is left waiting.

@@ -5,7 +5,7 @@ from queue import SimpleQueue
 import pytest
 
 from backlightd.sysfs.notifier import Notifier
-from tests.harness import PATIENCE_S
+from tests.support.harness import PATIENCE_S
 from tests.sysfs.clients import IN_MODIFY, changed, failure, opened, watching, write
 
 

@@ -10,9 +10,9 @@ import pytest
 from backlightd.sysfs import operations, syscalls, wire
 from backlightd.sysfs.frontend import SysfsFrontend
 from backlightd.sysfs.mount import DirectMount
-from tests.harness import eventually
+from tests.support.harness import eventually
+from tests.support.virtual import Rig
 from tests.sysfs.clients import failure, write
-from tests.virtual import Rig
 
 INTERRUPT = 36
 

@@ -8,7 +8,7 @@ import time
 from typing import Any
 
 from backlightd import sim
-from backlightd.cli import daemon
+from backlightd.daemon import main as daemon
 from backlightd.policy.output import Output
 
 chips: list[sim.I2cChip] = []

@@ -1,1 +1,0 @@
-"""The bring-up commands of `backlightctl`: `registers`, `import-dt` and `eeprom`."""

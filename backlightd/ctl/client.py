@@ -1,0 +1,107 @@
+"""`backlightctl`'s connection to the daemon."""
+
+from typing import Any
+
+from backlightd.ctl.output import Failure, UsageError
+from backlightd.dbus import names
+from backlightd.dbus.connection import BusError, Connection
+
+Properties = dict[str, Any]
+
+_MANAGER = (names.BUS_NAME, names.ROOT_PATH, names.OBJECT_MANAGER)
+
+_ABSENT = ("ServiceUnknown", "NameHasNoOwner")
+_HOW_TO_START = (
+    "Start it with `sudo systemctl start backlightd`, or try it without hardware:"
+    " `backlightd --simulate lp8556 --bus session` and `backlightctl --bus session`"
+)
+
+
+def unwrap(variants: dict[str, Any]) -> Properties:
+    return {name: variant.value for name, variant in variants.items()}
+
+
+def buses_to_try(bus: str | None) -> list[str]:
+    try:
+        return names.bus_addresses(bus)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+
+
+async def _objects(connection: Connection) -> dict[str, Any]:
+    """Starts the daemon if need be. Raises BusError, or Failure with its unit's reason."""
+
+    async def ask(autostart: bool) -> dict[str, Any]:
+        (objects,) = await connection.call(_MANAGER, "GetManagedObjects", autostart=autostart)
+        return dict(objects)
+
+    try:
+        return await ask(autostart=False)
+    except BusError as error:
+        if not error.name.endswith(_ABSENT):
+            raise
+    from backlightd.ctl.activation import activate
+
+    return await activate(connection, lambda: ask(autostart=True))
+
+
+class Client:
+    def __init__(self, connection: Connection, objects: dict[str, Any], wanted: str | None) -> None:
+        self.connection = connection
+        found = (unwrap(interfaces[names.DEVICE]) for interfaces in objects.values())
+        self.devices = {properties["Name"]: properties for properties in found}
+        if wanted is not None:
+            if wanted not in self.devices:
+                raise UsageError(
+                    f"there is no device {wanted!r}. Allowed: {', '.join(self.devices)}"
+                )
+            self.devices = {wanted: self.devices[wanted]}
+
+    @classmethod
+    async def open(cls, bus: str | None, device: str | None) -> "Client":
+        problems = []
+        for address in buses_to_try(bus):
+            try:
+                connection = await Connection.open(address)
+                objects = await _objects(connection)
+            except BusError as error:
+                absent = error.name.endswith(_ABSENT)
+                problem = f"the daemon is not running on {address}" if absent else str(error)
+                problems.append(f"{problem}. {_HOW_TO_START}")
+            except Failure as failure:
+                problems.append(str(failure))
+            else:
+                return cls(connection, objects, device)
+        raise Failure(problems[0])
+
+    @property
+    def device(self) -> Properties:
+        """The one device that a command acts on."""
+        if len(self.devices) != 1:
+            raise UsageError(f"choose a device with --device. Allowed: {', '.join(self.devices)}")
+        return next(iter(self.devices.values()))
+
+    async def call(
+        self,
+        member: str,
+        signature: str = "",
+        *body: Any,
+        interface: str = names.DEVICE,
+        on: str = "",
+    ) -> list[Any]:
+        name = on or self.device["Name"]
+        path = names.ROOT_PATH if interface == names.MANAGER else names.device_path(name)
+        try:
+            return await self.connection.call(
+                (names.BUS_NAME, path, interface), member, signature, *body
+            )
+        except BusError as error:
+            if error.name.endswith("UnknownInterface") and interface == names.SIMULATOR:
+                raise Failure(f"{name} is a real chip: `sim` needs a simulated one") from None
+            raise (UsageError if error.name.endswith("InvalidArgs") else Failure)(
+                str(error)
+            ) from None
+
+    async def refresh(self) -> Properties:
+        (values,) = await self.call("GetAll", "s", names.DEVICE, interface=names.PROPERTIES)
+        return unwrap(values)

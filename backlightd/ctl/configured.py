@@ -1,0 +1,26 @@
+"""The one device of a configuration file that a command acts on."""
+
+from pathlib import Path
+
+from backlightd.config import reader
+from backlightd.config.model import ConfigError, DeviceConfig
+from backlightd.ctl.output import UsageError
+
+
+def load_device(path: str | None, name: str | None, chip: str | None) -> DeviceConfig:
+    """With no `name`: the only device, or else the only one that is a `chip`."""
+    source = path or reader.DEFAULT_PATH
+    try:
+        devices = reader.load(Path(path) if path else None)
+    except ConfigError as error:
+        raise UsageError(str(error)) from None
+    if not devices:
+        raise UsageError(f"{source}: no device is configured. Name another file with --config")
+    if name is not None:
+        if name not in devices:
+            raise UsageError(f"{source} has no device {name!r}. Allowed: {', '.join(devices)}")
+        return devices[name]
+    fitting = [device for device in devices.values() if device.chip == chip] or [*devices.values()]
+    if len(fitting) > 1:
+        raise UsageError(f"choose a device with --device. Allowed: {', '.join(devices)}")
+    return fitting[0]

@@ -1,0 +1,105 @@
+"""The checks in their order, from the configuration to logind."""
+
+import errno
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from backlightd.config import reader
+from backlightd.config.model import ConfigError, DeviceConfig
+from backlightd.ctl.doctor import account, i2c, logind, mount, pins, sensor, service
+from backlightd.ctl.doctor.finding import Finding, explained, fail, note, ok, skip
+from backlightd.ctl.doctor.survey import Survey
+from backlightd.ctl.output import Failure, UsageError
+
+
+def walk(survey: Survey, config: str | None, sysfs: str | None, only: str | None) -> list[Finding]:
+    user = account.of_daemon(survey)
+    configured, findings = _configuration(survey, config, user)
+    names = list(configured | survey.devices)
+    if only is not None and names:
+        if only not in names:
+            raise UsageError(f"there is no device {only!r}. Allowed: {', '.join(names)}")
+        names = [only]
+    for name in names:
+        found = _device(configured[name], survey, user) if name in configured else []
+        if survey.daemon:
+            found += service.chip(name, survey)
+        elif not any(finding.check == "chip" for finding in found):
+            found.append(skip("chip", _why_unasked(configured[name])))
+        findings += (finding._replace(device=name) for finding in dict.fromkeys(found))
+    return [
+        *findings,
+        *service.check(survey),
+        *_guarded("mount", lambda: [mount.check(survey, sysfs)]),
+        logind.inhibitor(survey),
+        *_guarded("desktop", lambda: [logind.opt_in(survey)]),
+    ]
+
+
+def _guarded(check: str, run: Callable[[], Iterable[Finding]]) -> list[Finding]:
+    """An error that a check does not expect is a finding too, and the walk goes on."""
+    findings: list[Finding] = []
+    try:
+        findings.extend(run())
+    except OSError as error:
+        text = ": ".join(str(part) for part in (error.filename, error.strerror) if part)
+        if isinstance(error, PermissionError) and os.geteuid():
+            findings.append(skip(check, text, "Run this with sudo"))
+        else:
+            findings.append(fail(check, text, "Check that path, and the setting that names it"))
+    except Failure as error:
+        findings.append(explained(check, str(error), "Put that right"))
+    return findings
+
+
+def _configuration(
+    survey: Survey, wanted: str | None, user: account.Account
+) -> tuple[reader.Configuration, list[Finding]]:
+    check = "configuration"
+    if not wanted and survey.daemon_option("--simulate"):
+        return {}, [note(check, "the daemon runs with --simulate, and reads no file")]
+    named = wanted or survey.daemon_option("--config")
+    path = Path(named or reader.DEFAULT_PATH)
+    if not (wanted or path.is_absolute()):
+        return {}, [skip(check, f"the daemon's {path} is a relative path", "Name it with --config")]
+    try:
+        given = path if named else None
+        devices, files = reader.load(given), filter(Path.is_file, reader.files_of(given))
+    except ConfigError as error:
+        # What is closed to us may be open to the daemon.
+        if os.geteuid() not in (0, user.uid) and os.strerror(errno.EACCES) in str(error):
+            return {}, [skip(check, str(error), "Run this with sudo")]
+        fix = "Correct the file; `backlightd --check` validates it"
+        return {}, [fail(check, str(error), fix)]
+    if not devices:
+        fix = 'Add [device.panel] with chip = "lp8556" and i2c = 1, or see `backlightctl import-dt`'
+        return {}, [fail(check, f"{path}: no device is configured", fix)]
+    listing = ", ".join(f"{device.name} ({device.chip})" for device in devices.values())
+    access = _guarded(check, lambda: (account.check(user, file, os.R_OK) for file in files))
+    return devices, [ok(check, f"{path}: {listing}"), *(f for f in access if f.status != "ok")]
+
+
+def _device(device: DeviceConfig, survey: Survey, user: account.Account) -> list[Finding]:
+    findings, wiring = _guarded("sensor", lambda: sensor.check(device, survey, user)), device.wiring
+    if wiring.simulate:
+        return findings
+    if channel := wiring.pwm:
+        findings += _guarded("pwm", lambda: pins.pwm(channel, user))
+    if enable := wiring.enable_gpio:
+        findings += _guarded("gpio", lambda: pins.gpio("enable_gpio", enable, user))
+    if fault := wiring.fault_gpio:
+        findings += _guarded("gpio", lambda: pins.gpio("fault_gpio", fault, user))
+    if port := wiring.uart:
+        findings += _guarded("uart", lambda: pins.uart(port, user))
+    if wiring.i2c:
+        findings += _guarded("i2c-dev", lambda: i2c.check(device, user, probe=not survey.daemon))
+    return findings
+
+
+def _why_unasked(device: DeviceConfig) -> str:
+    if device.wiring.simulate:
+        return "a simulated chip exists only in a running daemon"
+    if device.wiring.i2c:
+        return "it cannot be reached until the above is put right"
+    return f"a {device.chip.upper()} cannot be asked without driving it"

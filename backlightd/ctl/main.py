@@ -1,0 +1,169 @@
+"""The `backlightctl` command: its arguments, and which module runs each subcommand."""
+
+import argparse
+import asyncio
+import io
+import os
+import re
+import sys
+from importlib import import_module
+
+from backlightd import __version__
+from backlightd.ctl.output import Failure
+
+
+def _add_common(parser: argparse.ArgumentParser, default: object) -> None:
+    parser.add_argument(
+        "--bus", default=default, help="system (the default), session, or an address"
+    )
+    parser.add_argument(
+        "-d", "--device", metavar="NAME", default=default, help="needed if there are several"
+    )
+    parser.add_argument("--json", action="store_true", default=default, help="print JSON")
+
+
+def build_parser(only: str = "") -> argparse.ArgumentParser:
+    """A hotkey's command, named in `only`, need not pay for building the rarer ones."""
+    parser = argparse.ArgumentParser(
+        prog="backlightctl", description="Show and change the backlights that backlightd drives."
+    )
+    _add_common(parser, None)
+    parser.add_argument("--version", action="version", version=f"backlightctl {__version__}")
+    parser.set_defaults(run="status.status", needs_daemon=True)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, run: str, text: str, daemon: bool = True) -> argparse.ArgumentParser:
+        """`run` is MODULE.FUNCTION: `async (client, arguments)`, or with no daemon `(arguments)`."""
+        child = commands.add_parser(name, help=text, description=text)
+        child.set_defaults(run=run, needs_daemon=daemon)
+        _add_common(child, argparse.SUPPRESS)  # so they also work after the command
+        return child
+
+    command("status", "status.status", "show the level, temperature and faults (the default)")
+    command("list", "status.list_devices", "list the devices")
+    get = command("get", "levels.get", "print the requested level").add_mutually_exclusive_group()
+    get.add_argument("--percent", action="store_true", help="in percent of perceived lightness")
+    get.add_argument("--actual", action="store_true", help="what the chip shows instead")
+    change = command("set", "levels.set_level", "change the level")
+    change.add_argument("level", metavar="LEVEL", help="40%%, +10%%, 10%%-, or a raw level: 128")
+    change.add_argument("--fade", metavar="TIME", help="take this long: 500ms, 2s, 1min, or 0")
+    command("on", "levels.power", "leave standby")
+    command("off", "levels.power", "go to standby; the level is kept")
+    if only in commands.choices:
+        return parser
+    command("monitor", "monitor.monitor", "print changes as they happen")
+    faults = command("faults", "status.faults", "show the fault log")
+    faults.add_argument("--clear", action="store_true", help="end a lock-out and try again")
+    command("reload", "levels.reload", "apply a changed configuration")
+    _add_sim(command("sim", "simulate.sim", "act on a simulated chip"))
+    text = "decode the chip's registers, or an i2cdump of them"
+    _add_registers(command("registers", "registers.registers", text, daemon=False))
+    text = "print a configuration for the ti,lp855x nodes of a device tree"
+    tree = command("import-dt", "import_dt.import_dt", text, daemon=False)
+    tree.add_argument("path", metavar="PATH", help="/proc/device-tree, a copy of it, or one node")
+    text = "read or program an LP8551's EEPROM, with the daemon stopped"
+    _add_eeprom(command("eeprom", "eeprom.eeprom", text, daemon=False))
+    text = "check the whole chain and give the fix for each failure; changes nothing"
+    _add_doctor(command("doctor", "doctor.command.doctor", text, daemon=False))
+    text = "let GNOME and logind use the sysfs tree, by loosening a check of systemd's"
+    _add_desktop(command("desktop", "desktop.desktop", text, daemon=False))
+    return parser
+
+
+def _add_doctor(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", metavar="FILE", help="instead of the daemon's configuration")
+    parser.add_argument("--sysfs", metavar="DIR", help="where the tree should be mounted")
+
+
+def _add_desktop(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "action",
+        choices=("enable", "disable", "status"),
+        help="install the systemd drop-ins, remove them, or list them",
+    )
+    parser.add_argument(
+        "--restart-logind", action="store_true", help="apply it now; can end graphical sessions"
+    )
+    parser.add_argument("--root", metavar="DIR", help="act on the system image in DIR")
+
+
+def _add_registers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--from", dest="dump", metavar="FILE", help="i2cdump's output, or - for stdin; no daemon"
+    )
+    parser.add_argument("--chip", help="the chip that the dump is from, such as lp8556")
+    parser.add_argument("--config", metavar="FILE", help="compare with this configuration")
+
+
+def _add_eeprom(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "action",
+        choices=("read", "program"),
+        help="show the EEPROM, or store the configuration's settings in it for good",
+    )
+    parser.add_argument("--config", metavar="FILE", help="instead of the default configuration")
+    parser.add_argument("--yes", action="store_true", help="program without asking")
+
+
+def _add_sim(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+
+    def action(name: str, text: str, *aliases: str) -> argparse.ArgumentParser:
+        child = actions.add_parser(name, help=text, description=text, aliases=aliases)
+        _add_common(child, argparse.SUPPRESS)
+        return child
+
+    action("heat", "set the temperature", "temperature").add_argument("celsius", type=float)
+    fault = action("fault", "cause a fault, or end it")
+    fault.add_argument("fault", help="such as led-open or over-current")
+    fault.add_argument("state", nargs="?", choices=("on", "off"), default="on")
+    for name, text in (
+        ("power", "switch the chip's supply"),
+        ("nack", "make the chip refuse every transfer"),
+        ("hang", "make transfers hang"),
+    ):
+        action(name, text).add_argument("state", choices=("on", "off"))
+    action("reset", "reset the chip behind the daemon's back")
+    action("light", "show what the LEDs really give")
+
+
+def _command_in(words: list[str]) -> str:
+    """The first word after the common options."""
+    rest = iter(words)
+    for word in rest:
+        if word in ("--bus", "-d", "--device"):
+            next(rest, None)
+        elif word != "--json":
+            return word
+    return ""
+
+
+def main() -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    # argparse would take -10% for an option.
+    words = [re.sub(r"^-([0-9.]+%)$", r"\1-", word) for word in sys.argv[1:]]
+    arguments = build_parser(_command_in(words)).parse_args(words)
+    module, _, name = arguments.run.rpartition(".")
+    run = getattr(import_module(f"backlightd.ctl.{module}"), name)
+
+    async def with_daemon() -> None:
+        from backlightd.ctl.client import Client
+
+        await run(await Client.open(arguments.bus, arguments.device), arguments)
+
+    try:
+        asyncio.run(with_daemon()) if arguments.needs_daemon else run(arguments)
+        sys.stdout.flush()
+    except Failure as error:
+        print(f"backlightctl: {error}", file=sys.stderr)
+        return error.status
+    except KeyboardInterrupt:
+        return 0 if arguments.command == "monitor" else 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,53 @@
+"""`monitor`: one line for each signal, until interrupted."""
+
+import sys
+import time
+from argparse import Namespace
+
+from backlightd.ctl.client import Client, unwrap
+from backlightd.ctl.output import Failure, print_json
+from backlightd.dbus import names
+from backlightd.dbus.connection import BUS, Signal
+
+_ARGUMENTS = {
+    "BrightnessChanged": ("Level", "Cause", "Sender"),
+    "FaultRaised": ("Fault",),
+    "FaultCleared": ("Fault",),
+}
+
+
+async def monitor(client: Client, arguments: Namespace) -> None:
+    connection = client.connection
+    known = {names.device_path(name): name for name in client.devices}
+    failures: list[OSError] = []
+
+    def on_signal(signal: Signal) -> None:
+        if signal.member == "InterfacesAdded" and not arguments.device:
+            known[signal.body[0]] = unwrap(signal.body[1][names.DEVICE])["Name"]
+        if signal.path not in known:
+            return
+        if signal.member == "PropertiesChanged":
+            values = unwrap(signal.body[1])
+        else:
+            values = dict(zip(_ARGUMENTS.get(signal.member, ()), signal.body, strict=False))
+        try:
+            _print(known[signal.path], signal.member, values, arguments.json)
+        except OSError as error:  # such as `| head`
+            failures.append(error)
+            connection.close()
+
+    connection.on_signal = on_signal
+    await connection.call(BUS, "AddMatch", "s", f"type='signal',sender='{names.BUS_NAME}'")
+    print(f"watching {', '.join(client.devices)}; Ctrl-C ends it", file=sys.stderr, flush=True)
+    await connection.closed.wait()
+    raise failures[0] if failures else Failure("the bus has gone away")
+
+
+def _print(name: str, event: str, values: dict[str, object], as_json: bool) -> None:
+    now_s = time.time()
+    if as_json:
+        print_json({"Time": now_s, "Name": name, "Event": event, "Values": values})
+        return
+    clock = time.strftime("%H:%M:%S", time.localtime(now_s)) + f"{now_s % 1:.6f}"[1:5]
+    words = [f"{k}={v:.1f}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()]
+    print(clock, name, *([] if event == "PropertiesChanged" else [event]), *words, flush=True)

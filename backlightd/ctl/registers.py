@@ -1,0 +1,125 @@
+"""`backlightctl registers`: from the daemon, or from a pasted dump."""
+
+import asyncio
+import sys
+import textwrap
+from argparse import Namespace
+from pathlib import Path
+from typing import NamedTuple
+
+from backlightd.bringup import InputError, decode, i2cdump
+from backlightd.chips import CHIPS, driver_class
+from backlightd.chips.driver import Setup
+from backlightd.chips.fields import Registers
+from backlightd.chips.lp8555 import ALTID
+from backlightd.config import text
+from backlightd.config.model import ConfigError
+from backlightd.config.table import Table
+from backlightd.ctl import listing
+from backlightd.ctl.configured import load_device
+from backlightd.ctl.output import UsageError, paint, print_json
+
+
+class Snapshot(NamedTuple):
+    name: str | None
+    chip: str
+    registers: Registers
+    setup: Setup | None
+
+
+def registers(arguments: Namespace) -> None:
+    try:
+        if arguments.dump is not None:
+            snapshot = _from_dump(arguments)
+        elif arguments.chip is not None:
+            raise UsageError("--chip is for a dump: add --from FILE, or --from - for stdin")
+        else:
+            snapshot = asyncio.run(_from_daemon(arguments))
+    except (ConfigError, InputError) as error:
+        raise UsageError(str(error)) from None
+    _show(snapshot, arguments.json)
+
+
+def _from_dump(arguments: Namespace) -> Snapshot:
+    chip = arguments.chip and Table("--chip", "", {"chip": arguments.chip}).word("chip", CHIPS)
+    name = setup = None
+    if arguments.config:
+        name, chip, setup = _configuration(arguments.config, arguments.device, chip)
+    if not chip:
+        raise UsageError(f"a dump does not tell the chip: add --chip. Allowed: {', '.join(CHIPS)}")
+    if not (names := driver_class(chip).MAP.names):
+        raise UsageError(f"the {chip.upper()} has no registers. Check --chip")
+    if arguments.dump == "-":
+        source = "stdin"
+        data = sys.stdin.buffer.read(text.LARGEST_BYTES + 1) if sys.stdin else b""
+        content = text.decode(data, source)
+    else:
+        source, content = arguments.dump, text.read_text(Path(arguments.dump))
+    found = i2cdump.parse(content, source)
+    if not found.keys() & names.keys():
+        raise UsageError(f"{source} has no register of the {chip.upper()}. Dump it without -r")
+    return Snapshot(name, chip, found, setup)
+
+
+def _configuration(path: str, name: str | None, chip: str | None) -> tuple[str, str, Setup]:
+    device = load_device(path, name, chip)
+    if chip and device.chip != chip:
+        raise UsageError(
+            f"{path}: {device.name} has chip {device.chip}, not {chip}. Check --config and --device"
+        )
+    return device.name, device.chip, device.setup
+
+
+async def _from_daemon(arguments: Namespace) -> Snapshot:
+    from backlightd.ctl.client import Client, unwrap
+
+    client = await Client.open(arguments.bus, arguments.device)
+    name, chip = client.device["Name"], client.device["Chip"]
+    (found,) = await client.call("GetRegisters")
+    if arguments.config:
+        return Snapshot(name, chip, found, _configuration(arguments.config, name, chip)[2])
+    settings, raw = await client.call("GetConfiguration")
+    # The bus does not tell the address, but a valid configuration agrees with its own ALTID.
+    address = 0x2E if ALTID.register in raw and ALTID.get(raw) else 0x2C
+    setup = Setup(client.device["Control"], address, settings=unwrap(settings), raw=raw)
+    return Snapshot(name, chip, found, setup)
+
+
+def _show(snapshot: Snapshot, json: bool) -> None:
+    name, chip, found, setup = snapshot
+    driver, named = driver_class(chip), setup.settings if setup else {}
+    differing = decode.wanted(driver, setup, found) if setup else {}
+    decoded = decode.decode(driver, found, named, differing)
+    faults = decode.faults(driver, found)
+    missing = sorted(driver.MAP.names.keys() - found.keys())
+    if json:
+        print_json(
+            {
+                "Name": name,
+                "Chip": chip,
+                "Faults": faults,
+                "Differences": sorted(differing) if setup else None,
+                "Missing": missing,
+                "Settings": driver.MAP.decode(found, named),
+                "Registers": listing.as_json(decoded),
+            }
+        )
+        return
+    print(f"{name}: {chip.upper()}\n" if name else f"{chip.upper()}\n")
+    listing.print_registers(decoded)
+    print()
+    if missing:
+        print(textwrap.fill(f"Not read: {_listed(missing)}", 100, subsequent_indent="  "))
+    if faults:
+        print(paint(f"Faults: {', '.join(faults)}", "red"))
+    else:
+        print(f"Faults: {'unknown' if faults is None else 'none'}")
+    if differing:
+        line = f"* Differs from the configuration: {_listed(sorted(differing))}"
+        print(paint(textwrap.fill(line, 100, subsequent_indent="  "), "yellow"))
+    elif setup:
+        print("Nothing shown differs from the configuration.")
+
+
+def _listed(addresses: list[int]) -> str:
+    return ", ".join(f"{address:02X}h" for address in addresses)

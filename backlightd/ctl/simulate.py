@@ -1,0 +1,33 @@
+"""`sim`: heat, faults and power loss for a simulated chip."""
+
+import errno
+from argparse import Namespace
+
+from backlightd.ctl.client import Client
+from backlightd.ctl.output import print_json
+from backlightd.dbus import names
+
+
+async def sim(client: Client, arguments: Namespace) -> None:
+    async def call(member: str, signature: str = "", *body: object) -> list[float]:
+        return await client.call(member, signature, *body, interface=names.SIMULATOR)
+
+    match arguments.action:
+        case "heat" | "temperature":
+            await call("SetTemperature", "d", arguments.celsius)
+        case "fault":
+            await call("SetFault", "sb", arguments.fault, arguments.state == "on")
+        case "power":
+            await call("SetSupply", "b", arguments.state == "on")
+        case "nack":
+            await call("SetBusError", "u", errno.EREMOTEIO if arguments.state == "on" else 0)
+        case "hang":
+            await call("SetHang", "b", arguments.state == "on")
+        case "reset":
+            await call("Reset")
+    if arguments.json or arguments.action == "light":
+        fraction, current_ma = await call("GetLight")
+        if arguments.json:
+            print_json({"Light": fraction, "CurrentMa": current_ma})
+        else:
+            print(f"the LEDs give {fraction:.1%} of {current_ma:.4g} mA a string")

@@ -1,0 +1,119 @@
+"""`status`, `list` and `faults`: the commands that show."""
+
+import math
+import sys
+import time
+from argparse import Namespace
+
+from backlightd.ctl.client import Client, Properties
+from backlightd.ctl.output import paint, print_json, print_table
+from backlightd.policy.faults import ADVICE
+from backlightd.policy.lightness import Scale
+
+_BAR_CELLS = 30
+_STATE_COLOURS = {"online": "green", "offline": "red", "locked-out": "red"}
+
+
+def difference(device: Properties) -> str:
+    """Why the light is not at the requested level, or ""."""
+    requested, actual = device["Brightness"], device["ActualBrightness"]
+    if actual == requested:
+        return ""
+    if device["State"] != "online":
+        return f"the device is {device['State']}"
+    if not device["Powered"]:
+        return "switched off"
+    if device["ThermalLimit"] < requested:
+        return f"thermal limit {device['ThermalLimit']}, {device['ThermalReason']}"
+    if requested < actual <= device["MinBrightness"]:
+        return "the chip can go no lower"
+    return "fading"
+
+
+def _bar(device: Properties) -> str:
+    """Solid up to the actual level, shaded from there to the requested one."""
+    scale = Scale(device["MinBrightness"], device["MaxBrightness"])
+    lit, wanted = (
+        max(bool(level), round(scale.percent(level) / 100 * _BAR_CELLS))
+        for level in (device["ActualBrightness"], device["Brightness"])
+    )
+    solid, shaded, empty = "█▒·" if sys.stdout.encoding.lower().startswith("utf") else "#=."
+    rest = _BAR_CELLS - max(lit, wanted)
+    return paint(solid * lit, "yellow") + shaded * (wanted - lit) + paint(empty * rest, "dim")
+
+
+def _temperature(device: Properties) -> str:
+    celsius, raw = device["Temperature"], device["ChipTemperatureRaw"]
+    text = "unknown" if math.isnan(celsius) else f"{celsius:.1f} °C"
+    if raw >= 0:
+        text += f" (chip's count {raw}; degrees from it are an estimate)"
+    if device["ThermalLimit"] < device["MaxBrightness"]:
+        text += paint(f", limit {device['ThermalLimit']}", "yellow")
+    return text
+
+
+def _show(device: Properties) -> None:
+    state, why = device["State"], difference(device)
+    heading = (
+        f"{paint(device['Name'], 'bold')}  {device['Chip'].upper()}, {device['Control']} control"
+    )
+    print(f"{heading}  {paint(state, _STATE_COLOURS.get(state, 'bold'))}")
+    rows = [("state", device["StateReason"])] if device["StateReason"] else []
+    rows += [
+        ("level", f"{_bar(device)} {device['Percent']:.0f} %"),
+        ("requested", f"{device['Brightness']} of {device['MaxBrightness']}"),
+        ("actual", f"{device['ActualBrightness']}" + (paint(f" ({why})", "yellow") if why else "")),
+        ("temperature", _temperature(device)),
+    ]
+    faults = [f"{paint(fault, 'red')}: {ADVICE.get(fault, '')}" for fault in device["Faults"]]
+    rows += [("faults", line) for line in faults or ["none"]]
+    for label, text in rows:
+        print(f"  {label:<12} {text}")
+
+
+async def status(client: Client, arguments: Namespace) -> None:
+    if arguments.json:
+        print_json([d | {"Difference": difference(d)} for d in client.devices.values()])
+        return
+    for number, device in enumerate(client.devices.values()):
+        print(end="\n" if number else "")
+        _show(device)
+
+
+async def list_devices(client: Client, arguments: Namespace) -> None:
+    keys = ("Name", "Chip", "State", "Brightness", "MaxBrightness")
+    if arguments.json:
+        print_json([{key: device[key] for key in keys} for device in client.devices.values()])
+    else:
+        rows = [[device[key] for key in keys] for device in client.devices.values()]
+        print_table([("NAME", "CHIP", "STATE", "LEVEL", "MAX"), *rows])
+
+
+async def faults(client: Client, arguments: Namespace) -> None:
+    entries = []
+    for name, device in client.devices.items():
+        if arguments.clear:
+            await client.call("ClearFaults", on=name)
+        for fault, *rest in (await client.call("GetFaultLog", on=name))[0]:
+            head = {"Name": name, "Fault": fault, "Present": fault in device["Faults"]}
+            entries.append(
+                head | dict(zip(("Advice", "FirstUs", "LastUs", "Count"), rest, strict=True))
+            )
+    if arguments.json:
+        print_json(entries)
+        return
+    if arguments.clear:
+        print("cleared; a fault whose cause remains will show again at the next poll")
+    elif not entries:
+        print("no faults since the daemon started")
+    for entry in entries:
+        first, last = (
+            time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(entry[key] / 1e6))
+            for key in ("FirstUs", "LastUs")
+        )
+        present = "present at the last poll" if arguments.clear else paint("present", "red")
+        now = present if entry["Present"] else "gone"
+        print(
+            f"{entry['Name']}: {entry['Fault']} ({now}), {entry['Count']}×, first {first}, last {last}"
+        )
+        print(f"  {entry['Advice']}")

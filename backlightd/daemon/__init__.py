@@ -1,0 +1,1 @@
+"""The `backlightd` program and its mount helper: wiring and life cycle."""

@@ -1,0 +1,195 @@
+"""The daemon's life: light first, then D-Bus, then the tree; and down again in reverse."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Callable, Coroutine
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from backlightd.config.model import ConfigError, DeviceConfig
+from backlightd.core.errors import MOST_WAITING
+from backlightd.core.memory import Places
+from backlightd.daemon import watchdog
+from backlightd.daemon.devices import Devices
+from backlightd.dbus import probe
+from backlightd.linux import systemd
+
+if TYPE_CHECKING:
+    from backlightd.dbus.service import Service
+    from backlightd.sysfs.frontend import SysfsFrontend
+
+# At boot the bus's socket comes before the bus, which may in turn be waiting for us.
+_BUS_WAIT_S = 0.5
+
+log = logging.getLogger(__name__)
+
+_T = TypeVar("_T")
+
+
+class Options(NamedTuple):
+    load: Callable[[], dict[str, DeviceConfig]]
+    buses: list[str]  # addresses, in order of preference
+    places: Places
+    sysfs: Path | None
+
+
+class Refused(Exception):
+    """The daemon will not run. The text says why, and what to do."""
+
+
+class App:
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._loop = asyncio.get_running_loop()
+        self._devices = Devices(options.places)
+        self._service: Service | None = None
+        self._tree: SysfsFrontend | None = None
+        self._hotplug: object = None
+        self._tasks: set[asyncio.Task[Any]] = set()
+        self._reload_replies: list[Callable[[str], None]] = []
+        self._going_down = False
+        self._changing = asyncio.Lock()  # start-up, reloads and sleep take turns
+
+    async def run(self, configuration: dict[str, DeviceConfig]) -> None:
+        """Until SIGTERM, SIGINT or SIGUSR1. Raises Refused."""
+        life = asyncio.create_task(self._live(configuration))
+        for number in (signal.SIGTERM, signal.SIGINT):
+            self._loop.add_signal_handler(number, life.cancel)
+        self._loop.add_signal_handler(signal.SIGUSR1, self._go_down, life)
+        self._loop.add_signal_handler(signal.SIGHUP, self._request_reload, lambda problem: None)
+        try:
+            await asyncio.wait([life])
+        finally:
+            await self._shut_down()
+        if not life.cancelled():
+            life.result()
+
+    def _go_down(self, life: asyncio.Task[None]) -> None:
+        self._going_down = True
+        life.cancel()
+
+    async def _live(self, configuration: dict[str, DeviceConfig]) -> None:
+        async with self._changing:
+            if probe.name_is_taken(self._options.buses[0]):
+                await self._join_bus()  # to be refused before any chip is touched
+            try:
+                await self._devices.start(configuration)
+            except OSError as error:
+                raise Refused(error.strerror) from None
+            # On a slow board the imports below hold the loop for seconds: the light would jump.
+            await self._devices.finish_glides()
+            joining = self._spawn(self._join_bus())
+            await asyncio.gather(self._mount_tree(), asyncio.wait([joining], timeout=_BUS_WAIT_S))
+            self._watch_hotplug()
+        lights = ", ".join(f"{n} ({light.chip})" for n, light in self._devices.controllers.items())
+        if joining.done():
+            joining.result()  # a refusal comes instead of the word to systemd
+        systemd.notify("READY=1", f"STATUS=Driving {lights}")
+        if timeout_s := systemd.watchdog_s():
+            self._spawn(watchdog.feed(timeout_s, self._devices.controllers, self._tree_answers))
+        service = await joining
+        log.info("ready: %s; bus: %s", lights, service.address or "none yet")
+        from backlightd.dbus.logind import SleepWatcher
+        from backlightd.sysfs.helper import root_inhibitor
+
+        await service.keep_connected(SleepWatcher(self._set_asleep, root_inhibitor()).watch)
+
+    async def _set_asleep(self, asleep: bool) -> None:
+        async with self._changing:
+            log.info("standby, as the system goes to sleep" if asleep else "awake")
+            await self._devices.set_asleep(asleep)
+            # A client that waits for a frozen daemon cannot freeze, and would abort the suspend.
+            if not asleep:
+                await self._mount_tree()
+            elif self._tree:
+                await self._tree.stop()
+
+    def _watch_hotplug(self) -> None:
+        if self._hotplug or not any(d.hardware.i2c for d in self._devices.running.values()):
+            return
+        from backlightd.linux.udev import I2cEvents
+
+        try:
+            self._hotplug = I2cEvents(self._devices.i2c_changed)
+        except (OSError, ImportError) as error:
+            log.warning("no hotplug events (%s): stop the daemon before removing an adapter", error)
+
+    async def _tree_answers(self) -> bool:
+        return self._tree is None or await self._tree.alive()
+
+    async def _join_bus(self) -> "Service":
+        from backlightd.dbus.service import NameTaken, Service
+
+        devices = self._devices
+        if self._service:
+            self._service.devices_changed()
+            return self._service
+        self._service = Service(
+            self._options.buses, devices.controllers, devices.simulators, self._request_reload
+        )
+        try:
+            await self._service.connect()
+        except NameTaken as error:
+            raise Refused(str(error)) from None
+        return self._service
+
+    async def _mount_tree(self) -> None:
+        if self._options.sysfs is None:
+            return
+        from backlightd.sysfs.frontend import SysfsFrontend
+        from backlightd.sysfs.helper import mount_for
+        from backlightd.sysfs.mount import MountError
+
+        self._tree = self._tree or SysfsFrontend(
+            self._loop, self._devices.controllers, mount_for(self._options.sysfs)
+        )
+        try:
+            await self._tree.start()
+        except MountError as error:
+            log.warning("no sysfs tree: %s. D-Bus is served all the same", error)
+
+    async def _shut_down(self) -> None:
+        systemd.notify("STOPPING=1")
+        for task in self._tasks:
+            task.cancel()
+        if self._service:
+            self._service.close()
+        if self._tree:
+            await self._tree.stop()
+        await self._devices.stop(self._going_down)
+
+    def _spawn(self, work: Coroutine[Any, Any, _T]) -> asyncio.Task[_T]:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return task
+
+    def _request_reload(self, reply: Callable[[str], None]) -> None:
+        if len(self._reload_replies) >= MOST_WAITING:
+            reply("too many reloads are waiting. Send fewer at once")
+            return
+        if not self._reload_replies:  # all who ask before it begins share one reload
+            self._spawn(self._reload())
+        self._reload_replies.append(reply)
+
+    async def _reload(self) -> None:
+        async with self._changing:
+            replies, self._reload_replies = self._reload_replies, []
+            try:
+                await self._devices.reload(await asyncio.to_thread(self._options.load))
+            except ConfigError as error:
+                problem = f"not reloaded, so the running configuration stays in force: {error}"
+                log.error("%s", problem)
+            except Exception as error:  # the caller must not wait for ever
+                problem = f"not reloaded: a bug: {error!r}"
+                log.error("%s", problem)
+            else:
+                problem = ""
+                for front_end in (self._service, self._tree):
+                    if front_end:
+                        front_end.devices_changed()
+                self._watch_hotplug()
+                log.info("configuration reloaded")
+        for reply in replies:
+            reply(problem)

@@ -1,0 +1,208 @@
+"""The running devices: a controller for each configured one, through start, reload and stop."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from backlightd.chips import driver_class
+from backlightd.chips.settings import SettingError
+from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR, ConfigError, DeviceConfig
+from backlightd.core.controller import Controller
+from backlightd.core.heat import Sensor
+from backlightd.core.memory import Memory, Places
+from backlightd.core.saved import Saved
+from backlightd.core.saver import Saver
+from backlightd.core.worker import ThreadWorker
+from backlightd.daemon.hardware import Hardware
+from backlightd.policy.output import LIMIT_RAMP_S
+from backlightd.ports import SystemClock
+
+if TYPE_CHECKING:
+    from backlightd.sim import SimulatedChip
+
+# For a bus or a disk that hangs: nothing waits for it longer than this.
+PATIENCE_S = 3.0
+
+
+async def all_done(actions: Iterable[Callable[[Callable[..., None]], None]]) -> None:
+    """Run callback-style actions side by side, and wait for them, but not for ever."""
+    events = []
+    for action in actions:
+        events.append(event := asyncio.Event())
+        action(lambda *_, event=event: event.set())
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(PATIENCE_S):
+            for event in events:
+                await event.wait()
+
+
+class Device:
+    def __init__(
+        self,
+        config: DeviceConfig,
+        bus: ThreadWorker,
+        disk: ThreadWorker,
+        places: Places,
+        inherited: Saved | None,
+    ) -> None:
+        self.config, self.hardware = config, Hardware(config, SystemClock())
+        self._loop = asyncio.get_running_loop()
+        self._sensor_worker: ThreadWorker | None = None
+        self._sensor = self._new_sensor()
+        # A simulated panel must not overwrite the level of a real one.
+        name = config.name + ("+simulated" if config.wiring.simulate else "")
+        memory = Memory(places, name, _chip_identity(config))
+        self.controller = Controller(
+            config.name,
+            driver_class(config.chip)(config.setup, self.hardware.ports),
+            config.behaviour,
+            worker=bus,
+            scheduler=self._loop,
+            sensor=self._sensor,
+            saved=inherited or memory.recall(config.behaviour.restore),
+        )
+        if i2c := self.hardware.i2c:
+            self.controller.sysfs_parent = lambda: i2c.sysfs_path
+        self._saver = Saver(self._loop, disk, memory, self.controller)
+
+    def start(self, done: Callable[..., None]) -> None:
+        self.controller.start(done)
+        self.hardware.watch_fault_pin(self.controller.fault_pin_fell)
+
+    def check(self, config: DeviceConfig) -> None:
+        """What only the chip itself can refuse."""
+        try:
+            self.controller.check_setup(config.setup)
+        except SettingError as error:
+            raise ConfigError(f"device.{config.name}.{error}") from None
+
+    def reconfigure(self, config: DeviceConfig, done: Callable[..., None]) -> None:
+        old, self.config = self.config, config
+        if config.sensor != old.sensor:
+            self._sensor = self._new_sensor()
+        self.controller.reconfigure(config.behaviour, config.setup, self._sensor, done)
+
+    async def stop(self, going_down: bool) -> None:
+        self.hardware.unwatch_fault_pin()
+        self._stop_sensor()
+        await all_done([partial(self.controller.stop, going_down=going_down), self._saver.flush])
+
+    def _new_sensor(self) -> Sensor | None:
+        self._stop_sensor()
+        spec, simulator = self.config.sensor, self.hardware.simulator
+        if spec is None or spec == CHIP_SENSOR:
+            return None
+        self._sensor_worker = ThreadWorker(self._loop, "sensor")
+        if simulator and spec == SIMULATED_SENSOR:
+            return Sensor(lambda: simulator.temperature_c, self._sensor_worker)
+        from backlightd.linux.sensors import LinuxSensor
+
+        return Sensor(LinuxSensor(spec).read_c, self._sensor_worker)
+
+    def _stop_sensor(self) -> None:
+        if self._sensor_worker:
+            self._sensor_worker.stop()
+
+
+class Devices:
+    def __init__(self, places: Places) -> None:
+        self.running: dict[str, Device] = {}
+        # The front ends keep these two, so they are changed in place.
+        self.controllers: dict[str, Controller] = {}
+        self.simulators: dict[str, SimulatedChip] = {}
+        self._places = places
+        self._loop = asyncio.get_running_loop()
+        self._disk = ThreadWorker(self._loop, "disk")
+        self._buses: dict[str, ThreadWorker] = {}
+        self._asleep = False
+
+    async def start(self, configuration: dict[str, DeviceConfig]) -> None:
+        """Raises Claimed, before any chip is touched, if another daemon drives one of them."""
+        devices = [self._build(config) for config in configuration.values()]
+        for device in devices:
+            device.hardware.claim()
+        await self._start(devices)
+
+    async def finish_glides(self) -> None:
+        """Wait for those that `start` began."""
+        if gliding := [light for light in self.controllers.values() if light.gliding]:
+            await asyncio.sleep(LIMIT_RAMP_S)
+            await all_done(light.catch_up for light in gliding)
+
+    async def reload(self, configuration: dict[str, DeviceConfig]) -> None:
+        """Raises ConfigError before anything has changed."""
+        kept = {
+            name: device
+            for name, device in self.running.items()
+            if name in configuration and device.config.same_hardware(configuration[name])
+        }
+        for name, device in kept.items():
+            device.check(configuration[name])
+        gone = {name: device for name, device in self.running.items() if name not in kept}
+        await self._stop(gone.values())
+        await all_done(
+            partial(device.reconfigure, configuration[name])
+            for name, device in kept.items()
+            if device.config != configuration[name]
+        )
+        # A worker that no kept device uses may hang, and its successor must not inherit that.
+        for bus in self._buses.keys() - (_bus_key(device.config) for device in kept.values()):
+            self._buses.pop(bus).stop()
+        new = [config for name, config in configuration.items() if name not in kept]
+        await self._start([self._build(config, gone.get(config.name)) for config in new])
+
+    async def stop(self, going_down: bool = False) -> None:
+        await self._stop(self.running.values(), going_down)
+
+    async def set_asleep(self, asleep: bool) -> None:
+        self._asleep = asleep
+        await all_done(partial(light.set_asleep, asleep) for light in self.controllers.values())
+
+    def i2c_changed(self, sysfs_path: str) -> None:
+        """Opening the address anew finds a late adapter, a lost one, and a driver that has bound."""
+        for device in self.running.values():
+            port, light = device.hardware.i2c, device.controller
+            if port and (light.offline or not sysfs_path or port.adapter in sysfs_path.split("/")):
+                light.reopen(port.close)
+
+    def _build(self, config: DeviceConfig, old: Device | None = None) -> Device:
+        key = _bus_key(config)
+        if key not in self._buses:
+            self._buses[key] = ThreadWorker(self._loop, "bus")
+        same_panel = old and old.config.wiring.simulate == config.wiring.simulate
+        inherited = old.controller.to_save() if old and same_panel else None
+        if old and inherited and _chip_identity(old.config) != _chip_identity(config):
+            inherited = inherited._replace(found=None)
+        device = Device(config, self._buses[key], self._disk, self._places, inherited)
+        if old and not old.controller.powered:
+            device.controller.request_power(False)
+        if self._asleep:
+            device.controller.set_asleep(True)
+        return device
+
+    async def _start(self, devices: list[Device]) -> None:
+        for device in devices:
+            name = device.config.name
+            self.running[name], self.controllers[name] = device, device.controller
+            if device.hardware.simulator:
+                self.simulators[name] = device.hardware.simulator
+        await all_done(device.start for device in devices)
+
+    async def _stop(self, devices: Iterable[Device], going_down: bool = False) -> None:
+        devices = list(devices)
+        await asyncio.gather(*(device.stop(going_down) for device in devices))
+        for device in devices:
+            for table in (self.running, self.controllers, self.simulators):
+                table.pop(device.config.name, None)
+
+
+def _chip_identity(config: DeviceConfig) -> str:
+    wiring = config.wiring
+    where = f"{wiring.bus_identity()} {config.setup.address:#04x}" if wiring.i2c else wiring.pwm
+    return f"{config.chip} {where}"
+
+
+def _bus_key(config: DeviceConfig) -> str:
+    return config.wiring.bus_identity() or f"device:{config.name}"

@@ -1,0 +1,184 @@
+"""A real controller and driver on a simulated chip, in virtual time and on one thread."""
+
+import heapq
+import itertools
+from collections import deque
+from functools import partial
+from unittest import mock
+
+from backlightd import sim
+from backlightd.chips import driver_class
+from backlightd.config import reader
+from backlightd.core.controller import Controller
+from backlightd.core.heat import Sensor
+from backlightd.daemon.hardware import Hardware
+
+THERMAL = """
+[device.panel.thermal]
+sensor = "simulator"
+curve = [[70, 100], [90, 20]]
+off_at_c = 100
+"""
+
+
+def configure(chip, text=""):
+    return reader.loads(f'[device.panel]\nchip = "{chip}"\nsimulate = true\n{text}')["panel"]
+
+
+class Timer:
+    def __init__(self, callback):
+        self.callback = callback
+
+    def cancel(self):
+        self.callback = None
+
+
+class VirtualTime:
+    """Both the controller's scheduler and the drivers' clock."""
+
+    def __init__(self):
+        self._now_s = 0.0
+        self._timers = []
+        self._order = itertools.count()
+
+    def time(self):
+        return self._now_s
+
+    now = time
+
+    def sleep(self, seconds):
+        self._now_s += seconds
+
+    def call_at(self, when, callback):
+        timer = Timer(callback)
+        heapq.heappush(self._timers, (when, next(self._order), timer))
+        return timer
+
+    def call_later(self, delay, callback):
+        return self.call_at(self._now_s + delay, callback)
+
+    def run(self, seconds):
+        end_s = self._now_s + seconds
+        while self._timers and self._timers[0][0] <= end_s:
+            when, _, timer = heapq.heappop(self._timers)
+            if timer.callback:
+                self._now_s = max(self._now_s, when)
+                timer.callback()
+        self._now_s = max(self._now_s, end_s)
+
+    def forget_timers(self):
+        """As when the process is killed."""
+        self._timers.clear()
+
+    def due_within(self, seconds):
+        return any(t.callback and when <= self._now_s + seconds for when, _, t in self._timers)
+
+    @property
+    def pending(self):
+        return sum(timer.callback is not None for *_, timer in self._timers)
+
+
+class VirtualWorker:
+    """Like a thread, it starts a job a moment after it was given it, and it can hang."""
+
+    LATENCY_S = 0.0002
+
+    def __init__(self, time):
+        self._time, self._jobs, self.hung = time, deque(), False
+
+    def submit(self, job, done):
+        self._jobs.append((job, done))
+        self._time.call_later(self.LATENCY_S, self._serve)
+
+    def hang(self, hung):
+        self.hung = hung
+        self._time.call_later(0, self._serve)
+
+    def _serve(self):
+        for _ in range(0 if self.hung else len(self._jobs)):
+            job, done = self._jobs.popleft()
+            try:
+                result = job()
+            except AssertionError:
+                raise
+            except Exception as error:
+                result = error
+            done(result)
+
+
+class Rig:
+    def __init__(self, chip, text="", *, saved=None, start=True, options=None):
+        self.config = configure(chip, text)
+        self.time = VirtualTime()
+        with mock.patch.object(sim, "create", partial(sim.create, **options or {})):
+            self.hardware = Hardware(self.config, self.time)
+        self.chip = self.hardware.simulator
+        self.writes = []  # (time, register, bytes)
+        self.chip.on_write = lambda *write: self.writes.append((self.time.now(), *write))
+        self.read_sensor = lambda: self.chip.temperature_c
+        self.run = self.time.run
+        if start:
+            self.start(saved)
+
+    def start(self, saved=None, wait_s=0.3):
+        self.bus, self.sensor_worker = VirtualWorker(self.time), VirtualWorker(self.time)
+        outside = self.config.sensor not in (None, "chip")
+        self.sensor = Sensor(lambda: self.read_sensor(), self.sensor_worker) if outside else None
+        self.light = Controller(
+            "panel",
+            driver_class(self.config.chip)(self.config.setup, self.hardware.ports),
+            self.config.behaviour,
+            worker=self.bus,
+            scheduler=self.time,
+            sensor=self.sensor,
+            saved=saved,
+        )
+        self.light.start()
+        self.run(wait_s)
+
+    def restart(self):
+        saved = self.light.to_save()
+        self.light.stop(lambda: None)
+        self.run(0.01)
+        self.writes.clear()
+        self.start(saved)
+
+    def boot(self, *firmware, duty=None, wait_s=2):
+        """Power off and on, with a boot loader that makes these writes. Returns the light's trace."""
+        self.light.stop(lambda: None, going_down=True)
+        self.run(0.1)
+        saved = self.light.to_save()
+        if self.hardware.ports.pwm:
+            self.chip.pwm.set_duty(0)
+        self.chip.reset()
+        self.run(0.1)
+        for write in firmware:
+            self.chip.poke(*write)
+        if duty is not None:
+            self.chip.pwm.set_duty(duty)
+        self.run(1)
+        self.writes.clear()
+        trace = self.trace()
+        self.start(saved and saved.at_boot(self.config.behaviour.restore), wait_s)
+        return trace
+
+    def reload(self, text, wait_s=0.3):
+        self.config = configure(self.config.chip, text)
+        self.light.reconfigure(self.config.behaviour, self.config.setup, self.sensor)
+        self.run(wait_s)
+
+    def set(self, level):
+        self.light.request_level(level)
+        self.run(0.05)
+
+    @property
+    def level(self):
+        """What the LEDs settle at, in the device's own levels."""
+        return round(self.chip.target_light() * self.light.max_level)
+
+    def trace(self, probe=None):
+        """Every value that the light, or `probe()`, takes from now on."""
+        probe = probe or self.chip.target_light
+        values = [probe()]
+        self.chip.on_change = lambda: values.append(probe()) if probe() != values[-1] else None
+        return values
