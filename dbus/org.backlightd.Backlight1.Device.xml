@@ -7,8 +7,8 @@
        (CIE L*), from MinBrightness at 0 to MaxBrightness at 100.
 
        Errors: org.freedesktop.DBus.Error.InvalidArgs and .AccessDenied change nothing. After
-       org.backlightd.Backlight1.Error.Offline or .LockedOut the request is still remembered,
-       and applied when the chip is back. -->
+       org.backlightd.Backlight1.Error.Offline, .LockedOut or .Busy the request is still
+       remembered, and applied when the chip is back. -->
   <interface name="org.backlightd.Backlight1.Device">
     <!-- Ramps to the level in the configured ramp_ms. Replies at once. -->
     <method name="SetBrightness">
@@ -39,8 +39,8 @@
       <arg name="on" type="b" direction="in"/>
     </method>
 
-    <!-- Ends a lock-out, lifts a limit from repeated thermal shutdowns, and tries again.
-         The fault log is kept. -->
+    <!-- Ends a lock-out, lifts the limits that faults have set, and tries again. It relights a chip
+         that has latched dark; one with no I2C blinks for that. The fault log is kept. -->
     <method name="ClearFaults"/>
 
     <!-- One entry per kind of fault seen since the daemon started: its name, a line of advice,
@@ -68,6 +68,12 @@
       <arg name="registers" type="a{yy}" direction="out"/>
     </method>
 
+    <!-- What the firmware set up and the daemon keeps, since the configuration is silent on it:
+         each a register, a mask, and the value of those bits. -->
+    <method name="GetFirmwareBits">
+      <arg name="bits" type="a(yyy)" direction="out"/>
+    </method>
+
     <!-- Every change of a property is signalled, at most 30 times a second, the last always. -->
 
     <!-- The name in the configuration and in sysfs. -->
@@ -83,8 +89,12 @@
     <property name="Brightness" type="u" access="read"/>
     <!-- The requested level, in percent. -->
     <property name="Percent" type="d" access="read"/>
-    <!-- What the chip was last given; 0 while dark or offline. -->
+    <!-- What the panel shows; 0 while it is dark, also by the chip's own doing. While offline it is
+         the last level known. It is 0 if the chip does not acknowledge, as one with no power does,
+         unless that would hide that switching off or a limit has failed. -->
     <property name="ActualBrightness" type="u" access="read"/>
+    <!-- What keeps the light under Brightness, in words; else empty. -->
+    <property name="LimitedBy" type="s" access="read"/>
     <property name="Powered" type="b" access="read"/>
     <!-- "online", "offline" or "locked-out". -->
     <property name="State" type="s" access="read"/>
@@ -101,6 +111,8 @@
     <!-- Those present, of: led-open, led-short, over-current, over-voltage, boost-under-voltage,
          thermal-shutdown, under-voltage. -->
     <property name="Faults" type="as" access="read"/>
+    <!-- Which faults the daemon cannot see on this chip and wiring, in words; else empty. -->
+    <property name="UnreportedFaults" type="s" access="read"/>
 
     <!-- A request for a level; under load, only the latest. The cause is "dbus", with the caller's
          unique name as the sender, or "sysfs", with an empty one. -->

@@ -22,6 +22,7 @@ class DecodedField(NamedTuple):
     meanings: list[str]
     configured: int | None  # the code that the configuration asks for, if it is another
     configured_meanings: list[str]
+    from_firmware: bool
 
 
 class DecodedRegister(NamedTuple):
@@ -31,6 +32,7 @@ class DecodedRegister(NamedTuple):
     configured: int | None  # likewise
     fields: list[DecodedField]
     reserved: int  # the set bits that belong to no known field
+    firmware_bits: int  # those that are kept as the firmware set them
 
 
 def resistor_selects(chip: RegisterMap) -> set[Field]:
@@ -64,10 +66,16 @@ def wanted(driver: type[Driver], setup: Setup, registers: Registers) -> dict[int
 
 
 def decode(
-    driver: type[Driver], registers: Registers, named: Named, differing: Registers
+    driver: type[Driver],
+    registers: Registers,
+    named: Named,
+    differing: Registers,
+    firmware: Bits | None = None,
 ) -> list[DecodedRegister]:
     chip, goal = driver.MAP, {**registers, **differing}
     values, goal_values = chip.decode(registers, named), chip.decode(goal, named)
+
+    kept = {register: mask for register, (mask, _) in (firmware or {}).items()}
 
     def field_of(field: Field) -> DecodedField:
         differs = field.get(goal) != field.get(registers)
@@ -78,6 +86,7 @@ def decode(
             _meanings(driver, field, registers, values),
             field.get(goal) if differs else None,
             _meanings(driver, field, goal, goal_values) if differs else [],
+            bool(field.mask & kept.get(field.register, 0)),
         )
 
     return [
@@ -88,6 +97,7 @@ def decode(
             differing.get(address),
             [field_of(field) for field in chip.fields() if field.register == address],
             registers[address] & ~known_bits(chip, address),
+            kept.get(address, 0),
         )
         for address in sorted(registers.keys() & chip.names.keys())
     ]

@@ -178,6 +178,7 @@ class Device:
         if (byte := self._number(self._node, "init-brt", 1)) is None:
             return
         bare = f'[device.d]\nchip = "{self.driver.NAME}"\nsimulate = true\ncontrol = "{control}"'
+        bare += f"\npwm = {self.keys['pwm']}" if "pwm" in self.keys else ""
         scale = reader.loads(bare)["d"].scale
         level = round(byte * scale.max_level / 255)
         if level < scale.min_level:

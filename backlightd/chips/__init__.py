@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from backlightd.chips.driver import Driver
+from backlightd.chips.driver import Driver, Ports, Setup
 
 # Chip name to module. Imported on demand: start-up pays only for the chips in use.
 CHIPS = {
@@ -21,3 +21,11 @@ CHIPS = {
 def driver_class(chip: str) -> type[Driver]:
     driver: type[Driver] = getattr(import_module(f"{__name__}.{CHIPS[chip]}"), chip.upper())
     return driver
+
+
+def build_driver(chip: str, setup: Setup, ports: Ports) -> Driver:
+    if setup.pins_only:
+        from backlightd.chips.pins_only import PinsOnly
+
+        return PinsOnly(driver_class(chip), setup, ports)
+    return driver_class(chip)(setup, ports)

@@ -99,6 +99,15 @@ class EasyScaleDimmer:
             raise ChipError(self._problem)
         return self._show(level)
 
+    def fall_back(self, shown: int, ceiling: int) -> int:
+        """A failure has already pulled EN low, if anything can."""
+        return shown if self._low_since_s is None else 0
+
+    def recover(self) -> None:
+        """Only a shutdown ends an over-voltage."""
+        self._paused_until_s, self._entered = -math.inf, False
+        self._shut_down()
+
     def release(self) -> None:
         """Before the port closes. If EN then rises, only a chip awake at level 0 stays dark."""
         rises, kept = (

@@ -1,15 +1,18 @@
 """The layout that the LP8550-3 and LP8556 share: level at 00h, mode and power at 01h."""
 
+import errno
 from typing import ClassVar
 
-from backlightd.chips.driver import PWM_MAX_LEVEL, Setup
+from backlightd.chips.driver import PWM_MAX_LEVEL, Ports, Setup
 from backlightd.chips.fields import Field, bit
 from backlightd.chips.i2c_driver import I2cDriver
+from backlightd.chips.identity import LIKE_LP8555, LIKE_LP8556, WrongChip, looks_like
 from backlightd.chips.register_map import Demand, demand
 
 BRT = Field("BRT", 0x00, 7, 0)
 BRT_MODE = Field("BRT_MODE", 0x01, 2, 1)
 BL_CTL = bit("BL_CTL", 0x01, 0)
+FAST = bit("FAST", 0x01, 7)  # only the LP8556 has it
 
 PWM_MODE = 0b00
 REGISTER_MODE = 0b10
@@ -21,10 +24,17 @@ class EightBitDriver(I2cDriver):
     ON = BL_CTL
     MODE: ClassVar[tuple[Field, ...]] = (BRT_MODE,)
     STATUS = 0x02
+    SHORTEST_PULSE_S = 1e-6  # the LP8551's; assumed for the others
+
+    def __init__(self, setup: Setup, ports: Ports) -> None:
+        super().__init__(setup, ports)
+        self._proven = False
 
     @classmethod
     def levels(cls, setup: Setup) -> tuple[int, int]:
-        return 1, PWM_MAX_LEVEL if setup.control == "pwm" or setup.twelve_bit else 255
+        if setup.control == "pwm":
+            return cls.fit_pulse(setup, 1), PWM_MAX_LEVEL
+        return 1, PWM_MAX_LEVEL if setup.twelve_bit else 255
 
     @classmethod
     def _demands(cls, setup: Setup) -> list[Demand]:
@@ -38,6 +48,24 @@ class EightBitDriver(I2cDriver):
         if level is None or (level == 0 and self.setup.control == "pwm"):
             return BRT_MODE.put(byte, REGISTER_MODE)
         return byte
+
+    def _try_fast(self, *, reads_back: bool) -> None:
+        """On an LP8555 or LP8557, 01h is the status and takes no write at all."""
+        byte = self._registers[FAST.register] | FAST.mask
+        if BRT_MODE.get(self._registers) == PWM_MODE:  # where BL_CTL counts for nothing
+            byte |= BL_CTL.mask
+        self._i2c.write(FAST.register, bytes([byte]))
+        (answer,) = self._i2c.read(FAST.register, 1)
+        if answer == (byte if reads_back else byte & ~FAST.mask):
+            self._registers[FAST.register], self._proven = answer, True
+        elif answer == byte:
+            raise WrongChip(self.NAME, "FAST (01h bit 7) reads back", LIKE_LP8556)
+        elif answer == byte & ~FAST.mask:
+            raise WrongChip(self.NAME, "FAST (01h bit 7) does not read back", looks_like(self._i2c))
+        elif looks_like(self._i2c) == LIKE_LP8555:
+            raise WrongChip(self.NAME, "01h takes no write", LIKE_LP8555)
+        else:  # as after a reset between the two transfers
+            raise OSError(errno.EIO, "01h did not read back. Check the supply, `chip` and `i2c`")
 
     def _follows_register(self) -> bool:
         return BRT_MODE.get(self._registers) == REGISTER_MODE

@@ -33,11 +33,7 @@ def bit(name: str, register: int, position: int) -> Field:
 
 
 def bits_of(codes: Mapping[Field, int]) -> Bits:
-    bits: Bits = {}
-    for field, code in codes.items():
-        mask, value = bits.get(field.register, (0, 0))
-        bits[field.register] = (mask | field.mask, field.put(value, code))
-    return bits
+    return override({}, codes)
 
 
 def merge(first: Bits, second: Bits) -> Bits | None:
@@ -49,6 +45,14 @@ def merge(first: Bits, second: Bits) -> Bits | None:
             return None
         merged[register] = (mask | old_mask, value | old_value)
     return merged
+
+
+def override(bits: Bits, codes: Mapping[Field, int]) -> Bits:
+    result = dict(bits)
+    for field, code in codes.items():
+        mask, value = result.get(field.register, (0, 0))
+        result[field.register] = (mask | field.mask, field.put(value, code))
+    return result
 
 
 def overlap(first: Bits, second: Bits) -> bool:

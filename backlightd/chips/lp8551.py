@@ -1,10 +1,14 @@
 """LP8551. Source: TI's datasheet, revisions D (defaults) and E (the meanings in A2h)."""
 
-from backlightd.chips.driver import Reading, Setup
+import math
+
+from backlightd.chips import tied_outputs
+from backlightd.chips.driver import Ports, Reading, Setup
 from backlightd.chips.eight_bit import BL_CTL, BRT, BRT_MODE, EightBitDriver
 from backlightd.chips.fields import Field, bit
+from backlightd.chips.identity import ID, is_lp8551_id
 from backlightd.chips.register_map import Demand, RegisterMap, demand
-from backlightd.chips.settings import BoardFact, ScaledCurrent, Table, choice, flag
+from backlightd.chips.settings import BoardFact, ScaledCurrent, Table, choice, flag, is_number
 
 EEPROM = range(0xA0, 0xA8)
 
@@ -26,6 +30,10 @@ PWM_RESOLUTION = Field("PWM_RESOLUTION", 0xA4, 7, 6)
 EN_I_RES = bit("EN_I_RES", 0xA4, 5)
 EN_F_RES = bit("EN_F_RES", 0xA7, 2)
 
+# The count resets to 0, and TI gives no conversion time. A 0 that lasts is a cold chip.
+_ZERO_DOUBTED_S = 0.5
+_LOOK_AGAIN_S = 0.03
+
 # By PWM_FREQ, in eighths of 601 Hz. Each step of PWM_RESOLUTION doubles it, up to 19232 Hz.
 _EIGHTHS = (8, 11, 14, 16, 20, 23, 26, 29, *range(32, 65, 2), 85, 106, 128, 160, 192, 224, 256)
 _BITS = (13,) + (12,) * 3 + (11,) * 5 + (10,) * 16 + (9,) * 3 + (8,) * 4
@@ -41,6 +49,7 @@ SETTINGS = [
     # 600 × 1.23 V / R at full code, which is the plain 30 mA at 24.6 kΩ.
     ScaledCurrent([Field("CURRENT", 0xA0, 7, 0)], EN_I_RES, [({}, 30.0)], unity_kohm=24.6),
     BoardFact("iset_kohm", "The ISET resistor, where one is fitted and should be used", 1, 1000),
+    tied_outputs.setting(4),
     flag("iset_resistor", "The ISET resistor scales the current", EN_I_RES, needs=["current_ma"]),
     flag("phase_shift", "Strings switch in turn", bit("EN_PSPWM", 0xA3, 5)),
     Table("pwm_frequency_hz", "Dimming frequency", [PWM_FREQ, PWM_RESOLUTION, EN_F_RES], _HZ),
@@ -110,6 +119,11 @@ class LP8551(EightBitDriver):
     HAS_SENSOR = True
     HAS_FAULT_PIN = True
     RELOADED_AT_START = EEPROM  # inferred: every start-up reads the EEPROM
+    CONTROL_BITS = (OUT,)
+
+    def __init__(self, setup: Setup, ports: Ports) -> None:
+        super().__init__(setup, ports)
+        self._zero_since_s = math.inf
 
     @classmethod
     def _demands(cls, setup: Setup) -> list[Demand]:
@@ -117,13 +131,26 @@ class LP8551(EightBitDriver):
         return [*super()._demands(setup), demand("control", [{OUT: 0}])]
 
     def _refute(self) -> str:
-        identity = self._registers[0x03]
-        return "" if identity & 0xF8 == 0xF8 else f"03h reads {identity:02X}h, not FCh"
+        identity = self._registers[ID]
+        return "" if is_lp8551_id(identity) else f"03h reads {identity:02X}h, not FCh"
+
+    def _count(self) -> int:
+        return TEMP_HIGH.get(self._registers) << 3 | TEMP_LOW.get(self._registers)
+
+    def _has_run(self) -> bool:
+        # The only sign of a chip that is lit by a pin which is not ours.
+        return self._running() or bool(self._count())
 
     def _describe(self, reading: Reading) -> Reading:
-        raw = TEMP_HIGH.get(self._registers) << 3 | TEMP_LOW.get(self._registers)
+        raw, running, now_s = self._count(), self._running(), self.ports.clock.now()
+        self._zero_since_s = min(self._zero_since_s, now_s) if running and not raw else math.inf
+        zero_for_s = now_s - max(self._zero_since_s, self._turned_on_s)
+        doubted = running and not raw and zero_for_s < _ZERO_DOUBTED_S
+        derating_c = self.MAP.settings["derating_c"].read(self._registers, {})
         return reading._replace(
             # In standby only the LDO runs, so the count is taken to be stale (inferred).
-            temperature_raw=raw if self._running() else None,
+            temperature_raw=raw if running and not doubted else None,
+            look_again_s=_LOOK_AGAIN_S if doubted else 0.0,
+            derates_above_c=derating_c if is_number(derating_c) and derating_c else math.inf,
             chip_id=f"id={self._registers[0x03]:#04x}",
         )

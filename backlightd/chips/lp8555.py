@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
+from backlightd.chips import tied_outputs
 from backlightd.chips.driver import Reading, Setup
-from backlightd.chips.fields import Field, bit
+from backlightd.chips.fields import Bits, Field, Registers, bit
 from backlightd.chips.register_map import Demand, RegisterMap, demand
 from backlightd.chips.settings import Code, Setting, Table, Value, choice, flag
 from backlightd.chips.twelve_bit import (
-    AUTO,
     BRTMODE,
     CONFIG_SETTINGS,
     RESET,
@@ -66,6 +66,7 @@ SETTINGS = [
            Field("MAXCURR", 0x11, 2, 0), (5, 10, 15, 20, 23, 25, 30, 50), clears=ISET),
     flag("iset_resistor", "A resistor on ISET/SCL sets the current", ISET,
          read_only=f"{_FROM_EPROM}; current_ma clears it"),
+    tied_outputs.setting(6),
     Table("strings", "Outputs in use, counted through bank A and then bank B", [ENABLE_A, ENABLE_B],
           {(_first(count), _first(count - 6)): count for count in range(1, 13)}),
     Table("bank_a_strings", "Outputs in use in bank A, counted from the first", [ENABLE_A],
@@ -94,7 +95,7 @@ SETTINGS = [
            bit("BIND", 0x13, 1), ("small", "large")),
     flag("boost_phase_shift", "The two boosts switch in turn", bit("EN_BPHASE180", 0x10, 5)),
     *_banked("boost_voltage_v", "Boost voltage, or its start in adaptive mode", "VINIT", 4, 0, _VINIT_V),
-    *_banked("boost_max_v", "Highest boost voltage", "VMAX", 7, 6, (18, 22, 25, 28)),
+    *_banked("boost_max_v", "Highest boost voltage; it also lowers a higher start", "VMAX", 7, 6, (18, 22, 25, 28)),
     *_banked("boost_adaptive", "The boost follows the strings' voltage", "ADAPT", 5, 5, (False, True)),
     Table("boost_current_limit_a", "Peak inductor current",
           [Field("CURR_LIMIT", 0x76, 1, 0), bit("BOOST_IS_DIV2", 0x76, 7)],
@@ -148,6 +149,7 @@ class LP8555(TwelveBitDriver):
     FAULTS = FAULTS
     HAS_FAULT_PIN = True
     FAULT_PIN_IS_PWM_PIN = True
+    LIMITING_FAULTS = frozenset({"over-current"})
 
     @classmethod
     def _demands(cls, setup: Setup) -> list[Demand]:
@@ -158,12 +160,23 @@ class LP8555(TwelveBitDriver):
             demands.append(demand("address", [{ALTID: int(setup.address == 0x2E)}]))
         return demands
 
+    @classmethod
+    def _make_safe(cls, setup: Setup, bits: Bits, found: Registers | None) -> Bits:
+        # VMAX bounds only the adaptive loop. Without that loop, the boost stays at VINIT.
+        for bank in ("bank_a_", "bank_b_"):
+            most_v = setup.settings.get(f"{bank}boost_max_v", setup.settings.get("boost_max_v"))
+            if found and most_v:
+                bits = cls.MAP.bound_voltage(bits, found, f"{bank}boost_voltage_v", most_v)
+        return bits
+
     def _describe(self, reading: Reading) -> Reading:
         registers = self._registers
-        open_stops = frozenset() if AUTO.get(registers) else frozenset({"led-open"})
-        return reading._replace(
-            stopping_faults=reading.stopping_faults | open_stops,
-            # In mode 10b the register acts behind the sloper.
-            slope_s=0.0 if BRTMODE.get(registers) == 0b10 else reading.slope_s,
-            chip_id=f"id={registers[0x1E]:#04x} revision={registers[0x1F]:#04x}",
+        return (
+            super()
+            ._describe(reading)
+            ._replace(
+                # In mode 10b the register acts behind the sloper.
+                slope_s=0.0 if BRTMODE.get(registers) == 0b10 else reading.slope_s,
+                chip_id=f"id={registers[0x1E]:#04x} revision={registers[0x1F]:#04x}",
+            )
         )

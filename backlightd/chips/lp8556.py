@@ -1,15 +1,28 @@
 """LP8556. Source: TI's datasheet SNVS871; `docs/chips.md` lists what rests on other sources."""
 
+import errno
+import math
 from collections.abc import Sequence
 from typing import ClassVar
 
+from backlightd.chips import tied_outputs
 from backlightd.chips.driver import Ports, Reading, Setup
-from backlightd.chips.eight_bit import BL_CTL, BRT, BRT_MODE, PWM_MODE, EightBitDriver
-from backlightd.chips.fields import Field, bit
+from backlightd.chips.eight_bit import BL_CTL, BRT, BRT_MODE, FAST, PWM_MODE, EightBitDriver
+from backlightd.chips.fields import Bits, Field, Registers, bit, override
+from backlightd.chips.identity import ID, is_lp8551_id
 from backlightd.chips.register_map import Demand, RegisterMap, demand
-from backlightd.chips.settings import BoardFact, Code, ScaledCurrent, Table, choice, flag
+from backlightd.chips.settings import (
+    BoardFact,
+    Code,
+    Named,
+    ScaledCurrent,
+    SettingError,
+    Table,
+    choice,
+    flag,
+    is_number,
+)
 
-FAST = bit("FAST", 0x01, 7)
 FAULTS = {
     bit("OPEN", 0x02, 7): "led-open",
     bit("SHORT", 0x02, 6): "led-short",
@@ -34,7 +47,12 @@ PWM_FSET_EN = bit("PWM_FSET_EN", 0xA2, 0)
 PWM_DIRECT = bit("PWM_DIRECT", 0xA5, 7)
 PS_MODE = Field("PS_MODE", 0xA5, 6, 4)
 PWM_FREQ = Field("PWM_FREQ", 0xA5, 3, 0)
+LED_EN = Field("LED_EN", 0x16, 5, 0)
 
+_OUTPUTS = (6, 5, 4, 3, 2, 6, 6, 6)  # by PS_MODE
+# By PS_MODE: into how many outputs each string may be tied, since those switch together.
+_TIES = {5: (2,), 6: (3,), 7: (2, 3, 6)}
+_OK_BITS_PATIENCE_S = 0.5
 _RANGES_MA = (5, 10, 15, 20, 23, 25, 30, 50)
 _UNCONFIRMED = "its position is unconfirmed and its codes are unknown; use [registers]"
 
@@ -47,11 +65,12 @@ SETTINGS = [
            CURRENT_MAX, _RANGES_MA, needs=["current_ma"]),
     BoardFact("iset_kohm", "The ISET resistor, where one is fitted and should be used", 12, 100),
     flag("iset_resistor", "The ISET resistor scales the current", ISET_EN, needs=["current_ma"]),
-    choice("strings", "Outputs in use, counted from the first", PS_MODE, (6, 5, 4, 3, 2, 6, 6, 6)),
+    choice("strings", "Outputs in use, counted from the first", PS_MODE, _OUTPUTS),
+    tied_outputs.setting(6),
     choice("phases", "Groups that switch in turn; fewer than `strings` only with 6 strings",
            PS_MODE, (6, 5, 4, 3, 2, 3, 2, 1), needs=["strings"]),
     choice("phase_shift", "Strings switch in turn", PS_MODE, (True,) * 7 + (False,), needs=["strings"]),
-    Code("string_mask", "One enable bit per output, on top of `strings`", Field("LED_EN", 0x16, 5, 0)),
+    Code("string_mask", "One enable bit per output, on top of `strings`", LED_EN),
     choice("pwm_frequency_hz", "Dimming frequency", PWM_FREQ,
            (4808, 6010, 7212, 8414, 9616, 12020, 13222, 14424,
             15626, 16828, 18030, 19232, 24040, 28848, 33656, 38464), unless=PWM_FSET_EN),
@@ -70,7 +89,7 @@ SETTINGS = [
     choice("pwm_input_hysteresis_bits", "Ignore input changes of one step at this resolution; 0 is off",
            Field("PWM_INPUT_HYSTERESIS", 0xA3, 1, 0), (0, 13, 12, 8)),
     flag("pwm_standby", "Go to standby after 50 ms of low PWM input", bit("PDET_STDBY", 0xA1, 7)),
-    flag("pwm_direct", "The PWM pin drives the outputs directly, past the level register", PWM_DIRECT),
+    flag("pwm_direct", "The PWM pin drives the outputs directly. Cleared unless `control` is `pwm`", PWM_DIRECT),
     choice("pwm_multiply", "With `register+pwm`: where the pin and the register are multiplied",
            BRT_MODE, (None, "before-smoothing", None, "after-smoothing")),
     flag("on_without_host", "For boards with PWM alone; TI advises false with an I2C host",
@@ -132,7 +151,7 @@ class LP8556(EightBitDriver):
             0x9E: "CFG9E",
         }
         | {register: f"CFG{register & 0xF:X}" for register in range(0xA0, 0xB0)},
-        blocks=[range(0x03), range(0x04, 0x05), range(0x16, 0x17), range(0x98, 0xB0)],
+        blocks=[range(0x03), range(ID, 0x05), range(0x16, 0x17), range(0x98, 0xB0)],
         run_time=[
             BRT,
             FAST,
@@ -149,7 +168,9 @@ class LP8556(EightBitDriver):
         raw=[0x16, 0x98, 0x9E, *range(0xA0, 0xAF)],
         kept={VBOOST_RANGE: "boost_range"},
     )
-    MODE = (BRT_MODE, FAST)
+    MODE = (BRT_MODE, FAST, PWM_DIRECT)
+    CONTROL_BITS = (OUT, PWM_DIRECT)
+    HALTING_FAULTS = EightBitDriver.HALTING_FAULTS | {"over-current"}
     FAULTS = FAULTS
     HAS_TWELVE_BIT_OPTION = True
     # SHORT is live, and was seen to come and go with the level on a sound panel.
@@ -158,6 +179,7 @@ class LP8556(EightBitDriver):
     def __init__(self, setup: Setup, ports: Ports) -> None:
         super().__init__(setup, ports)
         self._touched = False
+        self._not_ok_since_s = math.inf
         self._twelve_bits_work: bool | None = None if setup.twelve_bit else False
 
     @classmethod
@@ -165,9 +187,57 @@ class LP8556(EightBitDriver):
         # Without FAST every turn-on reloads the EPROM. A set OUT bit drives its string at 100 %.
         return [*super()._demands(setup), demand("control", [{FAST: 1, OUT: 0}])]
 
-    def _write_power(self, level: int | None) -> None:
+    @classmethod
+    def _per_output(cls, named: Named, found: Registers | None) -> tuple[Named, list[Demand]]:
+        shares, count = tied_outputs.per_output(named), tied_outputs.tied(named)
+        if count == 1 or not is_number(outputs := shares.get("strings")):
+            return shares, []
+        if outputs not in range(count, 7, count):
+            raise SettingError(
+                "settings.strings", f"six outputs make at most {6 // count} of these"
+            )
+        # Tied outputs must switch together, which they do only in the modes that have all six.
+        modes = [mode for mode, ties in _TIES.items() if count in ties] or [7]
+        modes.sort(key=lambda mode: not found or mode != PS_MODE.get(found))
+        tied = demand("settings.outputs_per_string", ({PS_MODE: mode} for mode in modes))
+        return {"string_mask": (1 << int(outputs)) - 1, **shares, "strings": 6}, [tied]
+
+    @classmethod
+    def _make_safe(cls, setup: Setup, bits: Bits, found: Registers | None) -> Bits:
+        if found and (most_v := setup.settings.get("boost_max_v")):
+            bits = cls.MAP.bound_voltage(bits, found, "boost_voltage_v", most_v)
+        return bits if setup.control == "pwm" else override(bits, {PWM_DIRECT: 0})
+
+    def _refresh(self, *, status: bool = False) -> None:
+        before = self._registers.get(FAST.register)
+        super()._refresh(status=status)
+        # After a reset, an earlier status no longer tells that the boost runs.
+        self._touched |= before not in (None, self._registers[FAST.register]) and not status
+
+    def _refute(self) -> str:
+        return "03h reads FCh" if is_lp8551_id(self._registers[ID]) else ""
+
+    def _prove_identity(self) -> bool:
+        byte = self._registers[FAST.register]
+        # With nothing beside it, bit 7 could also be an LP8555's open string.
+        if byte & FAST.mask and (byte & 0x07 or self._proven):
+            return False
+        self._try_fast(reads_back=True)
+        return True
+
+    def _prepare_for(self, level: int) -> None:
+        # The register counts for nothing yet, and may hold any level.
+        if PWM_DIRECT.get(self._registers) and self.setup.control != "pwm":
+            self._write_register_level(level)
+
+    def _shown_level(self) -> int:
+        if self._running() and PWM_DIRECT.get(self._registers):
+            return round(self.ports.pwm.duty() * self.max_level) if self.ports.pwm else 0
+        return super()._shown_level()
+
+    def _write_power(self, level: int | None) -> bool:
         self._touched = True
-        super()._write_power(level)
+        return super()._write_power(level)
 
     def _blocks(self) -> Sequence[range]:
         if not self.setup.twelve_bit:
@@ -209,6 +279,8 @@ class LP8556(EightBitDriver):
         self._write(BRT12_LOW.register, level & 0xFF, high)
         if self._twelve_bits_work is None and level:
             self._registers.update(enumerate(self._i2c.read(BRT12_LOW.register, 2), 0x10))
+            if self._i2c.read(FAST.register, 1)[0] != self._registers[FAST.register]:
+                raise OSError(errno.EIO, "the chip was reset")  # which says nothing about 12 bits
             self._twelve_bits_work = self._fine_level() == level
             if not self._twelve_bits_work and BRT.get(self._registers) != self._coarse(level):
                 super()._write_register_level(level)
@@ -217,8 +289,37 @@ class LP8556(EightBitDriver):
         warnings = [reading.warning]
         if self.setup.twelve_bit and self._twelve_bits_work is False:
             warnings.append("the 12-bit registers do not read back, so levels have 8-bit steps")
-        if PWM_DIRECT.get(self._registers) and self.setup.control != "pwm":
-            warnings.append(
-                "PWM_DIRECT is set, so the chip ignores the level: set pwm_direct = false"
-            )
+        named_direct = self.setup.settings.get("pwm_direct")
+        raw_direct = self.setup.raw.get(PWM_DIRECT.register, 0) & PWM_DIRECT.mask
+        if (named_direct or raw_direct) and self.setup.control != "pwm":
+            warnings.append("PWM_DIRECT is configured but kept clear, or no level would act")
+        warnings += [self._missing_ok_bits(reading), self._tied_warning()]
         return reading._replace(warning="; ".join(filter(None, warnings)))
+
+    def _missing_ok_bits(self, reading: Reading) -> str:
+        status, now_s = self._registers.get(self.STATUS, 0xFF), self.ports.clock.now()
+        missing = [field.name for field in (VREF_OK, VBOOST_OK) if not status & field.mask]
+        lacks = missing and reading.level and not reading.halted_by
+        self._not_ok_since_s = min(self._not_ok_since_s, now_s) if lacks else math.inf
+        if now_s - self._not_ok_since_s < _OK_BITS_PATIENCE_S:
+            return ""
+        return f"the chip is on but lacks {' and '.join(missing)}, so the panel may be dim or dark"
+
+    def _tied_warning(self) -> str:
+        ties = _TIES.get(PS_MODE.get(self.found.registers)) if self.found else None
+        if not ties or tied_outputs.KEY in self.setup.settings:
+            return ""
+        output_ma = self.MAP.settings["current_ma"].read(self._registers, self.setup.settings)
+        driven = (1 << _OUTPUTS[PS_MODE.get(self._registers)]) - 1 & LED_EN.get(self._registers)
+
+        def string_current(count: int) -> str:
+            most = max((driven >> at & (1 << count) - 1).bit_count() for at in range(0, 6, count))
+            amount = (
+                f"{most * output_ma:.4g} mA" if is_number(output_ma) else f"{most}× the current"
+            )
+            return f"{amount} on {count} outputs"
+
+        return (
+            "the chip was found in a mode for tied outputs, where a string carries"
+            f" {' or '.join(map(string_current, ties))}: set outputs_per_string"
+        )

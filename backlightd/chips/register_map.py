@@ -4,8 +4,27 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from backlightd.chips.fields import Bits, Field, Registers, bits_of, merge, overlap
-from backlightd.chips.settings import Codes, Named, Setting, SettingError, Value, is_number
+from backlightd.chips.fields import (
+    Bits,
+    Field,
+    Registers,
+    bits_of,
+    changes,
+    merge,
+    overlap,
+    override,
+)
+from backlightd.chips.settings import (
+    TOLERANCE,
+    Codes,
+    Named,
+    Setting,
+    SettingError,
+    Table,
+    Value,
+    is_number,
+)
+from backlightd.chips.tied_outputs import per_string
 
 NEVER_WRITTEN = {
     0x71: "it controls the chip's factory trim",
@@ -56,12 +75,34 @@ class RegisterMap:
 
     def decode(self, registers: Registers, named: Named | None = None) -> dict[str, Value]:
         """Every setting that these registers tell. `named` supplies facts of the board."""
-        return {
+        values = {
             key: value
             for key, setting in self.settings.items()
             if all(field.register in registers for field in setting.fields)
             and (value := setting.read(registers, named or {})) is not None
         }
+        return per_string(values, named or {})
+
+    def settable_bits(self) -> dict[int, int]:
+        """By register, the bits that a configuration could name."""
+        bits = dict.fromkeys(self.raw, 0xFF)
+        for setting in self.settings.values():
+            for field in set(setting.fields).difference(self.run_time):
+                bits[field.register] = bits.get(field.register, 0) | field.mask
+        return bits
+
+    def bound_voltage(self, bits: Bits, found: Registers, key: str, most_v: Value) -> Bits:
+        """Hold the voltage `key` where it is or is to be, but at no more than `most_v`."""
+        setting, state = self.settings[key], {**found, **changes(bits, found)}
+        assert isinstance(setting, Table) and is_number(most_v)
+        field, *others = setting.fields
+        rest = tuple(other.get(state) for other in others)
+        fitting = [
+            codes[0]
+            for codes, volts in setting.rows.items()
+            if codes[1:] == rest and is_number(volts) and volts <= most_v * (1 + TOLERANCE)
+        ]
+        return override(bits, {field: min(field.get(state), max(fitting))})
 
     def stress(self, registers: Registers) -> list[float]:
         """Currents and voltages to compare between two states. Unknown counts as infinite."""

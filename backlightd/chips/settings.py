@@ -172,15 +172,18 @@ class Code(Setting):
 class BoardFact(Setting):
     """Something fitted on the board. It sets no bit, but other settings depend on it."""
 
-    def __init__(self, key: str, meaning: str, lowest: float, highest: float) -> None:
+    def __init__(
+        self, key: str, meaning: str, lowest: float, highest: float, *, whole: bool = False
+    ) -> None:
         super().__init__(key, meaning, [])
-        self._lowest, self._highest = lowest, highest
+        self._lowest, self._highest, self._whole = lowest, highest, whole
 
     def allowed(self) -> str:
         return f"{self._lowest:g} to {self._highest:g}"
 
     def candidates(self, value: Value, named: Named, found: Registers | None) -> list[Codes]:
-        if not is_number(value) or not self._lowest <= value <= self._highest:
+        fraction = self._whole and type(value) is not int
+        if fraction or not is_number(value) or not self._lowest <= value <= self._highest:
             raise self.refuse(value)
         return [{}]
 

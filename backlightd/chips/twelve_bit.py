@@ -2,9 +2,10 @@
 
 from typing import ClassVar
 
-from backlightd.chips.driver import Setup
+from backlightd.chips.driver import Ports, Reading, Setup
 from backlightd.chips.fields import Field, bit
 from backlightd.chips.i2c_driver import I2cDriver
+from backlightd.chips.identity import WrongChip, looks_like
 from backlightd.chips.register_map import Demand, demand
 from backlightd.chips.settings import choice, flag
 
@@ -36,13 +37,19 @@ class TwelveBitDriver(I2cDriver):
     PWM_INPUT_HZ = (75, 50_000)
     ON = ON
     MODE = (BRTMODE, RELOAD)
+    CONTROL_BITS = (BRTMODE,)
     STATUS = 0x01
+    SHORTEST_PULSE_S = 100e-9  # the LP8555's; assumed for the LP8557
     LOCKED_WHILE_ON = range(0x10, 0x100)
     ACTS_ONLY_AT_START = RELOAD
 
+    def __init__(self, setup: Setup, ports: Ports) -> None:
+        super().__init__(setup, ports)
+        self._proven = False
+
     @classmethod
     def levels(cls, setup: Setup) -> tuple[int, int]:
-        return 1, 4095
+        return cls.fit_pulse(setup, 1) if setup.control == "pwm" else 1, 4095
 
     @classmethod
     def _demands(cls, setup: Setup) -> list[Demand]:
@@ -50,8 +57,28 @@ class TwelveBitDriver(I2cDriver):
         return [demand("control", ({BRTMODE: mode, RELOAD: 0} for mode in _MODES[setup.control]))]
 
     def _refute(self) -> str:
-        # The low half of 03h is reserved here, and our level writes would hit an LP8551's 04h.
-        return "03h reads FCh, the ID of an LP8550 or LP8551" if self._registers[3] == 0xFC else ""
+        # On the 8-bit chips these are the level and an ID, and our level would force the outputs on.
+        for register, reserved in ((ON.register, 0x78), (BRT_LOW.register, 0x0F)):
+            if self._registers[register] & reserved:
+                return f"{register:02X}h reads {self._registers[register]:02X}h"
+        return ""
+
+    def _prove_identity(self) -> bool:
+        """Only a chip with nothing in its configuration is in doubt. 03h alone changes no light."""
+        if self._proven or any(self._registers[register] for register in range(0x12, 0x16)):
+            return False
+        found = self._registers[BRT_LOW.register]
+        self._write(BRT_LOW.register, found ^ 0x10)
+        if self._i2c.read(BRT_LOW.register, 1)[0] != found ^ 0x10:
+            raise WrongChip(self.NAME, "03h takes no write", looks_like(self._i2c))
+        self._write(BRT_LOW.register, found)
+        self._proven = True
+        return True
+
+    def _describe(self, reading: Reading) -> Reading:
+        # Over-current does not stop these chips.
+        open_stops = frozenset() if AUTO.get(self._registers) else frozenset({"led-open"})
+        return reading._replace(stopping_faults=open_stops)
 
     def _power_byte(self, level: int | None) -> int:
         return RESET.put(super()._power_byte(level), 0)

@@ -4,7 +4,7 @@ from backlightd.chips import CHIPS, driver_class
 from backlightd.chips.driver import Driver
 from backlightd.chips.settings import SettingError, Value
 from backlightd.config import thermal, wiring
-from backlightd.config.model import DeviceConfig
+from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.config.table import Table, parse_number, printable
 from backlightd.policy.behaviour import AT_SHUTDOWN, Behaviour
 
@@ -41,11 +41,15 @@ def read_device(name: str, table: Table) -> DeviceConfig:
 
     heat = table.table("thermal")
     sensor, rules = thermal.read_thermal(heat, driver, connections.simulate)
+    if setup.pins_only and sensor == CHIP_SENSOR:
+        raise heat.error("sensor", "the chip's own needs its I2C bus. Name another, or add `i2c`")
     lowest, highest = driver.levels(setup)
+    # An LP855x's lowest level depends on the PWM's frequency, so it is no error to name a lower one.
+    least = 1 if driver.ADDRESSES else lowest
     visible = max(lowest, round(highest / 128))
     default = Behaviour(visible)
     behaviour = Behaviour(
-        min_level=table.integer("min_brightness", lowest, highest - 1, visible),
+        min_level=max(lowest, table.integer("min_brightness", least, highest - 1, visible)),
         initial_percent=table.number("initial_percent", 0, 100, default.initial_percent),
         ramp_s=table.number("ramp_ms", 0, 3_600_000, default.ramp_s * 1000) / 1000,
         poll_s=table.number("poll_ms", 10, 3_600_000, default.poll_s * 1000) / 1000,

@@ -36,9 +36,11 @@ def read_wiring(table: Table, driver: type[Driver]) -> tuple[Wiring, Setup]:
         "control", driver.CONTROLS, "easyscale" if one_wire else driver.CONTROLS[0]
     )
     simulate = table.flag("simulate")
+    needs_bus = bool(driver.ADDRESSES) and not simulate
+    pins_only = needs_bus and control == "pwm" and "i2c" not in table
     wiring = Wiring(
         simulate=simulate,
-        i2c=_bus(table) if "i2c" in table or (driver.ADDRESSES and not simulate) else None,
+        i2c=_bus(table) if "i2c" in table or (needs_bus and not pins_only) else None,
         enable_gpio=_gpio(table, "enable_gpio", "open_drain"),
         fault_gpio=_gpio(table, "fault_gpio"),
         pwm=_pwm(table, driver),
@@ -52,7 +54,12 @@ def read_wiring(table: Table, driver: type[Driver]) -> tuple[Wiring, Setup]:
         enable_delay_s=table.number("enable_delay_ms", 0, 500, Setup().enable_delay_s * 1000)
         / 1000,
         open_drain=table.table("enable_gpio").flag("open_drain"),
+        pwm_hz=wiring.pwm.frequency_hz if wiring.pwm else Setup().pwm_hz,
+        pins_only=pins_only,
     )
+    for key in ("address", "fault_gpio", "settings", "registers"):
+        if pins_only and key in table:
+            raise table.error(key, "needs the chip's I2C bus. Remove it, or add `i2c`")
     _check(table, driver, wiring, setup)
     _check_easyscale(table, driver, wiring, setup)
     return wiring, setup

@@ -3,6 +3,7 @@
 Attributes may be read from any thread. Methods run on the event loop.
 """
 
+import logging
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -26,6 +27,8 @@ LONGEST_FADE_S = 3600
 # Well above the longest honest job, an EasyScale entry with its retries.
 LATEST_POLL_S = 5.0
 
+log = logging.getLogger(__name__)
+
 
 class Request(NamedTuple):
     level: int
@@ -44,26 +47,28 @@ class Controller:
         scheduler: Scheduler,
         sensor: Sensor | None = None,
         saved: Saved | None = None,
+        spare_worker: Callable[[], Worker] | None = None,
     ) -> None:
-        self.name, self.chip, self.max_level = name, driver.NAME, driver.max_level
+        self.name, self.chip, self.max_level = name, driver.name, driver.max_level
         self.behaviour = behaviour
         self.sysfs_parent: Callable[[], str] = str  # the hardware's own folder, once known
         self.last_request: Request | None = None
-        self._link = Link(self, driver, worker, scheduler)
+        self._link = Link(self, driver, worker, spare_worker or (lambda: worker), scheduler)
         self._heat = Heat(name, scheduler, self._take_stock)
         self._heat.configure(behaviour, sensor)
-        self._faults = FaultWatch(name, scheduler, driver.DEBOUNCED_FAULTS)
+        self._faults = FaultWatch(name, scheduler, driver)
         self.fault_log = self._faults.log
         self._scheduler = scheduler
         self._rescaled = bool(saved and saved.max_level != self.max_level)
         self._saved = saved = saved and saved.scaled(self.max_level)
-        self._found = saved and saved.found
+        self._found = driver.found = saved.found if saved else None
         self._chosen = bool(saved and saved.chosen)
         self._visible_level = saved.visible_level if saved else 0
         self._output = Output(driver.lowest_level, self.max_level, self._level_when_dark())
         self._output.powered = saved.powered if saved else True
         self._listeners: list[Callable[[Controller], None]] = []
         self._poll_timer: Timer | None = None
+        self._warned = ""
         self._polls_owed = 0  # asked for since one last completed or failed
         self._frame_timer: Timer | None = None
         self._phase = Phase.STARTING
@@ -78,7 +83,13 @@ class Controller:
 
     @property
     def actual(self) -> int:
-        return 0 if self._link.problem else self._link.shown_level
+        link = self._link
+        if not self.offline:
+            return 0 if link.reading.halted_by else link.shown_level
+        # A chip that does not acknowledge most likely has no power. But where the light ought to
+        # have gone down, 0 would pass for a confirmation.
+        overdue = self.wants_dark() or self.limit < self.max_level
+        return 0 if link.unanswering and not overdue else link.shown_level
 
     @property
     def powered(self) -> bool:
@@ -123,7 +134,34 @@ class Controller:
 
     @property
     def limit_reason(self) -> str:
+        if self.limit < self._heat.limit(self.max_level):
+            return "the boost is at its current limit"
         return self._heat.reason
+
+    @property
+    def unreported_faults(self) -> str:
+        return self._link.driver.unreported
+
+    @property
+    def kept_from_firmware(self) -> Mapping[int, tuple[int, int]]:
+        """By register, a mask and its value."""
+        return self._link.reading.kept
+
+    @property
+    def limited_by(self) -> str:
+        """What keeps the light under the requested level, in words."""
+        state, halted_by = self.state[0], self._link.reading.halted_by
+        if state != "online":
+            return f"the device is {state}"
+        if not self.powered or self._output.asleep:
+            return "the system is asleep" if self.powered else "switched off"
+        if halted_by:
+            return f"the chip is dark by itself: {' and '.join(sorted(halted_by))}"
+        if self.limit < self.requested:
+            return f"thermal limit {self.limit}, {self.limit_reason}"
+        if self._link.driver.nearest_level(self.requested) < self.requested:
+            return "the PWM pin's pulses would be too short"
+        return self._derating()
 
     @property
     def offline(self) -> bool:
@@ -136,7 +174,9 @@ class Controller:
             return "offline", self._link.problem
         if reason := self._faults.lockout_reason:
             return "locked-out", reason
-        return "online", self._link.reading.warning
+        reading = self._link.reading
+        halted = reading.halted_by and f"dark by itself: {' and '.join(sorted(reading.halted_by))}"
+        return "online", "; ".join(filter(None, [halted or self._derating(), reading.warning]))
 
     def to_save(self) -> Saved | None:
         if not (self._adopted or self.last_request or self._power_requested):
@@ -211,10 +251,11 @@ class Controller:
             self._update(done)
 
     def clear_faults(self, done: Reply | None = None) -> None:
-        self._faults.end_lockout()
+        self._faults.forget()
         self._heat.forget_shutdowns()
         self._output.locked_out = False
         self._follow_heat()
+        self._link.recover()
         self._update(done)
 
     def read_chip(self, done: Reply) -> None:
@@ -277,7 +318,12 @@ class Controller:
 
     def wanted_level(self) -> int | None:
         level = self._output.level(self._link.shown_level, self._scheduler.time())
-        return 0 if level and self._heat.awaits_chip else level
+        return level and (0 if self._heat.awaits_chip else self._link.driver.nearest_level(level))
+
+    def wants_dark(self) -> bool:
+        output = self._output
+        dark = output.asleep or output.locked_out or not (output.powered and output.requested)
+        return self._phase is not Phase.STARTING and (dark or not self.limit)
 
     def may_write(self) -> bool:
         return self._phase is Phase.RUNNING
@@ -290,8 +336,11 @@ class Controller:
         self._found = self._found or reading.found or Found(reading.level / self.max_level)
         if poll:
             self._polls_owed = 0
+        if reading.warning and reading.warning != self._warned:
+            self._warned = reading.warning
+            log.warning("%s: %s", self.name, reading.warning)
         self._heat.chip_read(reading.temperature_raw)
-        raised = self._faults.follow(reading, poll=poll)
+        raised = self._faults.follow(reading, self.behaviour, poll=poll)
         self._output.locked_out = bool(self._faults.lockout_reason)
         if "thermal-shutdown" in reading.faults:
             self._heat.shutdown(
@@ -316,6 +365,15 @@ class Controller:
             return LockedOut(f"{self.name} is locked out: {reason}")
         return self._link.offline() if state == "offline" else None
 
+    def _derating(self) -> str:
+        reading, behaviour = self._link.reading, self.behaviour
+        if reading.temperature_raw is None or not reading.level:
+            return ""
+        chip_c = reading.temperature_raw * behaviour.chip_scale_c + behaviour.chip_offset_c
+        if chip_c <= reading.derates_above_c:
+            return ""
+        return f"the chip dims itself above {reading.derates_above_c:g} °C, by our estimate"
+
     def _level_when_dark(self) -> int:
         if self._saved is None:
             return self.scale.level(self.behaviour.initial_percent)
@@ -331,7 +389,7 @@ class Controller:
             return None
         # The firmware's mode could light the panel, which a short or the heat forbids.
         if wanted == "off" or self._output.locked_out or not self.limit:
-            return partial(driver.apply, None)
+            return driver.switch_off
         return self._found and partial(driver.hand_back, self._found, self.limit)
 
     def _adopt(self) -> None:
@@ -360,7 +418,7 @@ class Controller:
         self._update(started)
 
     def _follow_heat(self) -> None:
-        limit = self._heat.limit(self.max_level)
+        limit = min(self._heat.limit(self.max_level), self._faults.limit(self.behaviour.min_level))
         self._output.set_limit(limit, self._link.shown_level, self._scheduler.time())
 
     def _schedule_poll(self) -> None:

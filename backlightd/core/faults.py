@@ -3,11 +3,12 @@
 import logging
 import math
 import time
-from collections.abc import Set
 
-from backlightd.chips.driver import Reading
+from backlightd.chips.driver import Driver, Reading
 from backlightd.core.worker import Scheduler
+from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.faults import ADVICE, FaultLog, Lockout
+from backlightd.policy.load import LoadCap
 
 _PIN_REST_S = 0.1
 
@@ -15,8 +16,10 @@ log = logging.getLogger(__name__)
 
 
 class FaultWatch:
-    def __init__(self, name: str, scheduler: Scheduler, debounced: Set[str]) -> None:
-        self.log = FaultLog(debounced)
+    def __init__(self, name: str, scheduler: Scheduler, driver: Driver) -> None:
+        self.log = FaultLog(driver.DEBOUNCED_FAULTS)
+        self._limiting, self._max_level = driver.LIMITING_FAULTS, driver.max_level
+        self._load = LoadCap()
         self._name, self._scheduler = name, scheduler
         self._lockout = Lockout()
         self._pin_s = -math.inf
@@ -31,21 +34,30 @@ class FaultWatch:
             f" after {self._lockout.pause_s / 60:g} min, or on `backlightctl faults --clear`"
         )
 
-    def end_lockout(self) -> None:
-        self._lockout = Lockout()
+    def limit(self, min_level: int) -> int:
+        """The most light that the boost can carry."""
+        return max(min_level, int(self._load.fraction * self._max_level))
 
-    def follow(self, reading: Reading, *, poll: bool) -> list[str]:
+    def forget(self) -> None:
+        self._lockout, self._load = Lockout(), LoadCap()
+
+    def follow(self, reading: Reading, behaviour: Behaviour, *, poll: bool) -> list[str]:
         """Returns the faults newly raised."""
         locked_by = self._lockout.faults
         # In standby the chip cannot see the fault that locked it out, but it is still there.
         raised = self.log.update(reading.faults | locked_by, time.time_ns() // 1000, poll=poll)
         for fault in raised:
             log.warning("%s: fault %s. %s", self._name, fault, ADVICE[fault])
-        if poll:
-            stopping = reading.stopping_faults.intersection(self.log.present)
-            self._lockout.poll(stopping, self._scheduler.time())
-            if self._lockout.faults and not locked_by:
-                log.error("%s: locked out: %s", self._name, self.lockout_reason)
+        now_s = self._scheduler.time()
+        self._lockout.update(reading.stopping_faults & reading.faults, now_s, behaviour.poll_s)
+        if poll and self._limiting:
+            limiting = self._limiting.intersection(() if locked_by else self.log.present)
+            lit, floor = reading.level / self._max_level, behaviour.min_level / self._max_level
+            self._load.update(bool(limiting), lit, floor, now_s)
+            if self._load.hopeless:
+                self._lockout.lock(limiting, now_s)
+        if self._lockout.faults and not locked_by:
+            log.error("%s: locked out: %s", self._name, self.lockout_reason)
         return raised
 
     def heed_pin(self) -> bool:

@@ -1,5 +1,6 @@
 """The conversation with one chip: only the latest level waits, and failures are retried."""
 
+import errno
 import logging
 from collections.abc import Callable
 from functools import partial
@@ -8,6 +9,7 @@ from typing import Protocol
 from backlightd.chips.driver import ChipError, Driver, Reading, Setup
 from backlightd.core.callers import Callers, answer
 from backlightd.core.errors import Offline, Reply
+from backlightd.core.fallback import Fallback
 from backlightd.core.link_state import (
     HOLDS_LEVEL,
     TRANSITIONS,
@@ -25,6 +27,7 @@ from backlightd.core.worker import Channel, Scheduler, Timer, Worker
 HANG_S = 1.0
 FIRST_RETRY_S = 0.05
 LONGEST_RETRY_S = 2.0
+_NOT_ACKNOWLEDGED = (errno.ENXIO, errno.EREMOTEIO)
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +39,8 @@ class Owner(Protocol):
     def limit(self) -> int: ...
 
     def wanted_level(self) -> int | None: ...
+
+    def wants_dark(self) -> bool: ...
 
     def may_write(self) -> bool: ...
 
@@ -49,15 +54,24 @@ class Owner(Protocol):
 
 
 class Link:
-    def __init__(self, owner: Owner, driver: Driver, worker: Worker, scheduler: Scheduler) -> None:
+    def __init__(
+        self,
+        owner: Owner,
+        driver: Driver,
+        worker: Worker,
+        spare_worker: Callable[[], Worker],
+        scheduler: Scheduler,
+    ) -> None:
         self.driver, self._setup = driver, driver.setup
         self.state = State.SEARCHING
         self.problem = ""  # why it is offline, from a failure until the next write
         self.reading = Reading(level=0, intact=False)
-        self.shown_level = 0  # also while that is unknown
+        self.shown_level = 0  # as last known
+        self.unanswering = False  # the last failure was that of a chip with no power
         self._owner, self._scheduler = owner, scheduler
         self._channel = Channel(worker, scheduler, HANG_S, self._hung)
         self._callers = Callers()
+        self._fallback = Fallback(driver, worker, spare_worker, self._fell_back)
         self._chores: list[Callable[[], None]] = []
         self._due = Due.NOTHING
         self._last_job: Job | None = None
@@ -80,6 +94,8 @@ class Link:
 
     def sync(self, reply: Reply | None = None) -> None:
         """Bring the chip to the owner's level; reply once it has that one or a later one."""
+        if self.problem:
+            self._fall_back()
         self._wait_for(Job.WRITE, reply)
         self._start_next_job()
 
@@ -105,6 +121,9 @@ class Link:
             self._restart_after(partial(self.driver.retune, setup))
         else:  # trying stuck bits again could take a standby
             self.look()
+
+    def recover(self) -> None:
+        self._restart_after(self.driver.recover)
 
     def reopen(self, close: Callable[[], None]) -> None:
         """Close a port, on the worker, and look for the chip anew."""
@@ -175,9 +194,11 @@ class Link:
         self._last_job, self.reading = Job.READ, result
         if not (result.intact and self.state in WRITABLE):
             self.shown_level = result.level
-        # Only polls start repairs: a chip that never holds must not be rewritten in a tight loop.
+        if result.look_again_s:
+            self._look_after(result.look_again_s)
+        # Other repairs wait for a poll: a chip that never holds must not be rewritten in a loop.
         verdict = Event.READ_INTACT if result.intact else Event.READ_CHANGED
-        self._move(verdict if poll else Event.READ)
+        self._move(verdict if poll or result.excess else Event.READ)
         served = self._callers.take_served()  # before the owner can start the next job
         self._owner.chip_read(result, poll=poll)
         self._finish_job(served)
@@ -206,9 +227,11 @@ class Link:
 
     def _hung(self) -> None:
         problem = f"a transfer has hung for {HANG_S:g} s. Check the bus for a stuck line"
+        self.unanswering = False
         self._go_offline(Event.FAILED, problem)
 
     def _failed(self, error: Exception) -> None:
+        self.unanswering = getattr(error, "errno", 0) in _NOT_ACKNOWLEDGED
         if isinstance(error, ChipError):
             self._go_offline(Event.REFUSED, str(error))
         elif isinstance(error, OSError):
@@ -218,12 +241,7 @@ class Link:
         self._owner.link_failed()
         if self.state is State.STOPPED:
             return
-        # Not at the first failures: a passing NACK must not blink.
-        if self._retry_s == LONGEST_RETRY_S and self._owner.limit < self.driver.max_level:
-            dim = partial(self.driver.dim_while_offline, self._owner.limit)
-            self._channel.worker.submit(dim, lambda _: None)
-        self._cancel_retry()
-        self._retry = self._scheduler.call_at(self._scheduler.time() + self._retry_s, self._try)
+        self._look_after(self._retry_s)
         self._retry_s = min(LONGEST_RETRY_S, self._retry_s * 2)
         self._start_next_job()
 
@@ -231,9 +249,30 @@ class Link:
         if not self.problem:
             log.error("%s: offline: %s", self._owner.name, problem)
         self._move(event)
-        self.problem, self.shown_level, self._due = problem, 0, Due.NOTHING
+        self.problem, self._due = problem, Due.NOTHING
+        self._fallback.forget()
+        self._fall_back()
         answer(self._callers.take_all(), self.offline())
         self._owner.link_changed()
+
+    def _fall_back(self) -> None:
+        if self.state not in (State.OFFLINE, State.REFUSED):
+            return
+        # A limit waits: it may only be the fail-safe for a passing NACK, which must not blink.
+        lasting = self._retry_s == LONGEST_RETRY_S or self.hung
+        ceiling = self._owner.limit if lasting else self.driver.max_level
+        ceiling = 0 if self._owner.wants_dark() else ceiling
+        self._fallback.enforce(self.shown_level, ceiling, hung=self.hung)
+
+    def _fell_back(self, shown_level: int) -> None:
+        if self.state in (State.OFFLINE, State.REFUSED):
+            self.shown_level = min(self.shown_level, shown_level)
+            self._fall_back()
+            self._owner.link_changed()
+
+    def _look_after(self, delay_s: float) -> None:
+        self._cancel_retry()
+        self._retry = self._scheduler.call_at(self._scheduler.time() + delay_s, self._try)
 
     def _try(self) -> None:
         self._look_soon()

@@ -63,7 +63,7 @@ class Saver:
     def _would_mislead(self, saved: Saved) -> bool:
         """Whether a restart would now go wrong. A lit chip tells its own level, so that can wait."""
         noted = self._noted
-        if noted is None:
+        if noted is None or noted.found != saved.found:
             return True
         if self._memory.note:
             alike = (noted.dark, noted.chosen) == (saved.dark, saved.chosen)

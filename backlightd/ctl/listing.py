@@ -14,6 +14,8 @@ def print_registers(registers: Sequence[DecodedRegister]) -> None:
         title = paint(f"{register.address:02X}h = {register.value:02X}h  {register.name}", "bold")
         if register.configured is not None:
             title += paint(f"  * configured: {register.configured:02X}h", "yellow")
+        if register.firmware_bits and not register.fields:
+            title += "  f"
         print(title)
         for field in register.fields:
             _print_field(field)
@@ -24,7 +26,8 @@ def print_registers(registers: Sequence[DecodedRegister]) -> None:
 
 def _print_field(field: DecodedField) -> None:
     differs = field.configured is not None
-    margin = f"{'*' if differs else ' '} {field.bits:>3}  {field.name:<23}{field.code:>5}"
+    mark = "*" if differs else "f" if field.from_firmware else " "
+    margin = f"{mark} {field.bits:>3}  {field.name:<23}{field.code:>5}"
     for meaning in field.meanings or [""]:
         line = (margin.ljust(_MEANING_COLUMN) + meaning).rstrip()
         print(paint(line, "red") if meaning.startswith("FAULT") else line)
@@ -42,6 +45,7 @@ def as_json(registers: Sequence[DecodedRegister]) -> list[dict[str, Any]]:
             "Value": register.value,
             "Configured": register.configured,
             "ReservedBits": register.reserved,
+            "FirmwareBits": register.firmware_bits,
             "Fields": [
                 {
                     "Name": field.name,
@@ -49,6 +53,7 @@ def as_json(registers: Sequence[DecodedRegister]) -> list[dict[str, Any]]:
                     "Code": field.code,
                     "Meanings": field.meanings,
                     "Configured": field.configured,
+                    "FromFirmware": field.from_firmware,
                 }
                 for field in register.fields
             ],

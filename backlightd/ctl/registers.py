@@ -10,7 +10,7 @@ from typing import NamedTuple
 from backlightd.bringup import InputError, decode, i2cdump
 from backlightd.chips import CHIPS, driver_class
 from backlightd.chips.driver import Setup
-from backlightd.chips.fields import Registers
+from backlightd.chips.fields import Bits, Registers
 from backlightd.chips.lp8555 import ALTID
 from backlightd.config import text
 from backlightd.config.model import ConfigError
@@ -25,6 +25,7 @@ class Snapshot(NamedTuple):
     chip: str
     registers: Registers
     setup: Setup | None
+    firmware: Bits = {}  # noqa: RUF012
 
 
 def registers(arguments: Namespace) -> None:
@@ -76,20 +77,22 @@ async def _from_daemon(arguments: Namespace) -> Snapshot:
     client = await Client.open(arguments.bus, arguments.device)
     name, chip = client.device["Name"], client.device["Chip"]
     (found,) = await client.call("GetRegisters")
+    firmware = {r: (mask, value) for r, mask, value in (await client.call("GetFirmwareBits"))[0]}
     if arguments.config:
-        return Snapshot(name, chip, found, _configuration(arguments.config, name, chip)[2])
+        setup = _configuration(arguments.config, name, chip)[2]
+        return Snapshot(name, chip, found, setup, firmware)
     settings, raw = await client.call("GetConfiguration")
     # The bus does not tell the address, but a valid configuration agrees with its own ALTID.
     address = 0x2E if ALTID.register in raw and ALTID.get(raw) else 0x2C
     setup = Setup(client.device["Control"], address, settings=unwrap(settings), raw=raw)
-    return Snapshot(name, chip, found, setup)
+    return Snapshot(name, chip, found, setup, firmware)
 
 
 def _show(snapshot: Snapshot, json: bool) -> None:
-    name, chip, found, setup = snapshot
+    name, chip, found, setup, firmware = snapshot
     driver, named = driver_class(chip), setup.settings if setup else {}
     differing = decode.wanted(driver, setup, found) if setup else {}
-    decoded = decode.decode(driver, found, named, differing)
+    decoded = decode.decode(driver, found, named, differing, firmware)
     faults = decode.faults(driver, found)
     missing = sorted(driver.MAP.names.keys() - found.keys())
     if json:
@@ -108,6 +111,8 @@ def _show(snapshot: Snapshot, json: bool) -> None:
     print(f"{name}: {chip.upper()}\n" if name else f"{chip.upper()}\n")
     listing.print_registers(decoded)
     print()
+    if firmware:
+        print("f Set up by the firmware, and kept since the configuration is silent on it.")
     if missing:
         print(textwrap.fill(f"Not read: {_listed(missing)}", 100, subsequent_indent="  "))
     if faults:

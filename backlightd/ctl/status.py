@@ -17,14 +17,12 @@ _STATE_COLOURS = {"online": "green", "offline": "red", "locked-out": "red"}
 def difference(device: Properties) -> str:
     """Why the light is not at the requested level, or ""."""
     requested, actual = device["Brightness"], device["ActualBrightness"]
+    if device["State"] == "offline" and actual:
+        return "the device is offline; this is the last level known"
     if actual == requested:
         return ""
-    if device["State"] != "online":
-        return f"the device is {device['State']}"
-    if not device["Powered"]:
-        return "switched off"
-    if device["ThermalLimit"] < requested:
-        return f"thermal limit {device['ThermalLimit']}, {device['ThermalReason']}"
+    if why := device.get("LimitedBy"):  # an upgrade leaves the old daemon running for a moment
+        return str(why)
     if requested < actual <= device["MinBrightness"]:
         return "the chip can go no lower"
     return "fading"
@@ -66,6 +64,8 @@ def _show(device: Properties) -> None:
         ("temperature", _temperature(device)),
     ]
     faults = [f"{paint(fault, 'red')}: {ADVICE.get(fault, '')}" for fault in device["Faults"]]
+    if unreported := device.get("UnreportedFaults"):
+        faults.append(f"{'' if faults else 'none seen, but '}{unreported}")
     rows += [("faults", line) for line in faults or ["none"]]
     for label, text in rows:
         print(f"  {label:<12} {text}")

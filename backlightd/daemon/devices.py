@@ -3,10 +3,10 @@
 import asyncio
 import contextlib
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from backlightd.chips import driver_class
+from backlightd.chips import build_driver
 from backlightd.chips.settings import SettingError
 from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR, ConfigError, DeviceConfig
 from backlightd.core.controller import Controller
@@ -44,6 +44,7 @@ class Device:
         config: DeviceConfig,
         bus: ThreadWorker,
         disk: ThreadWorker,
+        spare: Callable[[], ThreadWorker],
         places: Places,
         inherited: Saved | None,
     ) -> None:
@@ -56,9 +57,10 @@ class Device:
         memory = Memory(places, name, _chip_identity(config))
         self.controller = Controller(
             config.name,
-            driver_class(config.chip)(config.setup, self.hardware.ports),
+            build_driver(config.chip, config.setup, self.hardware.ports),
             config.behaviour,
             worker=bus,
+            spare_worker=spare,
             scheduler=self._loop,
             sensor=self._sensor,
             saved=inherited or memory.recall(config.behaviour.restore),
@@ -115,6 +117,7 @@ class Devices:
         self._places = places
         self._loop = asyncio.get_running_loop()
         self._disk = ThreadWorker(self._loop, "disk")
+        self._spare = cache(partial(ThreadWorker, self._loop, "pins"))  # for when a bus hangs
         self._buses: dict[str, ThreadWorker] = {}
         self._asleep = False
 
@@ -175,7 +178,7 @@ class Devices:
         inherited = old.controller.to_save() if old and same_panel else None
         if old and inherited and _chip_identity(old.config) != _chip_identity(config):
             inherited = inherited._replace(found=None)
-        device = Device(config, self._buses[key], self._disk, self._places, inherited)
+        device = Device(config, self._buses[key], self._disk, self._spare, self._places, inherited)
         if old and not old.controller.powered:
             device.controller.request_power(False)
         if self._asleep:

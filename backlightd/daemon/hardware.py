@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from backlightd.chips.driver import Ports
 from backlightd.chips.settings import is_number
+from backlightd.chips.tied_outputs import tied
 from backlightd.config.model import DeviceConfig
 from backlightd.linux import gpio_store
 from backlightd.ports import Clock
@@ -80,6 +81,7 @@ class Hardware:
         chip = self.simulator = sim.create(
             config.chip, clock, address=setup.address, iset_kohm=kohm if is_number(kohm) else None
         )
+        chip.pwm_hz, chip.outputs_per_string = setup.pwm_hz, tied(setup.settings)
         # The port's duty is that at the chip's pin, so `inverted` and its inverter cancel out.
         ours = setup.control == "pwm" or wiring.pwm is not None
         if setup.control == "register+pwm" and not ours:

@@ -89,6 +89,12 @@ DEVICE = Interface(
         ),
         "GetRegisters": Method(_get_registers, gives={"registers": "a{yy}"}, reads_chip=True),
         "GetSettings": Method(_get_settings, gives={"settings": "a{sv}"}, reads_chip=True),
+        "GetFirmwareBits": Method(
+            lambda light, call: call.reply(
+                [[register, *bits] for register, bits in sorted(light.kept_from_firmware.items())]
+            ),
+            gives={"bits": "a(yyy)"},
+        ),
         "GetConfiguration": Method(
             _get_configuration, gives={"settings": "a{sv}", "registers": "a{yy}"}
         ),
@@ -102,6 +108,7 @@ DEVICE = Interface(
         "Brightness": Property("u", lambda light: light.requested),
         "Percent": Property("d", lambda light: light.scale.percent(light.requested)),
         "ActualBrightness": Property("u", lambda light: light.actual),
+        "LimitedBy": Property("s", lambda light: clean(light.limited_by)),
         "Powered": Property("b", lambda light: light.powered),
         "State": Property("s", lambda light: light.state[0]),
         "StateReason": Property("s", lambda light: clean(light.state[1])),
@@ -110,6 +117,7 @@ DEVICE = Interface(
         "ThermalLimit": Property("u", lambda light: light.limit),
         "ThermalReason": Property("s", lambda light: clean(light.limit_reason)),
         "Faults": Property("as", lambda light: list(light.faults)),
+        "UnreportedFaults": Property("s", lambda light: light.unreported_faults),
     },
     signals={
         "BrightnessChanged": {"level": "u", "cause": "s", "sender": "s"},

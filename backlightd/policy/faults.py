@@ -1,5 +1,6 @@
 """Fault episodes, their log, and the decision to lock a device out."""
 
+from collections import deque
 from collections.abc import Set
 from typing import NamedTuple
 
@@ -13,7 +14,8 @@ ADVICE = {
     "under-voltage": "The chip's supply dipped. Check the supply, and the uvlo_v setting.",
 }  # fmt: skip
 
-POLLS_TO_LOCK_OUT = 3
+# So many restarts within so many seconds lock out. A slow poll widens the window to fit them.
+RESTART_WINDOWS_S = {3: 10.0, 5: 600.0}
 FIRST_PAUSE_S = 60.0
 PAUSE_GROWTH = 4
 LONGEST_PAUSE_S = 6 * 3600.0
@@ -65,18 +67,29 @@ class Lockout:
     def __init__(self) -> None:
         self.faults: frozenset[str] = frozenset()  # those that locked it out
         self.pause_s = 0.0
-        self._polls = 0
+        self._restarts_s: deque[float] = deque(maxlen=max(RESTART_WINDOWS_S))
         self._retry_s = 0.0
 
-    def poll(self, stopping: Set[str], now_s: float) -> None:
-        """`stopping` are the faults of this poll that take the light down."""
+    def update(self, stopping: Set[str], now_s: float, poll_s: float) -> None:
+        """`stopping` are the faults into which this read has restarted the boost.
+
+        They are counted in time and not in polls, since a short takes a while to show again.
+        """
         if self.faults:
             if now_s >= self._retry_s:
                 self.faults = frozenset()
-            return
-        self._polls = self._polls + 1 if stopping else 0
-        if self._polls >= POLLS_TO_LOCK_OUT:
-            relapse = self.pause_s and now_s - self._retry_s < HEALTHY_AFTER_S
-            grown_s = min(LONGEST_PAUSE_S, self.pause_s * PAUSE_GROWTH)
-            self.pause_s = grown_s if relapse else FIRST_PAUSE_S
-            self.faults, self._polls, self._retry_s = frozenset(stopping), 0, now_s + self.pause_s
+        elif stopping:
+            self._restarts_s.append(now_s)
+            if any(
+                count <= len(self._restarts_s)
+                and now_s - self._restarts_s[-count] <= max(window_s, count * poll_s)
+                for count, window_s in RESTART_WINDOWS_S.items()
+            ):
+                self.lock(stopping, now_s)
+
+    def lock(self, faults: Set[str], now_s: float) -> None:
+        relapse = self.pause_s and now_s - self._retry_s < HEALTHY_AFTER_S
+        grown_s = min(LONGEST_PAUSE_S, self.pause_s * PAUSE_GROWTH)
+        self.pause_s = grown_s if relapse else FIRST_PAUSE_S
+        self.faults, self._retry_s = frozenset(faults), now_s + self.pause_s
+        self._restarts_s.clear()

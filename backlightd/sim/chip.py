@@ -31,6 +31,8 @@ class SimulatedChip(ABC):
         self.enable: Pin = _EnableInput(self)
         self.on_change: Callable[[], None] | None = None
         self.on_fault_pin: Callable[[], None] | None = None
+        self.pwm_hz = 0  # of the signal on the PWM pin; with 0, pulses are ideal and come at once
+        self.outputs_per_string = 1  # how the board ties them, counted from the first
         self._clock = clock
         self._lock = threading.RLock()
         self._now_s = clock.now()
@@ -97,10 +99,25 @@ class SimulatedChip(ABC):
             return self._light(settled=True)
 
     def current_ma(self) -> float:
-        """The full-scale current of one string, lit or not. NaN where unknown."""
+        """The full-scale current of the most loaded string, lit or not. NaN where unknown."""
         with self._lock:
             self._catch_up()
-            return self._current_ma()
+            return self._current_ma() * max(1, *self._outputs_by_string())
+
+    def string_currents_ma(self) -> list[float]:
+        """The full-scale current of each string on the board."""
+        with self._lock:
+            self._catch_up()
+            return [
+                outputs and outputs * self._current_ma() for outputs in self._outputs_by_string()
+            ]
+
+    def _outputs_by_string(self) -> list[int]:
+        driven, tied = self._driven_outputs(), self.outputs_per_string
+        return [sum(driven[first : first + tied]) for first in range(0, len(driven), tied)]
+
+    def _driven_outputs(self) -> list[bool]:
+        return [True, True]
 
     @abstractmethod
     def _power_on_reset(self) -> None:

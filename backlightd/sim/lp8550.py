@@ -9,13 +9,25 @@ BRIGHTNESS, CONTROL, FAULT, ID, DIRECT, TEMP_MSB, TEMP_LSB = range(7)
 EEPROM = range(0xA0, 0xA8)
 MODE_REGISTER, MODE_DIRECT_PWM = 2, 3
 
-_START_UP_S = 0.002
+_RELOAD_S = 0.002
+_CONVERSION_S = 0.025  # invented: TI gives no time
+_OCP = 0x04
 _CELSIUS_PER_COUNT = 0.125  # assumed, as is the lack of sign and offset
 
 
 class Lp8552(Lp855x):
-    """Brightness, control, and eight EEPROM bytes of unknown meaning. Also the LP8553."""
+    """Brightness, control, and eight EEPROM bytes of unknown meaning. Also the LP8553.
 
+    Its start, and an over-current that latches it dark, are assumed to be the LP8551's.
+    """
+
+    FAULTS: ClassVar[tuple[str, ...]] = ("over-current",)
+
+    _FAULT_REGISTER = FAULT
+    _LATCHED_BITS: ClassVar[Mapping[str, int]] = {"over-current": _OCP}
+    _DARK_UNTIL_READ_BITS = _OCP
+    _START_UP_S = 0.006
+    _OVER_CURRENT_DELAY_S = 0.050
     _WRITABLE_BITS: ClassVar[Mapping[int, int]] = {
         BRIGHTNESS: 0xFF,
         CONTROL: 0x07,
@@ -34,7 +46,7 @@ class Lp8552(Lp855x):
     def _turned_on(self) -> None:
         # When in those 2 ms the EEPROM is read is unknown, so take the worst of both ends.
         self._reload()
-        self._after(_START_UP_S, self._reload)
+        self._after(_RELOAD_S, self._reload)
 
     def _reload(self) -> None:
         self._load(self._eprom)
@@ -47,9 +59,8 @@ class Lp8552(Lp855x):
 
 
 class Lp8550(Lp8552):
-    """Adds the ID, direct control and the temperature. Its fault bits are unknown."""
+    """Adds the ID, direct control and the temperature."""
 
-    _SINKS: ClassVar[int] = 6
     _RESET_VALUES: ClassVar[Mapping[int, int]] = {ID: 0xFC}
     _WRITABLE_BITS: ClassVar[Mapping[int, int]] = {**Lp8552._WRITABLE_BITS, DIRECT: 0x3F}
 
@@ -59,8 +70,16 @@ class Lp8550(Lp8552):
 
     def _update(self) -> None:
         super()._update()
-        if self._running:  # inferred: standby leaves only the LDO on, so the reading goes stale
+        # Inferred: standby leaves only the LDO on, so the reading goes stale.
+        if self._running and self._now_s + 1e-9 >= self._started_s + _CONVERSION_S:
             self._sensed_c = self._temperature_c
+
+    def _turned_on(self) -> None:
+        super()._turned_on()
+        self._after(_CONVERSION_S, self._converted)
+
+    def _converted(self) -> None:
+        """Only a deadline: each one is followed by an update."""
 
     def _temperature_count(self) -> int:
         return round(min(max(self._sensed_c / _CELSIUS_PER_COUNT, 0), 0x7FF))

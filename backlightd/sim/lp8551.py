@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from backlightd.sim.lp8550 import DIRECT, EEPROM, FAULT, MODE_DIRECT_PWM, Lp8550
+from backlightd.sim.lp8550 import DIRECT, EEPROM, MODE_DIRECT_PWM, Lp8550
 
 _EEPROM_CONTROL = 0x72
 _EE_READY, _EE_INIT, _EE_PROG, _EE_READ = 0x80, 0x04, 0x02, 0x01
@@ -30,7 +30,6 @@ class Lp8551(Lp8550):
     _FACTORY_EPROM: ClassVar[Mapping[int, int]] = dict(
         zip(EEPROM, (0x7F, 0xB5, 0xAE, 0x7B, 0x20, 0x09, 0x00, 0x05), strict=True)
     )
-    _FAULT_REGISTER = FAULT
     _LATCHED_BITS: ClassVar[Mapping[str, int]] = {
         "led-open": 0x80 | _BL_FAULT,
         "led-short": 0x40 | _BL_FAULT,
@@ -38,7 +37,6 @@ class Lp8551(Lp8550):
         "thermal-shutdown": 0x02,
         "under-voltage": 0x01,
     }
-    _DARK_UNTIL_READ_BITS = _OCP
 
     def _power_on_reset(self) -> None:
         super()._power_on_reset()
@@ -61,6 +59,10 @@ class Lp8551(Lp8550):
         if self._registers[0xA4] & 0x20:  # EN_I_RES
             full_ma = 600 * 1.23 / (self._iset_kohm or _EXAMPLE_ISET_KOHM)
         return full_ma * self._registers[0xA0] / 255
+
+    def _boost_v(self) -> float:
+        adaptive = self._registers[0xA2] & 0x08
+        return 40.0 if adaptive else min(40.0, 10.0 + (self._registers[0xA5] & 0x1F))
 
     def _watches_for(self, fault: str) -> bool:
         if fault in _STRING_FAULTS:
@@ -87,6 +89,8 @@ class Lp8551(Lp8550):
         return value
 
     def _write(self, register: int, value: int) -> None:
+        if register in EEPROM and self._shut_down and self._running:
+            return  # inferred: it waits in the start-up state, which reads the EEPROM
         super()._write(register, value)
         if register == _EEPROM_CONTROL:
             self._control_eeprom(value & 0x07)
@@ -95,6 +99,8 @@ class Lp8551(Lp8550):
         super()._update()
         if not self._running:
             self._control_eeprom(0)
+        elif self._shut_down:
+            self._reload()
 
     def _control_eeprom(self, command: int) -> None:
         """Invented: a sequence that is out of order or cut short does nothing."""

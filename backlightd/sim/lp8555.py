@@ -13,17 +13,17 @@ from backlightd.sim.lp8557 import (
     CURRENT,
     LEDEN,
     MASK,
+    MAXIMA_V,
     MODE_REGISTER,
     ON,
     PGEN,
-    STATUS,
     STEP,
     Lp8557,
 )
 
 _LEDEN_B, _CONF0 = 0x19, 0x76
 _RESET = 0x80
-_RELOAD, _AUTO = 0x08, 0x04
+_RELOAD = 0x08
 _BY_RESISTOR = 0x80  # ISET in CURRENT, PFSET in PGEN
 _ALTID = 0x10
 _LED_OPEN = 0x80
@@ -76,7 +76,6 @@ class Lp8555(Lp8557):
     _FACTORY_EPROM: ClassVar[Mapping[int, int]] = {
         register: value for register, (value, _) in _CONFIGURATION.items()
     }
-    _FAULT_REGISTER = STATUS
     _LATCHED_BITS: ClassVar[Mapping[str, int]] = {
         "led-open": _LED_OPEN,
         "led-short": 0x40,
@@ -86,7 +85,7 @@ class Lp8555(Lp8557):
         "thermal-shutdown": 0x02,
         "under-voltage": 0x01,
     }
-    _DARK_UNTIL_READ_BITS = _LED_OPEN
+    _START_UP_S = 0.007
     _RESUME_BELOW_C = 137.0
 
     def __init__(
@@ -140,8 +139,17 @@ class Lp8555(Lp8557):
     def _current_ma(self) -> float:
         return _CURRENTS_MA[self._peek(CURRENT) & 7]
 
-    def _watches_for(self, fault: str) -> bool:
-        return fault != "led-open" or not self._registers[CONFIG] & _AUTO
+    def _driven_outputs(self) -> list[bool]:
+        bank_b = [bool(self._registers[_LEDEN_B] >> output & 1) for output in range(6)]
+        return super()._driven_outputs() + bank_b
+
+    def _boost_v(self) -> float:
+        def bank_v(byte: int) -> float:
+            start_v = 7 + 21 * (byte & 0x1F) / 31
+            # VMAX bounds only the adaptive loop.
+            return max(start_v, MAXIMA_V[byte >> 6]) if byte & 0x20 else start_v
+
+        return max(bank_v(self._registers[0x16]), bank_v(self._registers[0x1A]))
 
     def _fault_pin_bits(self) -> int:
         # In every other mode the pin is the PWM input.

@@ -17,6 +17,10 @@ _SLOPES_S = (0.0, 0.001, 0.002, 0.050, 0.100, 0.200, 0.300, 0.500)
 _CURRENTS_MA = (5.0, 10.0, 15.0, 20.0, 23.0, 25.0, 30.0, 50.0)
 _OUTPUTS_BY_PS_MODE = (0x3F, 0x1F, 0x0F, 0x07, 0x03, 0x3F, 0x3F, 0x3F)
 _NOMINAL_ISET_KOHM = 24.0
+_MAXIMA_V = (
+    {4: 21.0, 5: 25.0, 6: 30.0, 7: 34.0},
+    {2: 21.0, 3: 25.0, 4: 30.0, 5: 34.5, 6: 39.0, 7: 43.0},
+)
 
 # All invented: the factory's values are unknown. The reserved bits that are set in 98h and
 # A7h catch a driver that does not read before it writes.
@@ -137,6 +141,16 @@ class Lp8556(Lp855x):
         if mode == _MODE_SLOPED_PRODUCT:
             return self._duty * self._level, slope_s, 1.0
         return self._duty, slope_s, self._level if mode == _MODE_SLOPED_PWM else 1.0
+
+    def _driven_outputs(self) -> list[bool]:
+        return [bool(self._outputs() >> output & 1) for output in range(6)]
+
+    def _boost_v(self) -> float:
+        high_range = self._registers[0x9E] >> 5 & 1
+        start_v = (16 if high_range else 7) + 0.42 * (self._registers[0xA6] & 0x3F)
+        if not self._registers[0xAA] & 0x08:  # ADAPTIVE
+            return start_v
+        return max(start_v, _MAXIMA_V[high_range].get(self._registers[0xA9] >> 5, 0.0))
 
     def _forced_share(self) -> float:
         outputs = self._outputs()

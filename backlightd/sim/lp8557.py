@@ -6,23 +6,32 @@ from typing import ClassVar
 from backlightd.sim.lp855x import Lp855x
 
 COMMAND, STATUS, MASK, BRTLO, BRTHI = range(5)
-CONFIG, CURRENT, PGEN, BOOST, LEDEN, STEP = range(0x10, 0x16)
+CONFIG, CURRENT, PGEN, BOOST, LEDEN, STEP, VOLTAGE = range(0x10, 0x17)
 ON = 0x01
 MODE_PWM, MODE_REGISTER, MODE_SLOPED_PWM, MODE_SLOPED_REGISTER = range(4)
 
-_PWMSB = 0x80
+_PWMSB, _AUTO = 0x80, 0x04
+_LED_OPEN = _ISET = 0x80
+_RESISTOR_MA = 25.0  # invented
+MAXIMA_V = (18.0, 22.0, 25.0, 28.0)
 _CURRENTS_MA = (5.0, 10.0, 13.0, 15.0, 18.0, 20.0, 23.0, 25.0)
 _SLOPES_S = (0.0, 0.050, 0.100, 0.200)
 
 
 class Lp8557(Lp855x):
-    """Its fault bits are unknown. That it latches the level as the LP8555 does is inferred."""
+    """That it latches the level, and stops for an open string, as the LP8555 does is inferred."""
 
+    FAULTS: ClassVar[tuple[str, ...]] = ("led-open", "led-short")
+
+    _FAULT_REGISTER = STATUS
+    _LATCHED_BITS: ClassVar[Mapping[str, int]] = {"led-open": _LED_OPEN, "led-short": 0x40}
+    _DARK_UNTIL_READ_BITS = _LED_OPEN
+    _SHORTEST_PULSE_S = 100e-9
     _WRITABLE_BITS: ClassVar[Mapping[int, int]] = {
         COMMAND: ON,
         BRTLO: 0xF0,
         BRTHI: 0xFF,
-        **dict.fromkeys(range(CONFIG, STEP + 1), 0xFF),
+        **dict.fromkeys(range(CONFIG, VOLTAGE + 1), 0xFF),
     }
     # Invented: PWM mode, 20 mA, 9.8 kHz, 1 MHz, six strings, no slope.
     _FACTORY_EPROM: ClassVar[Mapping[int, int]] = {
@@ -32,6 +41,7 @@ class Lp8557(Lp855x):
         BOOST: 0x01,
         LEDEN: 0x3F,
         STEP: 0x00,
+        VOLTAGE: 0xE0,
     }
 
     def _power_on_reset(self) -> None:
@@ -69,4 +79,14 @@ class Lp8557(Lp855x):
         return _SLOPES_S[self._registers[STEP] & 3]
 
     def _current_ma(self) -> float:
-        return _CURRENTS_MA[self._registers[CURRENT] & 7]
+        current = self._registers[CURRENT]
+        return _RESISTOR_MA if current & _ISET else _CURRENTS_MA[current & 7]
+
+    def _driven_outputs(self) -> list[bool]:
+        return [bool(self._registers[LEDEN] >> output & 1) for output in range(6)]
+
+    def _boost_v(self) -> float:
+        return MAXIMA_V[self._registers[VOLTAGE] >> 6]
+
+    def _watches_for(self, fault: str) -> bool:
+        return fault != "led-open" or not self._registers[CONFIG] & _AUTO

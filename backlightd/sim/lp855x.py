@@ -11,6 +11,7 @@ from backlightd.sim.sloper import Sloper
 
 _PWM_STANDBY_S = 0.050
 _SHUTDOWN_C = 150.0
+_INRUSH_S = 0.003  # within the soft start of the boost
 # The rest show only in the strings and the boost, so only while those run.
 _SEEN_IN_STANDBY = frozenset({"thermal-shutdown", "under-voltage"})
 
@@ -26,6 +27,10 @@ class Lp855x(I2cChip):
     _DARK_WHILE_PRESENT: ClassVar[frozenset[str]] = _SEEN_IN_STANDBY
     _DARK_UNTIL_READ_BITS: ClassVar[int] = 0
     _RESUME_BELOW_C: ClassVar[float] = 130.0
+    _SINKS: ClassVar[int] = 6
+    _START_UP_S: ClassVar[float] = 0.0  # from turn-on to light
+    _OVER_CURRENT_DELAY_S: ClassVar[float] = 0.0  # from each start of the boost
+    _SHORTEST_PULSE_S: ClassVar[float] = 1e-6
 
     def __init__(
         self,
@@ -42,6 +47,9 @@ class Lp855x(I2cChip):
         self._iset_kohm = iset_kohm
         # How often a read of the fault register restarted the boost into a lasting fault.
         self.restarts_into_fault = 0
+        self.dips_at_turn_on = 0  # so many of the next turn-ons end in a reset, from the inrush
+        self.short_pulses = 0  # duties that broke the PWM pin's shortest pulse
+        self._load_limit = math.inf
         super().__init__(clock, address)
 
     @property
@@ -50,6 +58,32 @@ class Lp855x(I2cChip):
         with self._lock:
             self._catch_up()
             return dict(self._eprom)
+
+    def boost_v(self) -> float:
+        """The highest voltage that the boost may reach as it is set. NaN where unknown."""
+        with self._lock:
+            self._catch_up()
+            return self._boost_v()
+
+    def set_load_limit(self, fraction: float) -> None:
+        """A weak supply: above this share of full light, the boost is in over-current."""
+        with self._lock:
+            self._catch_up()
+            self._load_limit = fraction
+            self._changed()
+
+    def _boost_v(self) -> float:
+        return math.nan
+
+    def _driven_outputs(self) -> list[bool]:
+        return [True] * self._SINKS
+
+    def _set_duty(self, duty: float) -> None:
+        pulse_s = min(duty, 1 - duty) / self.pwm_hz if self.pwm_hz else 0
+        if 0 < pulse_s < self._SHORTEST_PULSE_S:  # assumed: the chip misses it
+            self.short_pulses += 1
+            duty = round(duty)
+        super()._set_duty(duty)
 
     @abstractmethod
     def _wants_to_run(self) -> bool:
@@ -94,6 +128,7 @@ class Lp855x(I2cChip):
         self._fault_pin_low = False
         self._sloper = Sloper()
         self._unsloped = 1.0
+        self._started_s = self._boost_started_s = -math.inf
 
     def _load(self, values: Mapping[int, int]) -> None:
         for register, value in values.items():
@@ -108,9 +143,11 @@ class Lp855x(I2cChip):
             stopped_by = self._latched & self._DARK_UNTIL_READ_BITS
             self._latched = 0
             self._fault_pin_low = False
+            if stopped_by:
+                self._start_boost()
             self._changed()
-            if self._latched & stopped_by:
-                self.restarts_into_fault += 1
+            if any(self._LATCHED_BITS.get(fault, 0) & stopped_by for fault in self._causes):
+                self.restarts_into_fault += self._running
         return value
 
     def _write(self, register: int, value: int) -> None:
@@ -124,9 +161,15 @@ class Lp855x(I2cChip):
             self._follow_pwm_pin()
         was_running, self._running = self._running, self._wants_to_run()
         if self._running and not was_running:
+            self._started_s = self._now_s
+            self._start_boost()
             self._turned_on()
+            if self.dips_at_turn_on:
+                self.dips_at_turn_on -= 1
+                self._after(_INRUSH_S, self._restart)
         dark = False
-        if self._causes or self._detected or self._temperature_c >= _SHUTDOWN_C:
+        strained = self._causes or self._load_limit < math.inf
+        if strained or self._detected or self._temperature_c >= _SHUTDOWN_C:
             dark = self._detect_faults()
         self._lit = self._running and not dark and not self._latched & self._DARK_UNTIL_READ_BITS
         # Going dark skips the sloper, and lighting up starts from zero.
@@ -135,13 +178,24 @@ class Lp855x(I2cChip):
         if self._latched:
             self._drive_fault_pin()
 
+    def _start_boost(self) -> None:
+        self._boost_started_s = self._now_s
+        if self._OVER_CURRENT_DELAY_S:
+            self._after(self._OVER_CURRENT_DELAY_S, self._update)
+
     def _follow_pwm_pin(self) -> None:
         self._pwm_high = self._duty > 0
-        if self._pwm_high:
-            self._pwm_active = True
-            self._cancel(self._pwm_timed_out)
-        else:
+        if not self._pwm_high:
+            self._cancel(self._pulse_arrived)
             self._after(_PWM_STANDBY_S, self._pwm_timed_out)
+        elif self.pwm_hz and self._duty < 1:  # a new duty waits for the next period
+            self._after(1 / self.pwm_hz, self._pulse_arrived)
+        else:
+            self._pulse_arrived()
+
+    def _pulse_arrived(self) -> None:
+        self._pwm_active = True
+        self._cancel(self._pwm_timed_out)
 
     def _pwm_timed_out(self) -> None:
         self._pwm_active = False
@@ -149,6 +203,14 @@ class Lp855x(I2cChip):
     def _detect_faults(self) -> bool:
         """Latch what the chip can see now, and say whether that keeps it dark."""
         present = {fault for fault in self._causes if self._watches_for(fault)}
+        sloped, _, unsloped = self._brightness()
+        if sloped * unsloped > self._load_limit and "over-current" in self.FAULTS:
+            present.add("over-current")
+        # A short pulls the boost down at once, but latches only once it has been low for a while.
+        starting = self._now_s + 1e-9 < self._boost_started_s + self._OVER_CURRENT_DELAY_S
+        unlatched = starting and "over-current" in present
+        if unlatched:
+            present.remove("over-current")
         limit_c = self._RESUME_BELOW_C if self._overheated else _SHUTDOWN_C
         self._overheated = "thermal-shutdown" in self.FAULTS and self._temperature_c >= limit_c
         if self._overheated:
@@ -161,7 +223,7 @@ class Lp855x(I2cChip):
             present &= _SEEN_IN_STANDBY
         self._detected = present
         self._latched |= self._fault_bits()
-        return not present.isdisjoint(self._DARK_WHILE_PRESENT)
+        return unlatched or not present.isdisjoint(self._DARK_WHILE_PRESENT)
 
     def _fault_bits(self) -> int:
         bits = 0
@@ -176,8 +238,10 @@ class Lp855x(I2cChip):
             self.on_fault_pin()
 
     def _light(self, settled: bool) -> float:
-        if not self._lit:
+        starting = not settled and self._now_s + 1e-9 < self._started_s + self._START_UP_S
+        if starting or not self._lit:
             return 0.0
         sloped = self._sloper.target if settled else self._sloper.value(self._now_s)
         forced = self._forced_share()
-        return forced + (1 - forced) * sloped * self._unsloped
+        light = forced + (1 - forced) * sloped * self._unsloped
+        return light if settled else min(light, self._load_limit)

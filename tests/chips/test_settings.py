@@ -125,6 +125,7 @@ def test_every_offered_value_reads_back_and_nothing_else_changes(chip):
         if not isinstance(setting, Table) or setting.read_only or key == "pwm_resolution_bits":
             continue
         control = 'control = "register+pwm"\n' if key == "pwm_multiply" else ""
+        control = 'control = "pwm"\n' if key == "pwm_direct" else control
         base = Rig(chip, control).chip
         for value in setting.offered():
             named = {key: value} | (
@@ -136,7 +137,8 @@ def test_every_offered_value_reads_back_and_nothing_else_changes(chip):
                 continue
             expected = pytest.approx(value, rel=0.01) if type(value) is float else value
             assert (held(rig)[key], rig.light.state[0]) == (expected, "online"), named
-            touched = [register_map.settings[k] for k in named]
+            bounded = [k.replace("max_v", "voltage_v") for k in named if chip != "lp8557"]
+            touched = [register_map.settings[k] for k in (*named, *bounded)]
             fields = [f for s in touched for f in (*s.fields, getattr(s, "clears", None)) if f]
             for register in range(0x10, 0x100):
                 allowed = sum({f.mask for f in fields if f.register == register})
@@ -239,7 +241,7 @@ def test_the_lp8555_is_configured_only_in_standby_but_for_the_exempt_bits():
     rig, trace = lit_rig("lp8555", settings(spread_spectrum=True))
     assert ([write[1:] for write in rig.writes], len(trace)) == ([(0x00, b"\x03")], 1)
     rig.writes.clear()
-    rig.reload(settings(current_ma=5))
+    rig.reload(settings(current_ma=5, spread_spectrum=True))
     assert [write[1:] for write in rig.writes][:2] == [(0x00, b"\x02"), (0x11, b"\x00")]
     assert (rig.level, rig.chip.current_ma()) == (0xC8C, 5)
 

@@ -21,10 +21,11 @@ FAULT = "fault_gpio = { chip = 0, line = 5 }\n"
 def test_level_power_and_a_restart_without_a_write(chip, text):
     rig = Rig(chip, text)
     assert rig.light.state == ("online", "")
-    for level in (1, 200, 0, 77):
+    for level in (1, 200, 0, 97):
         rig.set(level)
         rig.run(2)
-        assert rig.level == level
+        shortest = {"lp8555": 9, "lp8557": 9}.get(chip, 82) if "pwm" in text else 1
+        assert rig.level == (level and max(level, shortest))
     rig.light.request_power(False)
     rig.run(2)
     assert rig.level == 0
@@ -32,7 +33,7 @@ def test_level_power_and_a_restart_without_a_write(chip, text):
     rig.run(2)
     trace = rig.trace()
     rig.restart()
-    assert (rig.level, rig.light.requested, len(trace), rig.writes) == (77, 77, 1, [])
+    assert (rig.level, rig.light.requested, len(trace), rig.writes) == (97, 97, 1, [])
 
 
 @pytest.mark.parametrize("chip", ["lp8551", "lp8555", "lp8556"])
@@ -85,8 +86,8 @@ def test_twelve_bits_on_the_lp8556_are_checked_by_read_back(works):
     assert ("8-bit steps" in rig.light.state[1]) != works
 
 
-@pytest.mark.parametrize("chip", ["lp8550", "lp8557"])
-def test_a_fault_register_with_unknown_bits_is_never_read(chip):
+@pytest.mark.parametrize("chip", ["lp8550", "lp8552"])
+def test_a_fault_register_with_unknown_bits_is_never_polled(chip):
     rig, read = Rig(chip, start=False), set()
     original = rig.chip.i2c.read
     rig.chip.i2c.read = lambda first, count: (
@@ -94,7 +95,7 @@ def test_a_fault_register_with_unknown_bits_is_never_read(chip):
     )
     rig.start()
     assert 0x00 in read
-    assert (0x02 if chip == "lp8550" else 0x01) not in read
+    assert 0x02 not in read
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def test_a_refused_chip_can_be_read_and_is_still_dimmed_by_heat():
     rig.run(5)
     rig.light._link.look(replies.append)
     assert (rig.writes, replies, rig.light.registers[0]) == ([], [None], 200)
-    assert {level for state, level in actual if state == "offline"} == {0}
+    assert {level for state, level in actual if state == "offline"} == {200}
     rig.chip.set_temperature(90)
     rig.run(3)
     assert rig.level == 51
@@ -163,7 +163,7 @@ def test_an_lp8555_is_adopted_with_reload_set_and_loses_it_in_the_next_standby()
     for on in (False, True):
         rig.light.request_power(on)
         rig.run(0.1)
-    assert (rig.level, rig.chip.peek(0x10)) == (0x808, 0x65)
+    assert (rig.level, rig.chip.peek(0x10)) == (0x800, 0x65)
 
 
 def test_an_unrelated_reload_does_not_try_stuck_bits_again():

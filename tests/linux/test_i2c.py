@@ -103,7 +103,8 @@ def test_lp8555_bytes(drive):
 def test_lp8556_bytes(drive):
     apply = drive("lp8556", DARK["lp8556"])
     # 01h as on the LP8551, plus FAST in bit 7, without which a turn-on reloads the EPROM.
-    assert apply(0x80) == ["01 84", "00 80", "01 85"]
+    # First it must read back, in the mode that the chip is in.
+    assert apply(0x80) == ["01 81", "01 84", "00 80", "01 85"]
     assert apply(0xFF) == ["00 FF"]
     assert apply(None) == ["01 84"]
     assert apply(0x21) == ["00 21", "01 85"]

@@ -144,7 +144,7 @@ def test_the_lock_out_pause_grows_to_a_bound():
     lockout, pauses = Lockout(), []
     for time_s in range(60_000):
         was_locked = bool(lockout.faults)
-        lockout.poll({"over-current"}, time_s)
+        lockout.update({"over-current"}, time_s, 1)
         if lockout.faults and not was_locked:
             pauses.append(lockout.pause_s)
     assert pauses == [60, 240, 960, 3840, 15360, 21600, 21600]

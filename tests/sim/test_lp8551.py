@@ -75,7 +75,9 @@ def test_pwm_modes_ignore_the_register_and_only_direct_skips_the_sloper(clock, c
     chip = create("lp8551", clock)
     write(chip, 0x00, 0xFF, control)
     chip.pwm.set_duty(0.4)
-    assert (chip.light(), chip.target_light()) == approx((at_once, 0.4))
+    assert chip.light() == 0
+    clock.sleep(0.006)
+    assert (chip.light(), chip.target_light()) == approx((at_once or 0.4 * 6 / 200, 0.4))
 
 
 @pytest.mark.parametrize(("low_s", "kept"), [(0.049, 0x40), (0.050, 0x7F)])
@@ -111,12 +113,14 @@ def test_reading_the_temperature_msb_latches_the_lsb(chip):
     assert list(chip.i2c.read(0x05, 2)) == [41, 1 << 5]
 
 
-def test_the_temperature_goes_stale_in_standby(chip):
+def test_the_temperature_goes_stale_in_standby(chip, clock):
     chip.set_temperature(90)
     write(chip, 0x01, 0x04)
     chip.set_temperature(30)
     assert read(chip, 0x05) == 90
     write(chip, 0x01, 0x05)
+    assert read(chip, 0x05) == 90
+    clock.sleep(0.025)
     assert read(chip, 0x05) == 30
 
 
@@ -128,9 +132,12 @@ def test_derating_takes_2_percent_a_degree_and_is_no_fault(chip, limit, light):
     assert read(chip, 0x02) == 0
 
 
-def test_over_current_stops_the_boost_until_read(chip):
+def test_over_current_stops_the_boost_until_read(chip, clock):
     chip.set_fault("over-current", True)
     assert (read(chip, 0x02), chip.target_light(), chip.restarts_into_fault) == (0x04, 0, 1)
+    clock.sleep(0.049)
+    assert chip.peek(0x02) == 0
+    clock.sleep(0.001)
     chip.set_fault("over-current", False)
     assert chip.target_light() == 0
     assert (read(chip, 0x02), chip.target_light(), chip.restarts_into_fault) == (0x04, 1, 1)

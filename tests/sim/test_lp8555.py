@@ -123,6 +123,7 @@ def test_without_auto_an_open_string_is_dark_until_read(clock):
     chip.set_fault("led-open", False)
     write(chip, 0x00, 0x00)
     write(chip, 0x00, 0x01)
+    clock.sleep(0.007)
     assert chip.light() == 0
     assert (read(chip, 0x01), chip.light()) == (0x80, 1)
 

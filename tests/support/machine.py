@@ -9,9 +9,10 @@ import math
 import random
 import time
 
+from backlightd.core.phase import Phase
 from tests.support.virtual import Rig
 
-POLL_S = 1.0
+POLLS_MS = [1000] * 12 + [200, 200, 20, 10]
 CURVE = "curve = [[70, 100], [90, 20]]\noff_at_c = 100\n"
 GPIO = "enable_gpio = { chip = 0, line = 1 }\n"
 
@@ -28,6 +29,7 @@ VARIANTS = {
     "lp8556 at 12 bits": ("lp8556", "twelve_bit = true\n"),
     "lp8556 on pwm": ("lp8556", 'control = "pwm"\n' + GPIO),
     "lp8556 on both": ("lp8556", 'control = "register+pwm"\npwm = { chip = 0 }\n'),
+    "lp8556 on tied pairs": ("lp8556", ""),
     "lp8557": ("lp8557", ""),
     "tps61162a on pwm": ("tps61162a", 'control = "pwm"\n' + GPIO),
     "tps61163a on a uart": ("tps61163a", 'control = "easyscale"\n'),
@@ -38,10 +40,21 @@ WRITABLE = {
     "lp8550": {0x00, 0x01},
     "lp8551": {0x00, 0x01, 0x04, 0xA0, 0xA1, 0xA4},
     "lp8555": {0x00, 0x02, 0x03, 0x04, 0x10, 0x11, 0x15},
-    "lp8556": {0x00, 0x01, 0x04, 0x10, 0x11, 0xA0, 0xA1, 0xA2, 0xA3},
+    "lp8556": {0x00, 0x01, 0x04, 0x10, 0x11, 0x16, 0xA0, 0xA1, 0xA2, 0xA3, 0xA5},
     "lp8557": {0x00, 0x03, 0x04, 0x10, 0x11, 0x15},
 }
 WRITABLE["lp8552"] = WRITABLE["lp8553"] = WRITABLE["lp8550"]
+
+# How boot loaders light each chip at less than its factory current, in order. Some set PWM_DIRECT.
+FIRMWARE = {
+    "lp8551": [[(0x01, 0x05), (0xA0, 0x40), (0x00, 200)]],
+    "lp8555": [[(0x10, 0x65), (0x11, 0x01), (0x04, 200), (0x00, 0x01)]],
+    "lp8556": [
+        [(0x01, 0x85), (0xA1, 0x9F), (0x00, 200)],
+        [(0x01, 0x05), (0xA1, 0x9F), (0xA5, 0xD4), (0x00, 200)],
+    ],
+    "lp8557": [[(0x10, 0x05), (0x11, 0x01), (0x04, 200), (0x00, 0x01)]],
+}
 
 # What another bus master might write: level, power and mode, current, direct control.
 MEDDLING = {
@@ -58,6 +71,7 @@ LATCHED = {
     "lp8551": (0x02, _COMMON | _STRINGS),
     "lp8555": (0x01, _COMMON | _STRINGS | {0x10: "boost-under-voltage", 8: "over-voltage"}),
     "lp8556": (0x02, _COMMON | {8: "over-voltage"}),
+    "lp8557": (0x01, _STRINGS),
 }
 
 ERRNOS = [errno.EREMOTEIO, errno.ENXIO, errno.ENODEV, errno.EIO, errno.ETIMEDOUT, errno.EAGAIN]
@@ -75,10 +89,10 @@ class Machine:
         self._on_i2c = self.model.startswith("lp")
         # Without an ACK, EasyScale cannot notice a reset: a limit that the docs state.
         self._may_reset = "uart" not in variant
-        # With its PWM pin driven, a chip that was reset lights by itself.
-        self._lights_itself = "pwm" in self._wiring
+        self._tied = 2 if "tied" in variant else 1
         self._own_sensor = variant == "lp8551"
-        self._current_ma = self._most_ma = math.inf
+        self._firmware_ma, self._most_ma = math.inf, 0
+        self._resets_in = []  # each counts the transfers until a reset
         self.rig = rig = Rig(self.model, self._configuration(), start=False)
         self.chip = rig.chip
         rig.start()
@@ -87,6 +101,7 @@ class Machine:
         self._requested = self._faded_from = self.light.requested
         self._powered, self._asleep, self._sensor_works = True, False, True
         self._fade_ends_s = self._sensor_lost_s = 0.0
+        self._sensor_hangs = False
         self._causes, self._owed = set(), {}
         self._may_lock_out = self._may_be_capped = self._current_excused = False
         self._unanswered = 0
@@ -94,6 +109,11 @@ class Machine:
         self._shown = rig.level
         self._disturbed = False  # changed behind the daemon's back since it last looked
         self._watch()
+        reset = self.chip._power_on_reset  # by whatever cause, its latches go with it
+        self.chip._power_on_reset = lambda: (self._owed.clear(), reset())
+        if self._on_i2c:
+            self.chip.i2c.read = self._after_any_reset(self.chip.i2c.read)
+            self.chip.i2c.write = self._after_any_reset(self.chip.i2c.write)
         self._events, self._weights = zip(*self._event_weights().items(), strict=True)
 
     def run(self, count):
@@ -130,26 +150,93 @@ class Machine:
         if self._may_reset:
             weights |= {self.reset: 2, self.supply: 2}
         if self._on_i2c:
-            weights |= {self.nack: 3, self.dump: 4}
+            weights |= {self.nack: 3, self.dump: 4, self.ambush: 3, self.restart: 1}
         if self.model in MEDDLING:
-            weights[self.meddle] = 2
+            weights |= {self.meddle: 2, self.boot: 1}
         if self.model in LATCHED:
             weights[self.fault] = 5
         return weights
 
     def _configuration(self):
         sensor = "chip" if self._own_sensor else "simulator"
-        text = f'{self._wiring}[device.panel.thermal]\nsensor = "{sensor}"\n{CURVE}'
-        if self.model not in MEDDLING:
+        poll_ms = self._random.choice(POLLS_MS) if self._on_i2c else 1000
+        self._poll_s = poll_ms / 1000
+        text = f'{self._wiring}poll_ms = {poll_ms}\n[device.panel.thermal]\nsensor = "{sensor}"\n{CURVE}'
+        named = self.model in MEDDLING
+        self._named_ma = named and self._random.choice([0, 0, 10, 15, 20, 23]) * self._tied
+        self._most_ma = max(self._most_ma, self._current_ma)
+        if not named:
             return text
-        ma = self._random.choice([10, 15, 20, 23])
-        self._most_ma = ma if self._current_ma == math.inf else max(self._most_ma, ma)
-        self._current_ma = ma
-        text += f"[device.panel.settings]\ncurrent_ma = {ma}\n"
+        text += "[device.panel.settings]\n"
+        text += f"current_ma = {self._named_ma}\n" if self._named_ma else ""
+        text += "outputs_per_string = 2\nstrings = 3\n" if self._tied > 1 else ""
         text += f"slope_ms = {self._random.choice([0, 100])}\n"
         return text + ("auto_detect_strings = false\n" if self.model == "lp8555" else "")
 
+    @property
+    def _current_ma(self):
+        return self._named_ma or self._firmware_ma
+
     # Events
+
+    def ambush(self):
+        """Resets between two transfers to come, or from the inrush of the next turn-ons."""
+        if self._random.random() < 0.3:
+            self.chip.dips_at_turn_on = self._random.randint(1, 3)
+            self._current_excused |= "pwm" in self._wiring
+        else:
+            self._resets_in = [self._random.randint(1, 40) for _ in range(3)]
+
+    def _after_any_reset(self, transfer):
+        def call(*arguments):
+            self._resets_in = [count - 1 for count in self._resets_in if count]
+            if 0 in self._resets_in:
+                self._forget()
+                self._current_excused |= "pwm" in self._wiring  # the pin may be about to rise
+                self._bound = None if "pwm" in self._wiring else self._bound
+                self.chip.reset()
+            return transfer(*arguments)
+
+        return call
+
+    def restart(self):
+        """A crash, at any moment between two jobs."""
+        saved = self.light.to_save()
+        self.rig.time.forget_timers()
+        self._take_over(saved)
+
+    def boot(self):
+        """The firmware sets the chip up and lights it, or leaves it alone."""
+        self._heal()
+        self.rig.time.forget_timers()
+        self._current_excused = True
+        while self._causes:
+            self.chip.set_fault(self._causes.pop(), False)
+        self.chip.set_temperature(25)
+        if self.rig.hardware.ports.pwm:
+            self.chip.pwm.set_duty(0)
+        self.chip.enable.set(True)
+        self.chip.reset()
+        writes = self._random.choice([[], *FIRMWARE[self.model] * 2])
+        for write in writes:
+            self.chip.poke(*write)
+            self.rig.run(0.05)
+        self._firmware_ma = self.chip.current_ma() if writes else math.inf
+        self._most_ma = max(self._current_ma, self._firmware_ma if writes else 0)
+        self._current_excused = False
+        self._take_over(None)
+        self.rig.run(0.1)
+
+    def _take_over(self, saved):
+        self.rig.start(saved, wait_s=0)
+        self.light = self.rig.light
+        self._owed.clear()
+        self._unanswered, self._asleep, self._disturbed = 0, False, True
+        self._sensor_lost_s = self.rig.time.now()
+        self.rig.sensor_worker.hang(self._sensor_hangs)
+        self._watch()
+        self.request()
+        self.power()
 
     def request(self):
         top = self.light.max_level
@@ -181,7 +268,8 @@ class Machine:
         how = self._random.choice(["works", "works", "works", "gone", "nonsense", "hangs"])
         self._sensor_lost_s = self.rig.time.now()
         self._sensor_works = how == "works"
-        self.rig.sensor_worker.hang(how == "hangs")
+        self._sensor_hangs = how == "hangs"
+        self.rig.sensor_worker.hang(self._sensor_hangs)
         readers = {"gone": lambda: open("/none"), "nonsense": lambda: 6553.5}  # noqa: SIM115
         self.rig.read_sensor = readers.get(how, lambda: self.chip.temperature_c)
 
@@ -191,6 +279,7 @@ class Machine:
         self._may_lock_out |= present and self._locks_out(name)
         if name == "thermal-shutdown":
             self._overheat()
+        self._may_be_capped |= (self.model, name) == ("lp8555", "over-current")
         self.chip.set_fault(name, present)
 
     def _locks_out(self, fault):
@@ -232,8 +321,8 @@ class Machine:
 
     def _forget(self):
         self._disturbed = True
-        self._owed.clear()  # its latches go with it
-        self._current_excused |= self._lights_itself
+        # With its PWM pin driven, a chip that was reset lights by itself.
+        self._current_excused |= self.chip.pwm.duty() > 0
 
     def meddle(self):
         write = self._random.choice(MEDDLING[self.model])
@@ -250,18 +339,26 @@ class Machine:
     def reload(self):
         self.rig.reload(self._configuration(), wait_s=0)
 
-    def settle(self):
-        """Make the chip reachable, and leave it alone for two polls; sometimes for long."""
+    def _heal(self):
+        self._current_excused |= not self.chip._supplied and self.chip.pwm.duty() > 0
         self.chip.set_supply(True)
         self.rig.bus.hang(False)
         if self._on_i2c:
             self.chip.set_bus_error(0)
+            self.chip.dips_at_turn_on, self._resets_in = 0, []
+
+    def settle(self):
+        """Make the chip reachable, and leave it alone for two polls; sometimes for long."""
+        self._heal()
         if self._random.random() < 0.7:
             while self._causes:
                 self.chip.set_fault(self._causes.pop(), False)
         if not self._on_i2c:  # EasyScale pauses after failures, since every attempt flashes
             self._wait_until(lambda: self.light.state[0] == "online", 61)
-        self.rig.run(2 * POLL_S)
+        self._wait_until(lambda: self.light._phase is not Phase.STARTING, 1.5)  # on a hung sensor
+        # After EN has darkened the panel, the bus is tried twice a second. And an LP8551 stays dark
+        # until its first temperature has come.
+        self.rig.run(max(2 * self._poll_s, 0.7))
         self._check(self.light.state[0] != "offline", f"still offline: {self.light.state[1]}")
         self._wait_until(self._between_frames, 0.3)
         self._check_light(self.light.wanted_level() or 0, "within two polls")
@@ -273,7 +370,7 @@ class Machine:
         self._most_ma = self._current_ma
         hot = "thermal-shutdown" in self._causes or self.chip.temperature_c >= 145
         self._current_excused = hot and self.model == "lp8551"
-        if self._random.random() < 0.4:
+        if self._poll_s > 0.1 and self._random.random() < 0.4:
             self._check_at_rest()
 
     def _between_frames(self):
@@ -296,6 +393,15 @@ class Machine:
             shown == expected or (darkened and not shown), f"{shown}, not {expected}, {when}"
         )
 
+    def _as_pulses(self, level):
+        """At 20 kHz. A TPS6116xA needs 1 %, and has no shortest low."""
+        if '"pwm"' not in self._wiring or level in (0, 4095):
+            return level
+        if not self._on_i2c:
+            return max(level, 41)
+        least = 9 if self.model == "lp8555" else 82
+        return max(least, min(level, 4095 - least))
+
     def _check_at_rest(self):
         # Past any fade, the sensor's probation, a lock-out's three polls, and the limit's glide.
         # A sensor's last reading is remembered for a minute after it fails.
@@ -308,7 +414,7 @@ class Machine:
         on = self._powered and not self._asleep and not locked_out
         self._may_lock_out = locked_out or any(map(self._locks_out, self._causes))
         level = min(self._requested, light.limit) if on else 0
-        self._check_light(level and max(level, light._link.driver.lowest_level), "at rest")
+        self._check_light(self._as_pulses(level), "at rest")
         self._check(light.requested == self._requested, "the requested level changed")
         if on or not self._own_sensor:
             celsius = self.chip.temperature_c
@@ -341,10 +447,14 @@ class Machine:
             believed = self.light.actual
             wanted = min(max(self._requested, self._faded_from), self.light.limit)
             wanted = wanted and max(wanted, driver.lowest_level)
+            if "twelve_bit" in self._wiring:  # until 12 bits have read back, 8 must do
+                wanted = wanted and max(wanted, 17)
             wanted *= self._powered and not self._asleep
 
             def watched():
                 self._bound = max(self.rig.level, wanted, believed * self._disturbed)
+                if "pwm" in self._wiring and getattr(self.chip, "dips_at_turn_on", 0):
+                    self._bound = None  # after a reset, the pin alone sets the light
                 try:
                     return job()
                 finally:
@@ -360,8 +470,9 @@ class Machine:
         if self._bound is not None and shown > before and not getattr(self.chip, "waking", False):
             self._check(shown <= self._bound, f"rose to {shown}, past {self._bound}")
         if shown and not self._current_excused and self._most_ma < math.inf:
-            ma = self.chip.current_ma()
+            ma = max(self.chip.string_currents_ma())
             self._check(ma <= self._most_ma * 1.01, f"lit at {ma:.1f} mA, not {self._most_ma}")
+        self._check(not getattr(self.chip, "short_pulses", 0), "a pulse was too short")
 
     def _written(self, first, data):
         for register, value in enumerate(data, first):

@@ -7,7 +7,7 @@ from functools import partial
 from unittest import mock
 
 from backlightd import sim
-from backlightd.chips import driver_class
+from backlightd.chips import build_driver
 from backlightd.config import reader
 from backlightd.core.controller import Controller
 from backlightd.core.heat import Sensor
@@ -126,9 +126,10 @@ class Rig:
         self.sensor = Sensor(lambda: self.read_sensor(), self.sensor_worker) if outside else None
         self.light = Controller(
             "panel",
-            driver_class(self.config.chip)(self.config.setup, self.hardware.ports),
+            build_driver(self.config.chip, self.config.setup, self.hardware.ports),
             self.config.behaviour,
             worker=self.bus,
+            spare_worker=lambda: VirtualWorker(self.time),
             scheduler=self.time,
             sensor=self.sensor,
             saved=saved,
