@@ -34,9 +34,30 @@
       <arg name="level" type="u" direction="out"/>
     </method>
 
+    <!-- A step with a unit, "percent" or "levels", and a duration; -1 is the configured ramp_ms.
+         Steps start from the requested level, so none is lost when calls overlap. -->
+    <method name="Move">
+      <arg name="amount" type="d" direction="in"/>
+      <arg name="unit" type="s" direction="in"/>
+      <arg name="duration_ms" type="i" direction="in"/>
+      <arg name="level" type="u" direction="out"/>
+    </method>
+
     <!-- Standby and back. The requested level is kept. -->
     <method name="SetPower">
       <arg name="on" type="b" direction="in"/>
+    </method>
+
+    <!-- The same, fading out before the standby or in after it. Powered changes at once. -->
+    <method name="FadePower">
+      <arg name="on" type="b" direction="in"/>
+      <arg name="duration_ms" type="u" direction="in"/>
+    </method>
+
+    <!-- FadePower to the opposite of Powered. Returns the new Powered. -->
+    <method name="TogglePower">
+      <arg name="duration_ms" type="u" direction="in"/>
+      <arg name="on" type="b" direction="out"/>
     </method>
 
     <!-- Ends a lock-out, lifts the limits that faults have set, and tries again. It relights a chip

@@ -47,6 +47,6 @@ def _values(action: argparse.Action) -> str:
         "DIR": "@folders",
         "FAULT": " ".join(ADVICE),
         "FILE": "@files",
-        "NAME": "@devices" if action.dest == "device" else "",
+        "NAME": "@devices" if action.dest.startswith("devices") else "",
         "PATH": "@files",
     }.get(action.metavar or action.dest.upper(), "")

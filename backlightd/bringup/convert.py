@@ -1,27 +1,28 @@
-"""A configuration from the `ti,lp855x` nodes of a device tree."""
+"""A configuration from the LP855x nodes of a device tree."""
 
+import os
 import re
 import textwrap
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from backlightd.bringup import InputError, decode, device_tree
-from backlightd.bringup.device_tree import Tree
+from backlightd.bringup import InputError, binding, decode, overlay, tree_file, tree_folder
+from backlightd.bringup.device_tree import Node, Tree
 from backlightd.bringup.numbering import Numbering
-from backlightd.bringup.translate import Device, is_enabled
+from backlightd.bringup.translate import Device
 from backlightd.chips import CHIPS
 from backlightd.chips.settings import show
 from backlightd.config import reader
 from backlightd.config.model import ConfigError
 from backlightd.config.table import printable
 
-_COMPATIBLE = {f"ti,{chip}": chip for chip in CHIPS if chip.startswith("lp855")}
-# For each device. They keep the result under the size limit of a configuration.
-_MOST_NOTES = 32
+# For each node. They keep the result under the size limit of a configuration.
+_MOST_COMMENTS = 32
 _LONGEST_COMMENT = 300
 _HEADER = """\
-# Imported from a device tree. Disable the nodes, or blacklist lp855x_bl, to free the chips.
+# Imported from a device tree. Disable the nodes, or blacklist lp855x_bl, to free the chips. A panel
+# whose `backlight` property points at such a node then shows no picture: see docs/bring-up.md.
 # Registers and reserved bits that are not named here stay as the chip has them.
 """
 
@@ -33,51 +34,100 @@ class Imported(NamedTuple):
     notes: list[str]
 
 
-def convert(path: str, sysfs: Path = Path("/sys")) -> tuple[str, list[Imported]]:
-    tree = Tree(path)
-    chips = _find(tree, path)
+class NotUnderstood(NamedTuple):
+    node: str
+    reason: str
+    properties: list[str]
+
+    def __str__(self) -> str:
+        listed = "; ".join(self.properties) or "nothing"
+        return f"{_short(self.node)} is not imported: {self.reason}. Left out: {listed}"
+
+
+class Conversion(NamedTuple):
+    configuration: str
+    devices: list[Imported]
+    not_understood: list[NotUnderstood]
+    overlay: str  # its source
+
+
+def convert(path: str, sysfs: Path = Path("/sys")) -> Conversion:
+    tree = _load(path)
+    chips, strangers = _find(tree)
     numbering = Numbering(tree, [*chips], sysfs)
-    configuration, imported = _HEADER, list[Imported]()
+    configuration, imported, kept = _HEADER, list[Imported](), dict[str, Device]()
     # Of two nodes for one place on the board, the enabled one wins.
-    for node in sorted(chips, key=lambda node: not is_enabled(node)):
+    for node in sorted(chips, key=lambda node: not node.enabled):
         device = Device(tree, numbering, node, chips[node])
         name = _name(node, [other.name for other in imported], device.notes)
-        notes, tables = device.notes[:_MOST_NOTES], "\n".join(_tables(name, device)) + "\n"
-        if len(device.notes) > _MOST_NOTES:
-            notes.append(f"and {len(device.notes) - _MOST_NOTES} more notes")
+        tables = "\n".join(_tables(name, device)) + "\n"
         try:
             reader.loads(configuration + tables, "the import")
+            kept[name] = device
         except ConfigError as error:
-            notes.append(f"this device is commented out: {str(error).partition(': ')[2]}")
+            device.notes.insert(0, f"this device is commented out: {str(error).partition(': ')[2]}")
             tables = textwrap.indent(tables, "# ")
-        where = "/".join(map(printable, tree.name_of(node).split("/")[-8:]))
-        comments = [f"From {where}", *(f"Note: {note}." for note in notes)]
-        configuration += "\n" + "".join(map(_comment, comments)) + tables
-        imported.append(Imported(name, tree.name_of(node), chips[node], notes))
-    return configuration, imported
+        notes = [f"Note: {note}." for note in device.notes]
+        configuration += _comments(f"From {_short(node.path)}", notes) + tables
+        imported.append(Imported(name, node.path, chips[node], device.notes))
+    for node_path, reason, properties in strangers:
+        title = f"{_short(node_path)} is not imported: {reason}. Left out:"
+        configuration += _comments(title, properties)
+    source = overlay.source(tree, kept)
+    if any(device.panels for device in kept.values()):
+        configuration += (
+            "\n# The overlay that gives the panel a backlight of the kernel module's:\n"
+        )
+        configuration += "".join(f"# {line}".rstrip() + "\n" for line in source.splitlines()[:200])
+    return Conversion(configuration, imported, strangers, source)
 
 
-def _find(tree: Tree, path: str) -> dict[Path, str]:
-    chips = {}
-    for node in device_tree.walk(tree.top):
-        names = [name for name in device_tree.strings(node / "compatible") if name in _COMPATIBLE]
-        if names:
-            chips[node] = _COMPATIBLE[names[0]]
-        if len(chips) > reader.MOST_DEVICES:
+def _load(path: str) -> Tree:
+    try:
+        return tree_folder.load(path) if os.path.isdir(path) else tree_file.load(path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read: {error.strerror}. A live tree is at /proc/device-tree"
+        ) from None
+
+
+def _find(tree: Tree) -> tuple[dict[Node, str], list[NotUnderstood]]:
+    chips, strangers = {}, []
+    # dtc's own tables of labels, whose properties are named after anything.
+    nodes = [node for node in tree.walk(tree.top) if not node.path.startswith("/__")]
+    for node in filter(binding.looks_like_ours, nodes):
+        chip, reason = binding.chip_of(node)
+        if chip:
+            chips[node] = chip
+        else:
+            strangers.append(NotUnderstood(tree.target_of(node), reason, [*binding.contents(node)]))
+        if len(chips) + len(strangers) > reader.MOST_DEVICES:
             raise InputError(
-                f"{path}: more than {reader.MOST_DEVICES} backlight nodes, which no configuration"
-                " can hold. Give the folder of one node or one bus"
+                f"{tree.source}: more than {reader.MOST_DEVICES} backlight nodes, which no"
+                " configuration can hold. Give the folder of one node or one bus"
             )
     if not chips:
-        raise InputError(
-            f"{path}: no node is compatible with {' '.join(_COMPATIBLE)}. Check the path, or start"
-            " from an example in docs/examples"
+        known = " ".join(f"ti,{chip}" for chip in CHIPS if chip.startswith("lp855"))
+        problem = (
+            f"{tree.source}: no node is compatible with {known}. Check the path, or start from an"
+            " example in docs/examples"
         )
-    return chips
+        raise InputError("\n".join([problem, *map(str, strangers)]))
+    return chips, strangers
 
 
-def _name(node: Path, taken: Collection[str], notes: list[str]) -> str:
-    given = "".join(device_tree.strings(node / "bl-name")[:1])
+def _short(path: str) -> str:
+    return "/".join(map(printable, path.split("/")[-8:]))
+
+
+def _comments(title: str, lines: list[str]) -> str:
+    more = len(lines) - _MOST_COMMENTS
+    rest = [f"{more} more are on stderr, and in the output of --json."] * (more > 0)
+    return "\n" + "".join(map(_comment, [title, *lines[:_MOST_COMMENTS], *rest]))
+
+
+def _name(node: Node, taken: Collection[str], notes: list[str]) -> str:
+    given = "".join(node.strings("bl-name")[:1])
     stem = re.sub(r"[^A-Za-z0-9_.:-]+", "_", given).lstrip("_.:-")[:63]
     if stem.count(".") > 8:  # the reader takes many dots for deep nesting
         stem = stem.replace(".", "_")

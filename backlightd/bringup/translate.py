@@ -1,23 +1,21 @@
-"""One `ti,lp855x` node to one device of a configuration, with notes on what does not carry over."""
+"""One chip's node to one device of a configuration, with notes on what does not carry over."""
 
-from pathlib import Path
-
-from backlightd.bringup import device_tree
+from backlightd.bringup.binding import Binding
 from backlightd.bringup.decode import known_bits
-from backlightd.bringup.device_tree import Tree
+from backlightd.bringup.device_tree import Node, Tree
 from backlightd.bringup.naming import name_registers
 from backlightd.bringup.numbering import Numbering
 from backlightd.chips import driver_class, eight_bit, twelve_bit
 from backlightd.chips.driver import Setup
+from backlightd.chips.lp8556 import LP8556, PS_MODE, PWM_DIRECT, TIES
 from backlightd.chips.settings import SettingError, Value, show
 from backlightd.config import reader
 from backlightd.config.table import printable
 
-_UNDERSTOOD = {
-    *("name", "phandle", "linux,phandle", "compatible", "reg", "status", "bl-name"),
-    *("dev-ctrl", "init-brt", "pwm-period", "pwms", "pwm-names"),
-}
-_DROPPED_BY_THE_KERNEL = {"lp8556": (0x16, 0x98, 0x9E)}
+# Of the LP8556's registers, and by which versions of lp855x_bl.
+_DROPPED = {0x16: "the kernel silently drops"} | dict.fromkeys(
+    (0x98, 0x9E), "older kernels silently drop"
+)
 _PWM_INVERTED = 1
 _GUESS = "  # GUESS"
 
@@ -25,56 +23,56 @@ _GUESS = "  # GUESS"
 class Device:
     """`keys` are TOML text. A user's text reaches only `notes`, and only through `printable`."""
 
-    def __init__(self, tree: Tree, numbering: Numbering, node: Path, chip: str) -> None:
-        self._tree, self._numbering, self._node = tree, numbering, node
+    def __init__(self, tree: Tree, numbering: Numbering, node: Node, chip: str) -> None:
+        self._tree, self._numbering, self.node = tree, numbering, node
         self.driver = driver_class(chip)
         self.keys = {"chip": show(chip)}
         self.settings: dict[str, Value] = {}
         self.raw: dict[int, int] = {}
         self.notes: list[str] = []
-        self._children, self._properties = device_tree.entries(node)
+        self.panels = tree.panels_of(node)
+        self._binding = Binding(node, chip, self.notes)
+        self._has_twelve_bits = twelve_bit.BRTMODE in self.driver.MAP.run_time
+        self._mode_field = twelve_bit.BRTMODE if self._has_twelve_bits else eight_bit.BRT_MODE
 
-        self._status()
+        self._standing()
         self._bus()
         address = self._address()
-        control = self._control()
+        given = self._binding.registers()
+        control = self._control(given)
+        self.max_level = self.driver.levels(Setup(control))[1]
         self._initial_level(control)
-        self._registers(Setup(control, address))
-        self._leftovers()
+        self._registers(Setup(control, address), given)
+        self._binding.note_leftovers()
 
-    def _number(self, node: Path, name: str, size_bytes: int) -> int | None:
-        """None if absent, and with a note if unusable."""
-        if name not in (self._properties if node == self._node else device_tree.entries(node)[1]):
-            return None
-        data = device_tree.read(node / name)
-        label = name if node == self._node else f"{printable(node.name)}/{name}"
-        if data is not None and len(data) == size_bytes:
-            return int.from_bytes(data)
-        if data is not None and len(data) == 4 and int.from_bytes(data) <= 0xFF:
-            self.notes.append(
-                f"{label} lacks /bits/ 8, so the kernel reads 0. Its value, {data[3]:#04x}, is used"
-            )
-            return data[3]
-        found = "is not a small, readable file" if data is None else f"has {len(data)} bytes"
-        self.notes.append(f"{label} is left out: it {found}, where {size_bytes} are expected")
-        return None
-
-    def _status(self) -> None:
-        if not is_enabled(self._node):
-            status = printable("".join(device_tree.strings(self._node / "status")))
+    def _standing(self) -> None:
+        if not self.node.enabled:
+            status = printable("".join(self.node.strings("status")))
             self.notes.append(f'the node has status = "{status}". Remove this device if not fitted')
+        if not self._binding.is_mainline:
+            self.notes.append(
+                f"the node is a vendor's own, and is taken for an {self.driver.NAME.upper()}."
+                " Its driver may write more than the tree says: compare with an i2cdump"
+            )
+        for panel in self.panels:
+            self.notes.append(
+                f"the panel {printable(panel.path[-60:])} has this node as its backlight, so"
+                " disabling the node or blacklisting lp855x_bl leaves that panel with no picture."
+                " Apply `import-dt --overlay`, or remove the panel's backlight property too"
+            )
 
     def _bus(self) -> None:
-        number, guessed = self._numbering.bus(self._node)
+        number, guessed = self._numbering.bus(self.node)
         self.keys["i2c"] = f"{number}{_GUESS * guessed}"
         if guessed:
+            bus = self._tree.target_of(self.node.parent) if self.node.parent else "its bus"
             self.notes.append(
-                f"i2c = {number} is a GUESS: no alias and no live adapter names this bus."
-                " Check it with `i2cdetect -l` before starting the daemon"
+                f"i2c = {number} is a GUESS: no alias and no live adapter gives the number of"
+                f" {printable(bus[-60:])}. Check it with `i2cdetect -l` before starting the daemon"
             )
 
     def _address(self) -> int:
-        address = self._number(self._node, "reg", 4)
+        address = self._binding.number("reg", 4)
         if address is None or not 0x08 <= address <= 0x77:
             self.notes.append("reg gives no I2C address, so the usual 0x2c is assumed")
             address = 0x2C
@@ -86,76 +84,99 @@ class Device:
             )
         return address
 
-    def _control(self) -> str:
-        byte, pwm = self._number(self._node, "dev-ctrl", 1), self._pwm_period_ns()
-        has_pwm = pwm is not None or len(device_tree.cells(self._node / "pwms")) > 1
-        if byte is None:
+    def _control(self, given: dict[int, int]) -> str:
+        """Takes the mode's register out of `given`, and PWM_DIRECT where it cannot stay."""
+        byte, period_ns = self._control_byte(given), self._binding.number("pwm-period", 4)
+        has_pwm = bool(period_ns) or len(self.node.cells("pwms")) > 1
+        asked = None if byte is None else self._asked_control(byte)
+        if self.driver is LP8556 and given.get(PWM_DIRECT.register, 0) & PWM_DIRECT.mask:
+            control = self._control_for_pwm_direct(given, has_pwm)
+        elif asked is None:
             control = "pwm" if has_pwm else "register"
             self.notes.append(f'there is no dev-ctrl, so control = "{control}" is assumed')
-        else:
-            control = self._mode(byte)
-        if control == "pwm" and not has_pwm:
+        elif asked == "pwm" and not has_pwm:
             multiplies = "register+pwm" in self.driver.CONTROLS
             control = "register+pwm" if multiplies else "register"
             self.notes.append(
                 f'dev-ctrl selects the PWM pin, but the tree gives no PWM. With control = "{control}"'
-                + (
-                    " the daemon dims by register, and whatever drives the pin still acts"
-                    if multiplies
-                    else " the daemon dims by register, and the pin is ignored"
-                )
+                " the daemon dims by register, and "
+                + ("whatever drives the pin still acts" if multiplies else "the pin is ignored")
             )
+        else:
+            control = asked
         self.keys["control"] = show(control)
+        if byte is not None:
+            self._rest_of_control_byte(byte, control, overruled=control != asked)
         if has_pwm and control == "register":
             self.notes.append("the PWM is left out: dev-ctrl selects the register alone")
         elif has_pwm:
-            self._pwm(pwm)
+            self._pwm(period_ns)
         return control
 
-    def _mode(self, byte: int) -> str:
-        chip = self.driver.MAP
-        if twelve_bit.BRTMODE in chip.run_time:
-            field, controls = (
-                twelve_bit.BRTMODE,
-                ("pwm", "register", "register+pwm", "register+pwm"),
+    def _control_byte(self, given: dict[int, int]) -> int | None:
+        byte, register = self._binding.control_byte(), self._mode_field.register
+        # The kernel writes the list after dev-ctrl, but lets only 10h of the two through.
+        if register not in given or not (byte is None or self._has_twelve_bits):
+            return byte
+        if byte not in (None, given[register]):
+            self.notes.append(
+                f"{register:02X}h = {given[register]:02X}h is written after dev-ctrl, so it is used"
             )
-        else:
-            both = "register+pwm" if "register+pwm" in self.driver.CONTROLS else "pwm"
-            field, controls = eight_bit.BRT_MODE, ("pwm", both, "register", both)
-        registers = {field.register: byte}
-        control = controls[field.get(registers)]
-        self.settings |= chip.decode(registers)
-        # What the daemon itself needs of this register wins over the tree.
-        mask, value = self.driver.plan(Setup(control, settings=self.settings))[field.register]
-        for other in chip.fields():
-            if other.register == field.register and other.mask & mask & (value ^ byte):
-                self.notes.append(
-                    f"dev-ctrl has {other.name} = {other.get(registers)}, but the daemon needs"
-                    f" {other.get({field.register: value})}"
-                )
-        if unknown := byte & ~known_bits(chip, field.register):
-            self.notes.append(f"bits {unknown:#04x} of dev-ctrl are left out: no setting has them")
-        return control
+        return given.pop(register)
 
-    def _pwm_period_ns(self) -> int | None:
-        return self._number(self._node, "pwm-period", 4) or None
+    def _asked_control(self, byte: int) -> str:
+        both = "register+pwm" if "register+pwm" in self.driver.CONTROLS else "pwm"
+        second, third = ("register", both) if self._has_twelve_bits else (both, "register")
+        return ("pwm", second, third, both)[self._mode_field.get({self._mode_field.register: byte})]
+
+    def _control_for_pwm_direct(self, given: dict[int, int], has_pwm: bool) -> str:
+        warning = (
+            "WARNING: the tree sets PWM_DIRECT (A5h bit 7), so only the PWM pin sets the light"
+        )
+        if has_pwm:
+            self.notes.append(f'{warning}, whatever dev-ctrl says. Hence control = "pwm"')
+            return "pwm"
+        given[PWM_DIRECT.register] &= ~PWM_DIRECT.mask
+        self.notes.append(
+            f"{warning}, but it gives no PWM. The bit is cleared, and with"
+            ' control = "register" the daemon dims by register and the pin is ignored'
+        )
+        return "register"
+
+    def _rest_of_control_byte(self, byte: int, control: str, *, overruled: bool) -> None:
+        """An `overruled` mode has its note already."""
+        chip, register = self.driver.MAP, self._mode_field.register
+        self.settings |= chip.decode({register: byte})
+        if overruled:
+            self.settings.pop("pwm_multiply", None)
+        # What the daemon itself needs of this register wins over the tree.
+        mask, value = self.driver.plan(Setup(control, settings=self.settings))[register]
+        mask &= ~self._mode_field.mask if overruled else 0xFF
+        for field in chip.fields():
+            if field.register == register and field.mask & mask & (value ^ byte):
+                self.notes.append(
+                    f"dev-ctrl has {field.name} = {field.get({register: byte})}, but the daemon"
+                    f" needs {field.get({register: value})}"
+                )
+        if unknown := byte & ~known_bits(chip, register):
+            self.notes.append(f"bits {unknown:#04x} of dev-ctrl are left out: no setting has them")
 
     def _pwm(self, period_ns: int | None) -> None:
-        phandle, *words = device_tree.cells(self._node / "pwms") or [0]
-        provider = self._tree.by_phandle.get(phandle) if phandle else None
-        count = device_tree.cells(provider / "#pwm-cells")[:1] if provider else []
+        phandle, *words = self.node.cells("pwms") or [0]
+        provider, label = self._tree.by_phandle(phandle), self._tree.label_for(self.node, "pwms")
+        count = provider.cells("#pwm-cells")[:1] if provider else [1] * (len(words) == 1)
         words = words[: count[0] if count else 3]
         if count == [1]:  # a provider with a single channel gives only the period
             words = [0, *words]
         channel, listed_ns, flags = [*words, 0, 0, 0][:3]
-        number, guessed = self._numbering.pwm_chip(provider or self._node / "pwms")
+        number, guessed = self._numbering.pwm_chip(provider or label or self.node.path)
         if not words or channel > 1023:
             channel, guessed = 0, True
         if guessed:
-            source = printable(self._tree.name_of(provider)) if provider else "the chip's PWM pin"
+            source = provider.path if provider else f"&{label}" if label else "the chip's PWM pin"
             self.notes.append(
-                f"pwmchip{number}, channel {channel} is a GUESS. Find the one for {source}"
-                " with `ls -l /sys/class/pwm`"
+                f"pwmchip{number}, channel {channel} is a GUESS. Find the one for"
+                f" {printable(source)} with `ls -l /sys/class/pwm`"
             )
         frequency_hz = self._frequency_hz(period_ns or listed_ns)
         inverted = ", inverted = true" if flags & _PWM_INVERTED else ""
@@ -175,21 +196,24 @@ class Device:
         return allowed_hz
 
     def _initial_level(self, control: str) -> None:
-        if (byte := self._number(self._node, "init-brt", 1)) is None:
+        if not (found := self._binding.initial_level(self.driver.levels(Setup())[1])):
             return
+        name, value, full = found
         bare = f'[device.d]\nchip = "{self.driver.NAME}"\nsimulate = true\ncontrol = "{control}"'
         bare += f"\npwm = {self.keys['pwm']}" if "pwm" in self.keys else ""
         scale = reader.loads(bare)["d"].scale
-        level = round(byte * scale.max_level / 255)
+        level = round(value * scale.max_level / full)
         if level < scale.min_level:
-            self.notes.append(f"init-brt = {byte} is raised to the lowest visible level")
+            self.notes.append(f"{name} = {value} is raised to the lowest visible level")
             level = scale.min_level
+        if self._has_twelve_bits and full == 0xFF and control != "pwm":
+            self.notes.append("the kernel writes the level's high byte alone, the daemon 03h too")
         roundings = (round(scale.percent(level), digits) for digits in range(5))
         percent = next(percent for percent in roundings if scale.level(percent) == level)
-        self.keys["initial_percent"] = f"{percent:g}  # init-brt = {byte}"
+        scaled = f" of {full}" * (full != 0xFF)
+        self.keys["initial_percent"] = f"{percent:g}  # {name} = {value}{scaled}"
 
-    def _registers(self, setup: Setup) -> None:
-        given = self._pairs()
+    def _registers(self, setup: Setup, given: dict[int, int]) -> None:
         for register, value in sorted(given.items()):
             try:
                 self.driver.plan(setup._replace(raw={register: value}))
@@ -197,12 +221,8 @@ class Device:
                 why = error.problem.partition(". ")[0]
                 self.notes.append(f"{register:02X}h = {value:02X}h is left out: {why}")
                 del given[register]
-        for register in _DROPPED_BY_THE_KERNEL.get(self.driver.NAME, ()):
-            if register in given:
-                self.notes.append(
-                    f"the kernel silently drops the write to {register:02X}h, but the daemon makes"
-                    " it. Check that the board wants it"
-                )
+        if self.driver is LP8556:
+            self._lp8556_notes(given)
         naming = name_registers(self.driver, given)
         self.settings, self.raw = naming.settings | self.settings, naming.raw
         for key, field in naming.cleared:
@@ -211,31 +231,18 @@ class Device:
                 " tree left alone. If it was set, a resistor decided until now"
             )
 
-    def _pairs(self) -> dict[int, int]:
-        given: dict[int, int] = {}
-        for child in self._children:
-            register, value = self._number(child, "rom-addr", 1), self._number(child, "rom-val", 1)
-            if register is None or value is None:
-                self.notes.append(f"{printable(child.name)} is left out: no rom-addr and rom-val")
-                continue
-            if given.get(register, value) != value:
-                self.notes.append(
-                    f"{register:02X}h is given as {given[register]:02X}h and as {value:02X}h."
-                    " A folder keeps no order: the latter is used"
-                )
-            given[register] = value
-        return given
-
-    def _leftovers(self) -> None:
-        for name in self._properties:
-            if name.endswith("-supply"):
-                self.notes.append(
-                    f"{printable(name)} is left out: the daemon switches no regulator. Make it"
-                    " regulator-always-on" + (", or use enable_gpio" * (name == "enable-supply"))
-                )
-            elif name not in _UNDERSTOOD:
-                self.notes.append(f"{printable(name)} is left out: no key stands for it")
-
-
-def is_enabled(node: Path) -> bool:
-    return device_tree.strings(node / "status") in ([], ["okay"], ["ok"])
+    def _lp8556_notes(self, given: dict[int, int]) -> None:
+        # A vendor's driver has its own rules, which are not known.
+        mainline = self._binding.is_mainline and any(
+            "rom-addr" in child.properties for child in self.node.children
+        )
+        for register in sorted(_DROPPED.keys() & given.keys()) if mainline else ():
+            self.notes.append(
+                f"{_DROPPED[register]} the write to {register:02X}h, but the daemon makes it."
+                " Check that the board wants it"
+            )
+        if PS_MODE.register in given and PS_MODE.get(given) in TIES:
+            self.notes.append(
+                "A5h selects a mode for tied outputs. The currents here are each output's, so a"
+                " string on several carries their sum: see outputs_per_string in docs/settings.md"
+            )

@@ -118,15 +118,21 @@ class I2cDriver(I2cChip):
         level = round(found.light * self.max_level) or (was_on and self._level)
         # One that a pin has lit must not pass through standby either, where it would reload.
         dark = 0 if was_on or found.has_run else None
-        self.apply(self.nearest_level(min(level, limit)) if level else dark)
-        self._steady = False
+        for _ in range(_STARTS_TO_JUDGE):  # the change of mode would start a chip that was reset
+            self.apply(self.nearest_level(min(level, limit)) if level else dark)
+            self._steady = False
+            self._refresh()
+            if self._holds(self._level):
+                break
         fields = [f for f in (*self.MODE, self.ON) if not (was_on and f == self.ACTS_ONLY_AT_START)]
         mode = bits_of({field: field.get(found.registers) for field in fields})
         if any(register in self.LOCKED_WHILE_ON for register in changes(mode, self._registers)):
             self._write_power(None)
 
         def register_level() -> None:
-            self._write_register_level(min(round(found.register_light * self.max_level), limit))
+            wanted = min(round(found.register_light * self.max_level), limit)
+            if wanted != self._register_level():
+                self._write_register_level(wanted)
 
         def duty() -> None:
             if self.ports.pwm:

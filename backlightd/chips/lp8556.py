@@ -51,7 +51,7 @@ LED_EN = Field("LED_EN", 0x16, 5, 0)
 
 _OUTPUTS = (6, 5, 4, 3, 2, 6, 6, 6)  # by PS_MODE
 # By PS_MODE: into how many outputs each string may be tied, since those switch together.
-_TIES = {5: (2,), 6: (3,), 7: (2, 3, 6)}
+TIES = {5: (2,), 6: (3,), 7: (2, 3, 6)}
 _OK_BITS_PATIENCE_S = 0.5
 _RANGES_MA = (5, 10, 15, 20, 23, 25, 30, 50)
 _UNCONFIRMED = "its position is unconfirmed and its codes are unknown; use [registers]"
@@ -197,7 +197,7 @@ class LP8556(EightBitDriver):
                 "settings.strings", f"six outputs make at most {6 // count} of these"
             )
         # Tied outputs must switch together, which they do only in the modes that have all six.
-        modes = [mode for mode, ties in _TIES.items() if count in ties] or [7]
+        modes = [mode for mode, ties in TIES.items() if count in ties] or [7]
         modes.sort(key=lambda mode: not found or mode != PS_MODE.get(found))
         tied = demand("settings.outputs_per_string", ({PS_MODE: mode} for mode in modes))
         return {"string_mask": (1 << int(outputs)) - 1, **shares, "strings": 6}, [tied]
@@ -306,7 +306,7 @@ class LP8556(EightBitDriver):
         return f"the chip is on but lacks {' and '.join(missing)}, so the panel may be dim or dark"
 
     def _tied_warning(self) -> str:
-        ties = _TIES.get(PS_MODE.get(self.found.registers)) if self.found else None
+        ties = TIES.get(PS_MODE.get(self.found.registers)) if self.found else None
         if not ties or tied_outputs.KEY in self.setup.settings:
             return ""
         output_ma = self.MAP.settings["current_ma"].read(self._registers, self.setup.settings)

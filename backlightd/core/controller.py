@@ -227,28 +227,20 @@ class Controller:
     ) -> None:
         if not 0 <= level <= self.max_level:
             raise InvalidRequest(f"level {level} is out of range: use 0 to {self.max_level}")
-        if not 0 <= duration_s <= LONGEST_FADE_S:
-            raise InvalidRequest(f"a fade can last at most an hour, not {duration_s:g} s")
-        ramp_s = duration_s if duration_s > self._link.reading.slope_s else 0.0
+        ramp_s = self._ramp_s(duration_s)
         # Derived, not `actual`: the latest frame may still be on its way to the chip.
         shown = self.wanted_level() if ramp_s else None
         self._output.request(level, shown or 0, self._scheduler.time(), ramp_s)
         self.last_request, self._chosen = Request(level, cause, sender), True
         self._remember_visible()
-        refusal = self._refusal()
-        if done and (refusal or duration_s):
-            self._update()
-            done(refusal)
-        else:
-            self._update(done)
+        self._carry_out(done, self._refusal(), duration_s)
 
-    def request_power(self, on: bool, done: Reply | None = None) -> None:
-        self._output.powered, self._power_requested = on, True
-        if done and on and (refusal := self._refusal()):
-            self._update()
-            done(refusal)
-        else:
-            self._update(done)
+    def request_power(self, on: bool, done: Reply | None = None, duration_s: float = 0.0) -> None:
+        # Its own slope fades a chip in, but a standby cuts the light at once.
+        ramp_s = max(self._ramp_s(duration_s), 0.0 if on else duration_s)
+        self._output.switch(on, self.wanted_level() or 0, self._scheduler.time(), ramp_s)
+        self._power_requested = True
+        self._carry_out(done, self._refusal() if on or self.offline else None, duration_s)
 
     def clear_faults(self, done: Reply | None = None) -> None:
         self._faults.forget()
@@ -358,6 +350,19 @@ class Controller:
         self._notify()
 
     # Inside
+
+    def _ramp_s(self, duration_s: float) -> float:
+        """0 where the chip's own slope takes as long."""
+        if not 0 <= duration_s <= LONGEST_FADE_S:
+            raise InvalidRequest(f"a fade can last at most an hour, not {duration_s:g} s")
+        return duration_s if duration_s > self._link.reading.slope_s else 0.0
+
+    def _carry_out(self, done: Reply | None, refusal: BacklightError | None, fade_s: float) -> None:
+        if done and (refusal or fade_s):
+            self._update()
+            done(refusal)
+        else:
+            self._update(done)
 
     def _refusal(self) -> BacklightError | None:
         state, reason = self.state

@@ -1,5 +1,7 @@
 """`backlightctl`'s connection to the daemon."""
 
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
 from backlightd.ctl.output import Failure, UsageError
@@ -46,19 +48,19 @@ async def _objects(connection: Connection) -> dict[str, Any]:
 
 
 class Client:
-    def __init__(self, connection: Connection, objects: dict[str, Any], wanted: str | None) -> None:
+    def __init__(
+        self, connection: Connection, objects: dict[str, Any], wanted: Sequence[str]
+    ) -> None:
         self.connection = connection
         found = (unwrap(interfaces[names.DEVICE]) for interfaces in objects.values())
         self.devices = {properties["Name"]: properties for properties in found}
-        if wanted is not None:
-            if wanted not in self.devices:
-                raise UsageError(
-                    f"there is no device {wanted!r}. Allowed: {', '.join(self.devices)}"
-                )
-            self.devices = {wanted: self.devices[wanted]}
+        for name in wanted:
+            if name not in self.devices:
+                raise UsageError(f"there is no device {name!r}. Allowed: {', '.join(self.devices)}")
+        self.devices = {name: self.devices[name] for name in wanted or self.devices}
 
     @classmethod
-    async def open(cls, bus: str | None, device: str | None) -> "Client":
+    async def open(cls, bus: str | None, devices: Sequence[str]) -> "Client":
         problems = []
         for address in buses_to_try(bus):
             try:
@@ -71,7 +73,7 @@ class Client:
             except Failure as failure:
                 problems.append(str(failure))
             else:
-                return cls(connection, objects, device)
+                return cls(connection, objects, devices)
         raise Failure(problems[0])
 
     @property
@@ -80,6 +82,22 @@ class Client:
         if len(self.devices) != 1:
             raise UsageError(f"choose a device with --device. Allowed: {', '.join(self.devices)}")
         return next(iter(self.devices.values()))
+
+    async def each(self, several: bool, action: Callable[[Properties], Awaitable[None]]) -> None:
+        """Act on the one device, or on `several` at once. One's failure stops no other."""
+        if not several:
+            await action(self.device)
+            return
+        results = await asyncio.gather(*map(action, self.devices.values()), return_exceptions=True)
+        problems = []
+        for name, result in zip(self.devices, results, strict=True):
+            if isinstance(result, Failure):
+                problems.append(f"{name}: " * (not str(result).startswith(name)) + str(result))
+            elif result:
+                raise result
+        if problems:
+            misused = all(isinstance(result, UsageError) for result in filter(None, results))
+            raise (UsageError if misused else Failure)("\n".join(problems))
 
     async def call(
         self,
@@ -102,6 +120,8 @@ class Client:
                 str(error)
             ) from None
 
-    async def refresh(self) -> Properties:
-        (values,) = await self.call("GetAll", "s", names.DEVICE, interface=names.PROPERTIES)
+    async def refresh(self, name: str) -> Properties:
+        (values,) = await self.call(
+            "GetAll", "s", names.DEVICE, interface=names.PROPERTIES, on=name
+        )
         return unwrap(values)

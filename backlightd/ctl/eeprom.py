@@ -1,8 +1,5 @@
 """`backlightctl eeprom`: straight to an LP8551, never through the daemon."""
 
-import asyncio
-import contextlib
-import signal
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -15,19 +12,13 @@ from backlightd.chips.lp8551_eeprom import Eeprom, configured
 from backlightd.chips.settings import SettingError, show
 from backlightd.config.model import DeviceConfig
 from backlightd.ctl import listing
-from backlightd.ctl.client import buses_to_try
 from backlightd.ctl.configured import load_device
+from backlightd.ctl.direct import agreed, explain, opened, signals_held
 from backlightd.ctl.output import Failure, UsageError, print_json
-from backlightd.daemon.hardware import Hardware
-from backlightd.dbus import names
-from backlightd.dbus.connection import BUS, BusError, Connection
-from backlightd.ports import SystemClock
 
 CAUTION = """\
 Caution: TI allows programming the EEPROM for bench validation only. Production devices should be
 programmed in TI's production test, which checks that the EEPROM is valid. Keep the power on."""
-
-_ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
 
 def eeprom(arguments: Namespace) -> None:
@@ -37,10 +28,17 @@ def eeprom(arguments: Namespace) -> None:
             f"{device.name} has chip {device.chip}, and `eeprom` is only for the LP8551."
             " Check --config and --device"
         )
-    asyncio.run(_refuse_a_daemon(arguments.bus))
+    if device.setup.pins_only:
+        raise UsageError(f"{device.name} has no `i2c`, so its EEPROM cannot be reached")
     try:
-        with _open(device) as memory:
-            with _signals_held():
+        with opened(device, arguments.bus) as hardware:
+            clock, i2c, _, enable, _ = hardware.ports
+            assert i2c is not None
+            if enable:
+                enable.set(True)
+                clock.sleep(device.setup.enable_delay_s)
+            memory = Eeprom(i2c, clock)
+            with signals_held():
                 present = memory.read()
             if arguments.action == "read":
                 _show(device, present, arguments.json)
@@ -49,53 +47,7 @@ def eeprom(arguments: Namespace) -> None:
     except BrokenPipeError:
         raise
     except (OSError, ChipError, SettingError) as error:
-        raise Failure(f"{device.name}: {_explain(error)}") from None
-
-
-def _explain(error: Exception) -> str:
-    return getattr(error, "strerror", None) or str(error)
-
-
-async def _refuse_a_daemon(bus: str | None) -> None:
-    """Where there is no bus to ask, the claim on the I2C address still keeps us apart."""
-    for address in buses_to_try(bus):
-        with contextlib.suppress(BusError), contextlib.closing(await Connection.open(address)) as c:
-            if (await c.call(BUS, "NameHasOwner", "s", names.BUS_NAME, autostart=False))[0]:
-                raise Failure(
-                    f"backlightd is running on {address}, and would fight over the chip."
-                    " Stop it first: `sudo systemctl stop backlightd`"
-                )
-
-
-@contextlib.contextmanager
-def _open(device: DeviceConfig) -> Iterator[Eeprom]:
-    clock = SystemClock()
-    hardware = Hardware(device, clock)
-    ports = hardware.ports
-    assert ports.i2c is not None
-    with contextlib.ExitStack() as stack:
-        stack.callback(ports.i2c.close)
-        if hardware.i2c:
-            hardware.i2c.open()  # claims the address until we are done
-        if ports.enable:
-            stack.callback(ports.enable.close)
-            ports.enable.set(True)
-            clock.sleep(device.setup.enable_delay_s)
-        yield Eeprom(ports.i2c, clock)
-
-
-@contextlib.contextmanager
-def _signals_held() -> Iterator[list[int]]:
-    """Ctrl-C and its kin wait until the chip is as it was. Yields those that have come."""
-    held: list[int] = []
-    handlers = {n: signal.signal(n, lambda number, _: held.append(number)) for n in _ENDING}
-    try:
-        yield held
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-    for waiting in held:  # not after an error, whose message matters more
-        signal.raise_signal(waiting)
+        raise Failure(f"{device.name}: {explain(error)}") from None
 
 
 def _show(device: DeviceConfig, content: Registers, json: bool) -> None:
@@ -133,14 +85,14 @@ def _program(device: DeviceConfig, memory: Eeprom, old: Registers, arguments: Na
         return
     lines = [f"{device.name}: the EEPROM would change for good:", *_difference(device, old, new)]
     print(*lines, "", CAUTION, sep="\n", file=sys.stderr if arguments.json else None, flush=True)
-    if not (arguments.yes or _agreed()):
+    if not (arguments.yes or agreed("Program it?")):
         raise Failure("nothing was programmed. Answer yes, or pass --yes")
-    with _signals_held() as held:
+    with signals_held() as held:
         try:
             read_back = memory.program(new, lambda: bool(held))
         except (OSError, ChipError) as error:
             raise Failure(
-                f"{device.name}: {_explain(error)}. The EEPROM may or may not have changed:"
+                f"{device.name}: {explain(error)}. The EEPROM may or may not have changed:"
                 " see `backlightctl eeprom read`"
             ) from None
         if read_back is None:
@@ -160,11 +112,3 @@ def _difference(device: DeviceConfig, old: Registers, new: Registers) -> Iterato
         if before.get(key) != after.get(key):
             was, becomes = (show(v[key]) if key in v else "unknown" for v in (before, after))
             yield f"  {key}: {was} -> {becomes}"
-
-
-def _agreed() -> bool:
-    print("Program it? [y/N] ", end="", file=sys.stderr, flush=True)
-    answer = sys.stdin.buffer.readline(80) if sys.stdin else b""
-    if not (sys.stdin and sys.stdin.isatty() and answer.endswith(b"\n")):
-        print(file=sys.stderr)
-    return answer.strip().lower() in (b"y", b"yes")

@@ -4,20 +4,32 @@ import sys
 from argparse import Namespace
 
 from backlightd.bringup import InputError
-from backlightd.bringup.convert import convert
+from backlightd.bringup.convert import Imported, NotUnderstood, convert
 from backlightd.ctl.output import UsageError, print_json
 
 
 def import_dt(arguments: Namespace) -> None:
     try:
-        configuration, devices = convert(arguments.path)
+        result = convert(arguments.path)
     except InputError as error:
         raise UsageError(str(error)) from None
     if arguments.json:
-        listed = [{key.title(): value for key, value in d._asdict().items()} for d in devices]
-        print_json({"Configuration": configuration, "Devices": listed})
-        return
-    print(configuration, end="", flush=True)
-    for device in devices:
-        for note in device.notes:
-            print(f"backlightctl: {device.name}: {note}", file=sys.stderr)
+        print_json(
+            {
+                "Configuration": result.configuration,
+                "Devices": [*map(_titled, result.devices)],
+                "NotUnderstood": [*map(_titled, result.not_understood)],
+                "Overlay": result.overlay,
+            }
+        )
+    elif arguments.overlay:
+        print(result.overlay, end="")
+    else:
+        print(result.configuration, end="", flush=True)
+        notes = [f"{device.name}: {note}" for device in result.devices for note in device.notes]
+        for line in (*notes, *result.not_understood):
+            print(f"backlightctl: {line}", file=sys.stderr)
+
+
+def _titled(record: Imported | NotUnderstood) -> dict[str, object]:
+    return {key.title(): value for key, value in record._asdict().items()}

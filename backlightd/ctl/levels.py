@@ -1,10 +1,10 @@
-"""`get`, `set`, `on`, `off` and `reload`: the commands that scripts and hotkeys run."""
+"""`get`, `set`, `on`, `off`, `toggle` and `reload`: the commands that scripts and hotkeys run."""
 
 import re
 from argparse import Namespace
 
 from backlightd.ctl.client import Client, Properties
-from backlightd.ctl.output import UsageError, print_json
+from backlightd.ctl.output import UsageError, print_json, print_table
 from backlightd.dbus import names
 from backlightd.policy.lightness import Scale
 
@@ -13,18 +13,18 @@ _UNITS_MS = {"ms": 1, "s": 1000, "m": 60_000, "min": 60_000}
 _LARGEST = 0xFFFFFFFF
 
 
-def _summary(device: Properties) -> Properties:
-    return {key: device[key] for key in _LEVEL_KEYS}
-
-
 async def get(client: Client, arguments: Namespace) -> None:
-    device = client.device
+    def number(device: Properties) -> int:
+        key = "Percent" if arguments.percent else "Actual" * arguments.actual + "Brightness"
+        return round(float(device[key]))
+
+    devices = [*client.devices.values()] if arguments.several else [client.device]
     if arguments.json:
-        print_json(_summary(device))
-    elif arguments.percent:
-        print(round(device["Percent"]))
+        _print_levels(devices, arguments)
+    elif arguments.several:
+        print_table([(device["Name"], number(device)) for device in devices])
     else:
-        print(device["ActualBrightness" if arguments.actual else "Brightness"])
+        print(number(client.device))
 
 
 def parse_duration_ms(text: str) -> int:
@@ -50,27 +50,37 @@ def parse_level(text: str) -> tuple[int, float, bool]:
 async def set_level(client: Client, arguments: Namespace) -> None:
     direction, amount, percent = parse_level(arguments.level)
     fade_ms = None if arguments.fade is None else parse_duration_ms(arguments.fade)
-    device = client.device
-    scale, now = Scale(device["MinBrightness"], device["MaxBrightness"]), device["Brightness"]
-    if percent:
-        level = scale.step(now, direction * amount) if direction else scale.level(amount)
-    elif direction:
-        floor = min(now, scale.min_level)
-        level = max(floor, min(scale.max_level, now + direction * int(amount)))
-    else:
-        level = min(_LARGEST, int(amount))
 
-    if fade_ms is not None:
-        await client.call("FadeTo", "uu", level, fade_ms)
-    elif percent and direction:  # in the daemon, so that two key presses cannot race
-        await client.call("Step", "d", direction * amount)
-    else:
-        await client.call("SetBrightness", "u", level)
+    async def change(device: Properties) -> None:
+        name = device["Name"]
+        if direction:  # in the daemon, so that presses of a held key cannot overtake each other
+            duration_ms = -1 if fade_ms is None else min(fade_ms, _LARGEST >> 1)
+            unit = "percent" if percent else "levels"
+            await client.call("Move", "dsi", direction * amount, unit, duration_ms, on=name)
+            return
+        scale = Scale(device["MinBrightness"], device["MaxBrightness"])
+        level = scale.level(amount) if percent else min(_LARGEST, int(amount))
+        if fade_ms is None:
+            await client.call("SetBrightness", "u", level, on=name)
+        else:
+            await client.call("FadeTo", "uu", level, fade_ms, on=name)
+
+    await client.each(arguments.several, change)
     await _report(client, arguments)
 
 
 async def power(client: Client, arguments: Namespace) -> None:
-    await client.call("SetPower", "b", arguments.command == "on")
+    on, fade_ms = arguments.command == "on", parse_duration_ms(arguments.fade or "0")
+
+    async def switch(device: Properties) -> None:
+        if arguments.command == "toggle":
+            await client.call("TogglePower", "u", fade_ms, on=device["Name"])
+        elif fade_ms:
+            await client.call("FadePower", "bu", on, fade_ms, on=device["Name"])
+        else:
+            await client.call("SetPower", "b", on, on=device["Name"])
+
+    await client.each(arguments.several, switch)
     await _report(client, arguments)
 
 
@@ -82,4 +92,9 @@ async def reload(client: Client, arguments: Namespace) -> None:
 
 async def _report(client: Client, arguments: Namespace) -> None:
     if arguments.json:
-        print_json(_summary(await client.refresh()))
+        _print_levels([await client.refresh(name) for name in client.devices], arguments)
+
+
+def _print_levels(devices: list[Properties], arguments: Namespace) -> None:
+    levels = [{key: device[key] for key in _LEVEL_KEYS} for device in devices]
+    print_json(levels if arguments.several else levels[0])

@@ -2,23 +2,31 @@
 
 import argparse
 import asyncio
-import io
-import os
 import re
 import sys
 from importlib import import_module
 
 from backlightd import __version__
-from backlightd.ctl.output import Failure
+from backlightd.ctl.output import Failure, UsageError
+from backlightd.linux.stdout import run_command
 
 
-def _add_common(parser: argparse.ArgumentParser, default: object) -> None:
+def _add_common(parser: argparse.ArgumentParser, depth: int) -> None:
+    """They work before and after the command, at `depth` 0 and at 1 or 2."""
+    default = argparse.SUPPRESS if depth else None
     parser.add_argument(
         "--bus", default=default, help="system (the default), session, or an address"
     )
     parser.add_argument(
-        "-d", "--device", metavar="NAME", default=default, help="needed if there are several"
+        "-d",
+        "--device",
+        metavar="NAME",
+        action="append",
+        dest=f"devices_{depth}",  # a command's own list would replace the one before it
+        default=default,
+        help="needed if there are several; may be repeated",
     )
+    parser.add_argument("--all", action="store_true", default=default, help="act on every device")
     parser.add_argument("--json", action="store_true", default=default, help="print JSON")
 
 
@@ -27,7 +35,7 @@ def build_parser(only: str = "") -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="backlightctl", description="Show and change the backlights that backlightd drives."
     )
-    _add_common(parser, None)
+    _add_common(parser, 0)
     parser.add_argument("--version", action="version", version=f"backlightctl {__version__}")
     parser.set_defaults(run="status.status", needs_daemon=True)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
@@ -36,7 +44,7 @@ def build_parser(only: str = "") -> argparse.ArgumentParser:
         """`run` is MODULE.FUNCTION: `async (client, arguments)`, or with no daemon `(arguments)`."""
         child = commands.add_parser(name, help=text, description=text)
         child.set_defaults(run=run, needs_daemon=daemon)
-        _add_common(child, argparse.SUPPRESS)  # so they also work after the command
+        _add_common(child, 1)
         return child
 
     command("status", "status.status", "show the level, temperature and faults (the default)")
@@ -46,9 +54,13 @@ def build_parser(only: str = "") -> argparse.ArgumentParser:
     get.add_argument("--actual", action="store_true", help="what the chip shows instead")
     change = command("set", "levels.set_level", "change the level")
     change.add_argument("level", metavar="LEVEL", help="40%%, +10%%, 10%%-, or a raw level: 128")
-    change.add_argument("--fade", metavar="TIME", help="take this long: 500ms, 2s, 1min, or 0")
-    command("on", "levels.power", "leave standby")
-    command("off", "levels.power", "go to standby; the level is kept")
+    for fading in (
+        change,
+        command("on", "levels.power", "leave standby"),
+        command("off", "levels.power", "go to standby; the level is kept"),
+        command("toggle", "levels.power", "switch off if on, and on if off"),
+    ):
+        fading.add_argument("--fade", metavar="TIME", help="take this long: 500ms, 2s, 1min, or 0")
     if only in commands.choices:
         return parser
     command("monitor", "monitor.monitor", "print changes as they happen")
@@ -58,9 +70,18 @@ def build_parser(only: str = "") -> argparse.ArgumentParser:
     _add_sim(command("sim", "simulate.sim", "act on a simulated chip"))
     text = "decode the chip's registers, or an i2cdump of them"
     _add_registers(command("registers", "registers.registers", text, daemon=False))
-    text = "print a configuration for the ti,lp855x nodes of a device tree"
+    text = "print a configuration for the LP855x nodes of a device tree"
     tree = command("import-dt", "import_dt.import_dt", text, daemon=False)
-    tree.add_argument("path", metavar="PATH", help="/proc/device-tree, a copy of it, or one node")
+    tree.add_argument(
+        "path", metavar="PATH", help="/proc/device-tree, a .dtb, an overlay or a .dts"
+    )
+    tree.add_argument(
+        "--overlay", action="store_true", help="print the overlay that frees the chips instead"
+    )
+    text = "check what the daemon assumes about the real chip, with the daemon stopped"
+    selftest = command("selftest", "selftest.selftest", text, daemon=False)
+    selftest.add_argument("--config", metavar="FILE", help="instead of the default configuration")
+    selftest.add_argument("--yes", action="store_true", help="begin without asking")
     text = "read or program an LP8551's EEPROM, with the daemon stopped"
     _add_eeprom(command("eeprom", "eeprom.eeprom", text, daemon=False))
     text = "check the whole chain and give the fix for each failure; changes nothing"
@@ -110,7 +131,7 @@ def _add_sim(parser: argparse.ArgumentParser) -> None:
 
     def action(name: str, text: str, *aliases: str) -> argparse.ArgumentParser:
         child = actions.add_parser(name, help=text, description=text, aliases=aliases)
-        _add_common(child, argparse.SUPPRESS)
+        _add_common(child, 2)
         return child
 
     action("heat", "set the temperature", "temperature").add_argument("celsius", type=float)
@@ -133,14 +154,25 @@ def _command_in(words: list[str]) -> str:
     for word in rest:
         if word in ("--bus", "-d", "--device"):
             next(rest, None)
-        elif word != "--json":
+        elif word not in ("--json", "--all"):
             return word
     return ""
 
 
-def main() -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+def _choose_devices(arguments: argparse.Namespace) -> None:
+    """Sets `devices`, and `device` for the commands that take only one."""
+    lists = (getattr(arguments, f"devices_{depth}", None) or [] for depth in range(3))
+    named = [name for names in lists for name in names]
+    arguments.devices = [*dict.fromkeys(named)]
+    arguments.device = named[0] if named else None
+    arguments.several = bool(arguments.all) or len(named) > 1
+    if arguments.all and named:
+        raise UsageError("--all and --device exclude each other. Give one of them")
+    if len(arguments.devices) > 1 and not arguments.needs_daemon:
+        raise UsageError(f"`{arguments.command}` takes one device at a time. Give --device once")
+
+
+def _run() -> int:
     # argparse would take -10% for an option.
     words = [re.sub(r"^-([0-9.]+%)$", r"\1-", word) for word in sys.argv[1:]]
     arguments = build_parser(_command_in(words)).parse_args(words)
@@ -150,19 +182,22 @@ def main() -> int:
     async def with_daemon() -> None:
         from backlightd.ctl.client import Client
 
-        await run(await Client.open(arguments.bus, arguments.device), arguments)
+        await run(await Client.open(arguments.bus, arguments.devices), arguments)
 
     try:
+        _choose_devices(arguments)
         asyncio.run(with_daemon()) if arguments.needs_daemon else run(arguments)
-        sys.stdout.flush()
     except Failure as error:
-        print(f"backlightctl: {error}", file=sys.stderr)
+        for line in str(error).splitlines():
+            print(f"backlightctl: {line}", file=sys.stderr)
         return error.status
     except KeyboardInterrupt:
         return 0 if arguments.command == "monitor" else 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
+
+
+def main() -> int:
+    return run_command("backlightctl", _run)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ _ARGUMENTS = {
 async def monitor(client: Client, arguments: Namespace) -> None:
     connection = client.connection
     known = {names.device_path(name): name for name in client.devices}
-    failures: list[OSError] = []
+    failures: list[Exception] = []
 
     def on_signal(signal: Signal) -> None:
         if signal.member == "InterfacesAdded" and not arguments.device:
@@ -32,7 +32,7 @@ async def monitor(client: Client, arguments: Namespace) -> None:
             values = dict(zip(_ARGUMENTS.get(signal.member, ()), signal.body, strict=False))
         try:
             _print(known[signal.path], signal.member, values, arguments.json)
-        except OSError as error:  # such as `| head`
+        except Exception as error:  # the output has failed, as after `| head`
             failures.append(error)
             connection.close()
 

@@ -74,7 +74,7 @@ def _configuration(path: str, name: str | None, chip: str | None) -> tuple[str, 
 async def _from_daemon(arguments: Namespace) -> Snapshot:
     from backlightd.ctl.client import Client, unwrap
 
-    client = await Client.open(arguments.bus, arguments.device)
+    client = await Client.open(arguments.bus, arguments.devices)
     name, chip = client.device["Name"], client.device["Chip"]
     (found,) = await client.call("GetRegisters")
     firmware = {r: (mask, value) for r, mask, value in (await client.call("GetFirmwareBits"))[0]}

@@ -2,15 +2,22 @@
 
 import errno
 from argparse import Namespace
+from functools import partial
 
-from backlightd.ctl.client import Client
+from backlightd.ctl.client import Client, Properties
 from backlightd.ctl.output import print_json
 from backlightd.dbus import names
 
 
 async def sim(client: Client, arguments: Namespace) -> None:
+    await client.each(arguments.several, partial(_act, client, arguments))
+
+
+async def _act(client: Client, arguments: Namespace, device: Properties) -> None:
+    name = device["Name"]
+
     async def call(member: str, signature: str = "", *body: object) -> list[float]:
-        return await client.call(member, signature, *body, interface=names.SIMULATOR)
+        return await client.call(member, signature, *body, interface=names.SIMULATOR, on=name)
 
     match arguments.action:
         case "heat" | "temperature":
@@ -28,6 +35,7 @@ async def sim(client: Client, arguments: Namespace) -> None:
     if arguments.json or arguments.action == "light":
         fraction, current_ma = await call("GetLight")
         if arguments.json:
-            print_json({"Light": fraction, "CurrentMa": current_ma})
+            print_json({"Name": name, "Light": fraction, "CurrentMa": current_ma})
         else:
-            print(f"the LEDs give {fraction:.1%} of {current_ma:.4g} mA a string")
+            label = f"{name}: " * arguments.several
+            print(f"{label}the LEDs give {fraction:.1%} of {current_ma:.4g} mA a string")

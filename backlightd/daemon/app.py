@@ -11,7 +11,7 @@ from backlightd.config.model import ConfigError, DeviceConfig
 from backlightd.core.errors import MOST_WAITING
 from backlightd.core.memory import Places
 from backlightd.daemon import watchdog
-from backlightd.daemon.devices import Devices
+from backlightd.daemon.devices import Devices, MakeDriver, plain_driver
 from backlightd.dbus import probe
 from backlightd.linux import systemd
 
@@ -32,6 +32,7 @@ class Options(NamedTuple):
     buses: list[str]  # addresses, in order of preference
     places: Places
     sysfs: Path | None
+    make_driver: MakeDriver = plain_driver
 
 
 class Refused(Exception):
@@ -42,7 +43,7 @@ class App:
     def __init__(self, options: Options) -> None:
         self._options = options
         self._loop = asyncio.get_running_loop()
-        self._devices = Devices(options.places)
+        self._devices = Devices(options.places, options.make_driver)
         self._service: Service | None = None
         self._tree: SysfsFrontend | None = None
         self._hotplug: object = None

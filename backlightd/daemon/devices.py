@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from backlightd.chips import build_driver
+from backlightd.chips.driver import Driver, Ports
 from backlightd.chips.settings import SettingError
 from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR, ConfigError, DeviceConfig
 from backlightd.core.controller import Controller
@@ -24,6 +25,12 @@ if TYPE_CHECKING:
 
 # For a bus or a disk that hangs: nothing waits for it longer than this.
 PATIENCE_S = 3.0
+
+MakeDriver = Callable[[DeviceConfig, Ports], Driver]
+
+
+def plain_driver(config: DeviceConfig, ports: Ports) -> Driver:
+    return build_driver(config.chip, config.setup, ports)
 
 
 async def all_done(actions: Iterable[Callable[[Callable[..., None]], None]]) -> None:
@@ -47,6 +54,7 @@ class Device:
         spare: Callable[[], ThreadWorker],
         places: Places,
         inherited: Saved | None,
+        make_driver: MakeDriver,
     ) -> None:
         self.config, self.hardware = config, Hardware(config, SystemClock())
         self._loop = asyncio.get_running_loop()
@@ -57,7 +65,7 @@ class Device:
         memory = Memory(places, name, _chip_identity(config))
         self.controller = Controller(
             config.name,
-            build_driver(config.chip, config.setup, self.hardware.ports),
+            make_driver(config, self.hardware.ports),
             config.behaviour,
             worker=bus,
             spare_worker=spare,
@@ -109,12 +117,12 @@ class Device:
 
 
 class Devices:
-    def __init__(self, places: Places) -> None:
+    def __init__(self, places: Places, make_driver: MakeDriver = plain_driver) -> None:
         self.running: dict[str, Device] = {}
         # The front ends keep these two, so they are changed in place.
         self.controllers: dict[str, Controller] = {}
         self.simulators: dict[str, SimulatedChip] = {}
-        self._places = places
+        self._places, self._make_driver = places, make_driver
         self._loop = asyncio.get_running_loop()
         self._disk = ThreadWorker(self._loop, "disk")
         self._spare = cache(partial(ThreadWorker, self._loop, "pins"))  # for when a bus hangs
@@ -178,7 +186,15 @@ class Devices:
         inherited = old.controller.to_save() if old and same_panel else None
         if old and inherited and _chip_identity(old.config) != _chip_identity(config):
             inherited = inherited._replace(found=None)
-        device = Device(config, self._buses[key], self._disk, self._spare, self._places, inherited)
+        device = Device(
+            config,
+            self._buses[key],
+            self._disk,
+            self._spare,
+            self._places,
+            inherited,
+            self._make_driver,
+        )
         if old and not old.controller.powered:
             device.controller.request_power(False)
         if self._asleep:

@@ -16,6 +16,7 @@ from backlightd.core.memory import Places
 from backlightd.daemon.app import App, Options, Refused
 from backlightd.dbus.names import bus_addresses
 from backlightd.linux import journal, systemd
+from backlightd.linux.stdout import run_command
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
@@ -74,11 +75,18 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--check", action="store_true", help="validate the configuration; touch no hardware"
     )
+    parser.add_argument(
+        "--trace", action="store_true", help="log each transfer, with its time and its fields"
+    )
     parser.add_argument("--version", action="version", version=f"backlightd {__version__}")
     return parser
 
 
 def main() -> int:
+    return run_command("backlightd", _run)
+
+
+def _run() -> int:
     # Until the loop can take them, these must not end the process.
     for number in (signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, signal.SIG_IGN)
@@ -106,6 +114,10 @@ def main() -> int:
         return _fail(error, 2)
     places = Places(arguments.state_dir, arguments.runtime_dir, _boot_id(arguments.boot_id))
     options = Options(load, buses, places, None if arguments.no_sysfs else arguments.sysfs)
+    if arguments.trace:
+        from backlightd.daemon.trace import traced_driver
+
+        options = options._replace(make_driver=traced_driver)
     try:
         asyncio.run(_serve(options, configuration))
     except Refused as error:

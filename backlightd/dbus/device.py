@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from backlightd.core.controller import Controller
-from backlightd.core.errors import BacklightError, InvalidRequest
+from backlightd.core.errors import BacklightError, InvalidRequest, Reply
 from backlightd.dbus import names
 from backlightd.dbus.connection import Variant
 from backlightd.dbus.objects import Call, Interface, Method, Property
-from backlightd.dbus.text import clean
+from backlightd.dbus.text import clean, quote
 
 _SIGNATURES = {bool: "b", int: "i", float: "d", str: "s"}
 
@@ -31,17 +31,32 @@ def _fade_to(light: Controller, call: Call, level: int, duration_ms: int) -> Non
     _request(light, call, level, duration_ms / 1000)
 
 
-def _step(light: Controller, call: Call, percent: float) -> None:
-    if not -100 <= percent <= 100:
-        raise InvalidRequest(f"a step cannot be {percent:g}: use -100 to 100")
-    level = light.scale.step(light.requested, percent)
+def _move(light: Controller, call: Call, amount: float, unit: str, duration_ms: int) -> None:
+    if unit == "percent" and -100 <= amount <= 100:
+        level = light.scale.step(light.requested, amount)
+    elif unit == "levels" and amount.is_integer():
+        level = light.scale.step_levels(light.requested, int(amount))
+    elif unit in ("percent", "levels"):
+        allowed = "-100 to 100" if unit == "percent" else "a whole number"
+        raise InvalidRequest(f"a step cannot be {amount:g}: use {allowed}")
+    else:
+        raise InvalidRequest(f'the unit cannot be "{quote(unit)}": use percent or levels')
     light.request_level(
         level,
-        light.behaviour.ramp_s,
+        light.behaviour.ramp_s if duration_ms == -1 else duration_ms / 1000,
         cause="dbus",
         sender=call.message.sender,
-        done=lambda error: call.finish(error) if error else call.reply(level),
+        done=_replying(call, level),
     )
+
+
+def _toggle_power(light: Controller, call: Call, duration_ms: int) -> None:
+    on = not light.powered
+    light.request_power(on, _replying(call, on), duration_ms / 1000)
+
+
+def _replying(call: Call, result: object) -> Reply:
+    return lambda error: call.finish(error) if error else call.reply(result)
 
 
 def _look(light: Controller, call: Call, answer: Callable[[], object]) -> None:
@@ -78,10 +93,24 @@ DEVICE = Interface(
         "SetBrightness": Method(_set_brightness, {"level": "u"}, changes=True),
         "SetPercent": Method(_set_percent, {"percent": "d"}, changes=True),
         "FadeTo": Method(_fade_to, {"level": "u", "duration_ms": "u"}, changes=True),
-        "Step": Method(_step, {"percent": "d"}, {"level": "u"}, changes=True),
+        "Step": Method(
+            lambda light, call, percent: _move(light, call, percent, "percent", -1),
+            {"percent": "d"},
+            {"level": "u"},
+            changes=True,
+        ),
+        "Move": Method(
+            _move, {"amount": "d", "unit": "s", "duration_ms": "i"}, {"level": "u"}, changes=True
+        ),
         "SetPower": Method(
             lambda light, call, on: light.request_power(on, call.finish), {"on": "b"}, changes=True
         ),
+        "FadePower": Method(
+            lambda light, call, on, ms: light.request_power(on, call.finish, ms / 1000),
+            {"on": "b", "duration_ms": "u"},
+            changes=True,
+        ),
+        "TogglePower": Method(_toggle_power, {"duration_ms": "u"}, {"on": "b"}, changes=True),
         "ClearFaults": Method(lambda light, call: light.clear_faults(call.finish), changes=True),
         "GetFaultLog": Method(
             lambda light, call: call.reply([list(e) for e in light.fault_log.entries.values()]),

@@ -13,6 +13,10 @@ _I2C_SLAVE = 0x0703  # never I2C_SLAVE_FORCE: a kernel driver may be using the c
 _CAN_READ_BLOCK = 0x04000000
 _CAN_WRITE_BLOCK = 0x08000000
 SYS_DEVICES = Path("/sys/bus/i2c/devices")
+PANEL_WARNING = (
+    "A panel whose `backlight` property points at that node then shows no picture:"
+    " `backlightctl import-dt /proc/device-tree` says if there is one, and what to do"
+)
 
 
 def find_node(bus: str) -> str:
@@ -66,7 +70,7 @@ def _holder(node: str, address: int) -> str:
     return (
         f"the kernel driver {driver}. Release it with"
         f" `echo {client} > /sys/bus/i2c/drivers/{driver}/unbind`, and blacklist its module or"
-        " disable its device-tree node to keep it away"
+        f" disable its device-tree node to keep it away. {PANEL_WARNING}"
     )
 
 

@@ -41,3 +41,7 @@ class Scale(NamedTuple):
         if percent < 0 and level > self.min_level:
             return min(goal, level - 1)
         return level
+
+    def step_levels(self, level: int, levels: int) -> int:
+        """Stops at the ends. A level that is below the floor already goes no lower."""
+        return max(min(level, self.min_level), min(self.max_level, level + levels))

@@ -30,6 +30,10 @@ class Ramp(NamedTuple):
         last = lightness(self.to_level / self.max_level)
         return round(self.max_level * luminance(first + (last - first) * frame / frames))
 
+    def moving(self, now_s: float) -> bool:
+        frame, frames = self._position(now_s)
+        return frame < frames
+
     def next_frame_s(self, now_s: float) -> float:
         """The next deadline, or infinity. They lie on a fixed grid, so lateness never adds up."""
         frame, frames = self._position(now_s)

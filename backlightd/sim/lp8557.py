@@ -19,7 +19,7 @@ _SLOPES_S = (0.0, 0.050, 0.100, 0.200)
 
 
 class Lp8557(Lp855x):
-    """That it latches the level, and stops for an open string, as the LP8555 does is inferred."""
+    """That it locks, latches the level and stops for an open string as the LP8555 is inferred."""
 
     FAULTS: ClassVar[tuple[str, ...]] = ("led-open", "led-short")
 
@@ -50,6 +50,8 @@ class Lp8557(Lp855x):
         self._low_bits_written = False
 
     def _write(self, register: int, value: int) -> None:
+        if register >= CONFIG and self._registers[COMMAND] & ON:
+            return
         super()._write(register, value)
         if register == BRTLO:
             self._low_bits_written = True

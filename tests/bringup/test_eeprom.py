@@ -9,7 +9,7 @@ import pytest
 from backlightd import sim
 from backlightd.chips.driver import ChipError
 from backlightd.chips.lp8551_eeprom import Eeprom
-from backlightd.ctl import eeprom
+from backlightd.ctl import direct
 from backlightd.ctl import main as command_line
 from backlightd.linux.i2c import LinuxI2c
 from backlightd.sim.clock import ManualClock
@@ -44,7 +44,7 @@ def state(chip):
 def main(bench, bus, folder, monkeypatch):
     """Runs `backlightctl eeprom` in this process, on the bench's chip."""
     monkeypatch.setattr(sim, "create", lambda *_, **__: bench.chip)
-    monkeypatch.setattr(eeprom, "SystemClock", lambda: bench.clock)
+    monkeypatch.setattr(direct, "SystemClock", lambda: bench.clock)
 
     def main(*words, config=CONFIG):
         (folder / "c.toml").write_text(config)

@@ -24,7 +24,7 @@ CHIPS = ["lp8550", "lp8551", "lp8555", "lp8556", "lp8557"]
 
 def imported(path, sysfs=None):
     """The text, which must be valid; its devices; and all the notes."""
-    text, devices = convert(str(path), sysfs or path / "no-sysfs")
+    text, devices, _, _ = convert(str(path), sysfs or path / "no-sysfs")
     assert reader.loads(text)
     return text, tomllib.loads(text)["device"], "\n".join(n for d in devices for n in d.notes)
 
@@ -186,8 +186,8 @@ def test_what_is_no_usable_tree_is_refused(folder):
     for number in range(65):
         backlight(folder / "many", bus=f"{BUS}{number}")
     for name, expected in {
-        "blob": "fdtget",
-        "a.dts": "dtc -O dtb",
+        "blob": "damaged or cut short",
+        "a.dts": "dtc says: Error: line 1",
         "loop": "cannot be read",
         "absent": "cannot be read",
         "fifo": "not a folder",

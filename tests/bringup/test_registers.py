@@ -1,4 +1,6 @@
+import html
 import json
+import re
 
 import pytest
 from hypothesis import given
@@ -34,6 +36,49 @@ def test_a_full_row_survives_lost_spacing():
     row = dump(registers).removeprefix(HEADER)
     for gap in (" ", "\t", "  "):
         assert i2cdump.parse(gap.join(row.split()), "dump") == registers
+
+
+PASTES = {
+    "time stamps": lambda text: "".join(f"[12:10:20.030] {line}\n" for line in text.split("\n")),
+    "syslog": lambda text: text.replace("\n", "\nDec 20 10:20:30 board sh[10]: "),
+    "one line": lambda text: "$ i2cdump -y 1 0x2c " + " ".join(text.split()),
+    "one line, spaced": lambda text: text.replace("\n", " "),
+    "squeezed": lambda text: re.sub(" +", " ", text),
+    "bbcode": lambda text: f"[quote=me][code]{text.rstrip()}[/code][/quote]",
+    "markdown": lambda text: f"See:\n```\n{text}```\nat 10: 20 mA",
+    "html": lambda text: (
+        "<pre><code>"
+        + html.escape(text).replace(" ", "&nbsp;").replace("\n", "<br />")
+        + "</code></pre>"
+    ),
+}
+
+
+@pytest.mark.parametrize("paste", PASTES.values(), ids=PASTES)
+@given(st.binary(min_size=256, max_size=256), st.sampled_from([(0, 255), (0x98, 0xAF), (8, 0x23)]))
+def test_a_paste_reads_as_the_clean_dump(paste, values, span):
+    registers = {register: values[register] for register in range(span[0], span[1] + 1)}
+    assert i2cdump.parse(paste(dump(registers)), "dump") == registers
+
+
+@pytest.mark.parametrize("paste", PASTES.values(), ids=PASTES)
+@given(st.binary(min_size=256, max_size=256), BYTES, st.integers(0, 40))
+def test_no_value_is_ever_shown_under_the_wrong_register(paste, values, first, more):
+    registers = {
+        register: values[register] for register in range(first, min(first + more + 1, 256))
+    }
+    try:
+        assert i2cdump.parse(paste(dump(registers)), "dump") == registers
+    except InputError as error:
+        assert "ambiguous" in str(error) or (len(registers) == 1 and "no row" in str(error))
+
+
+def test_a_squeezed_range_needs_its_command_line():
+    squeezed = "0 1 2 3 4 5 6 7 8 9 a b c d e f\na0: 5e 02 04 80 f7\n"
+    with pytest.raises(InputError, match="ambiguous"):
+        i2cdump.parse(squeezed, "dump")
+    placed = i2cdump.parse(f"# i2cdump -y -r 0xa3-0xa7 1 0x2c\n{squeezed}", "dump")
+    assert placed == {0xA3: 0x5E, 0xA4: 0x02, 0xA5: 0x04, 0xA6: 0x80, 0xA7: 0xF7}
 
 
 @given(

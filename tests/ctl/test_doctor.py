@@ -150,6 +150,8 @@ def test_the_probe_writes_nothing_reads_no_fault_and_takes_no_claim(doctor, adap
         rival.close()
         transfer(descriptor, request)
 
+    if chip not in ("lp8550", "lp8551"):
+        adapter.plug({0x12: 0x29, 0x16: 0x3F})
     adapter._transfer, adapter.blocks = spy, False
     assert doctor(on(adapter.node, chip)).says("chip", "ok", "0x2c")
     assert registers and not {0x01, 0x02} & set(registers)

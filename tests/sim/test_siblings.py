@@ -29,8 +29,12 @@ def test_the_lp8550_has_an_id_a_sensor_and_six_sinks(clock):
     assert read(create("lp8552", clock), 0x03) == 0
 
 
-def test_the_lp8557_has_its_own_currents_and_no_lock(clock):
+def test_the_lp8557_has_its_own_currents_and_is_assumed_to_lock(clock):
     chip = lit("lp8557", clock)
     write(chip, 0x11, 0x7A)
+    assert chip.current_ma() == 20
+    for register, value in ((0x00, 0), (0x11, 0x7A), (0x00, 1)):
+        write(chip, register, value)
+    clock.sleep(1)
     write(chip, 0x03, 0x30, 0x12)
     assert (read(chip, 0x11), chip.current_ma(), chip.light()) == (0x7A, 13, 0x123 / 4095)

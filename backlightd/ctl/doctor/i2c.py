@@ -89,7 +89,7 @@ def _missing(node: Path) -> Finding:
 
 def _kernel_driver(node: Path, address: int, refusal: OSError | None) -> Finding:
     busy = refusal is not None and refusal.errno == errno.EBUSY
-    lasting = "blacklist its module or disable its device-tree node"
+    lasting = f"blacklist its module or disable its device-tree node. {i2c.PANEL_WARNING}"
     if found := i2c.bound_driver(str(node), address, busy):
         driver, client = found
         fix = f"Run `echo {client} | sudo tee /sys/bus/i2c/drivers/{driver}/unbind`, and {lasting}"

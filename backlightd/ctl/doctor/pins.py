@@ -130,7 +130,10 @@ def _line(key: str, wiring: GpioLine) -> Finding:
         return ok("gpio", f"{where} is free")
     if holder == "backlightd":
         return ok("gpio", f"{where} is held by backlightd")
-    fix = f"Stop that program or disable that device-tree node, or correct `{key}`"
+    fix = (
+        f"Stop that program or disable that device-tree node, or correct `{key}`. If the node is"
+        " a panel's `backlight`, that panel then shows no picture: see docs/bring-up.md"
+    )
     text = f"{where} is held by {holder or 'the kernel'}"
     return fail("gpio", text, fix)
 

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.system.arm import booting, running, virt
+from tests.system.arm import booting, bringing_up, running, virt
 from tests.system.machine import Failed, Guest, Lost
 from tests.system.suite import Check, passes
 
@@ -19,6 +19,7 @@ class Boot(NamedTuple):
     arguments: str = ""
     preset: Mapping[int, int] | None = None
     ending: Callable[[Guest], None] | None = None  # sets the next boot's scene
+    tree: str = "board"
 
 
 # udev's walk through all devices is a large part of a boot.
@@ -27,6 +28,7 @@ _QUICK = "systemd.mask=systemd-udev-trigger.service"
 INSTALLATION = [Boot([running.install, running.dbus, booting.off], _QUICK)]
 # Each is a row of boots, on its own copy of the disk that the installation left. Longest first.
 SEQUELS = [
+    [Boot([bringing_up.oracle, bringing_up.walk, bringing_up.way_back], _QUICK, tree="bring-up")],
     [
         Boot(
             [
@@ -78,7 +80,7 @@ def run(image: Path, folder: Path, boots: Sequence[Boot]) -> int:
     passed = 0
     try:
         for boot in boots:
-            with virt.booted(image, folder, boot.arguments, boot.preset) as guest:
+            with virt.booted(image, folder, boot.arguments, boot.preset, boot.tree) as guest:
                 for check in boot.checks:
                     if not passes(guest, check):
                         return passed

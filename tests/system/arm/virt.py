@@ -5,6 +5,7 @@ import re
 import subprocess
 import tarfile
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,14 +38,16 @@ class Write(NamedTuple):
         return f"{self.register:02X}h={self.value:02X}h"
 
 
-def stage(image: Path, folder: Path, files: Iterable[Path], trees: Iterable[Path] = ()) -> None:
-    """A disk to write on, `files` for its /opt, and QEMU's tree with board.dts and `trees` added."""
+def run_in(folder: Path, *command: str | Path, stdin: str = "") -> str:
+    result = subprocess.run(command, cwd=folder, input=stdin, capture_output=True, text=True)
+    if result.returncode:
+        raise Failed(f"{command[0]} ended with {result.returncode}: {result.stderr}")
+    return result.stdout
 
-    def call(*command: str | Path, stdin: str = "") -> str:
-        result = subprocess.run(command, cwd=folder, input=stdin, capture_output=True, text=True)
-        if result.returncode:
-            raise Failed(f"{command[0]} ended with {result.returncode}: {result.stderr}")
-        return result.stdout
+
+def stage(image: Path, folder: Path, files: Iterable[Path]) -> None:
+    """A disk to write on, `files` for its /opt, and QEMU's tree with each of ours added."""
+    call = partial(run_in, folder)
 
     def as_roots(member: tarfile.TarInfo) -> tarfile.TarInfo:
         member.uid, member.gid, member.uname, member.gname = 0, 0, "root", "root"
@@ -54,20 +57,25 @@ def stage(image: Path, folder: Path, files: Iterable[Path], trees: Iterable[Path
     call("cp", "--sparse=always", image / "root.img", ".")
     call(*_MACHINE, "-machine", "dumpdtb=virt.dtb", "-m", "768", "-nodefaults", "-display", "none")
     source = call("dtc", "-q", "-I", "dtb", "-O", "dts", "virt.dtb")
-    source += "".join(tree.read_text() for tree in (HERE / "board.dts", *trees))
-    call("dtc", "-q", "-I", "dts", "-O", "dtb", "-o", "board.dtb", stdin=source)
+    for tree in ("board", "bring-up"):
+        source += (HERE / f"{tree}.dts").read_text()
+        call("dtc", "-q", "-I", "dts", "-O", "dtb", "-o", f"{tree}.dtb", stdin=source)
     with tarfile.open(folder / "files.tar", "w", format=tarfile.GNU_FORMAT) as archive:
         for name, file in (_AGENT | {f"opt/{file.name}": file for file in files}).items():
             archive.add(file, name, filter=as_roots)
 
 
 def booted(
-    image: Path, folder: Path, arguments: str = "", preset: Mapping[int, int] | None = None
+    image: Path,
+    folder: Path,
+    arguments: str = "",
+    preset: Mapping[int, int] | None = None,
+    tree: str = "board",
 ) -> contextlib.AbstractContextManager[Guest]:
     """`preset` is what the boot loader has left in the chip's registers. The others hold 0."""
     if preset:
         arguments += " board_i2c.preset=" + ",".join(f"{r},{v}" for r, v in preset.items())
-    machine = (*_MACHINE, *_PORTS, "-dtb", "board.dtb")
+    machine = (*_MACHINE, *_PORTS, "-dtb", f"{tree}.dtb")
     return emulated(image, folder, f"{_KERNEL_ARGUMENTS} {arguments}", machine)
 
 
