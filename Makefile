@@ -22,7 +22,7 @@ PLACES := PREFIX SYSCONFDIR BINDIR LIBEXECDIR DATADIR MODULEDIR DOCDIR MANDIR DB
 # PYTHON runs the commands on the target; BUILD_PYTHON runs the installer here.
 BUILD_PYTHON ?= python3
 
-.PHONY: help demo shell test test-desktop test-broker fuzz test-foreign test-system test-arm soak bench lint lint-deb docs picture deb install uninstall
+.PHONY: help demo shell test test-desktop test-broker fuzz test-foreign test-system test-arm soak bench test-gnome bench-module lint lint-kernel lint-deb docs picture deb install uninstall
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -66,6 +66,16 @@ test-arm: ## test the package in a 32-bit ARM virtual machine
 	@$(MAKE) --no-print-directory deb
 	tests/system/arm/run
 
+test-gnome: ## try the kernel module under real GNOME and Waybar, in a virtual machine
+	@tools/setup system
+	@$(MAKE) --no-print-directory deb
+	tests/system/run desktop
+
+bench-module: ## time the kernel module's files and logind, in a virtual machine
+	@tools/setup system
+	@$(MAKE) --no-print-directory deb
+	tests/system/run bench
+
 soak: ## run the state machine for a million events; ARGS="EVENTS SEED"
 	@tools/setup lint
 	@$(BIN)/python -m tests.support.soak $(ARGS)
@@ -89,13 +99,17 @@ lint: ## check style, formatting, types and layers
 	$(BIN)/mypy --strict -p backlightd
 	$(BIN)/lint-imports --no-cache
 
-deb: ## build the Debian package in dist/
+lint-kernel: ## check the kernel module with W=1, sparse and checkpatch
+	@tools/setup kernel
+	kernel/check
+
+deb: ## build the Debian packages in dist/
 	@tools/setup deb
 	@packaging/build-deb
 
-lint-deb: deb ## check the package with lintian
+lint-deb: deb ## check the packages with lintian
 	@tools/setup lintian
-	lintian --fail-on error dist/backlightd_*_all.deb
+	lintian --fail-on error dist/backlightd*_all.deb
 
 install: ## install under DESTDIR and PREFIX; see docs/install.md
 uninstall: ## undo that, keeping the configuration and state

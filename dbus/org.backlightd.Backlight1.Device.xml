@@ -134,6 +134,9 @@
     <property name="Faults" type="as" access="read"/>
     <!-- Which faults the daemon cannot see on this chip and wiring, in words; else empty. -->
     <property name="UnreportedFaults" type="s" access="read"/>
+    <!-- Who serves the folder in /sys/class/backlight: "module", "fuse" or "none"; and why. -->
+    <property name="SysfsProvider" type="s" access="read"/>
+    <property name="SysfsReason" type="s" access="read"/>
 
     <!-- A request for a level; under load, only the latest. The cause is "dbus", with the caller's
          unique name as the sender, or "sysfs", with an empty one. -->

@@ -5,7 +5,7 @@ Attributes may be read from any thread. Methods run on the event loop.
 
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.lightness import Scale
 from backlightd.policy.output import LIMIT_RAMP_S, Output
+from backlightd.policy.output import Restraint as Restraint  # for the front ends
 
 LONGEST_FADE_S = 3600
 # Well above the longest honest job, an EasyScale entry with its retries.
@@ -52,6 +53,7 @@ class Controller:
         self.name, self.chip, self.max_level = name, driver.name, driver.max_level
         self.behaviour = behaviour
         self.sysfs_parent: Callable[[], str] = str  # the hardware's own folder, once known
+        self.sysfs = ("none", "")  # who serves its folder there, and why
         self.last_request: Request | None = None
         self._link = Link(self, driver, worker, spare_worker or (lambda: worker), scheduler)
         self._heat = Heat(name, scheduler, self._take_stock)
@@ -98,6 +100,11 @@ class Controller:
     @property
     def limit(self) -> int:
         return self._output.limit
+
+    @property
+    def ceiling(self) -> int:
+        """The most that a request would come to now."""
+        return self._output.ceiling
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -157,6 +164,9 @@ class Controller:
             return "the system is asleep" if self.powered else "switched off"
         if halted_by:
             return f"the chip is dark by itself: {' and '.join(sorted(halted_by))}"
+        restraint = self._output.strictest
+        if restraint and (restraint.level or 0) < min(self.requested, self.limit):
+            return restraint.why
         if self.limit < self.requested:
             return f"thermal limit {self.limit}, {self.limit_reason}"
         if self._link.driver.nearest_level(self.requested) < self.requested:
@@ -182,7 +192,7 @@ class Controller:
         if not (self._adopted or self.last_request or self._power_requested):
             return None
         requested = self.requested
-        held_back = self.offline or (self.wanted_level() or requested) != requested
+        held_back = self.offline or self.dimmed or (self.wanted_level() or requested) != requested
         saved = Saved(
             requested,
             self.max_level,
@@ -196,6 +206,12 @@ class Controller:
             level = requested or self._visible_level or self.behaviour.min_level
             return saved._replace(level=level, held_back=True, powered=True)
         return saved
+
+    @property
+    def dimmed(self) -> bool:
+        """A restraint keeps the light under the request, or is about to."""
+        restraint = self._output.strictest
+        return restraint is not None and (restraint.level or 0) < self.requested
 
     @property
     def gliding(self) -> bool:
@@ -299,6 +315,17 @@ class Controller:
             self._heat.poll()
         self._update(done)
 
+    def restrain(self, key: Hashable, restraint: Restraint | None, fade_s: float = 0.0) -> None:
+        """Set or lift the one of that key."""
+        if restraint != self._output.restraints.get(key):
+            lit = self.wanted_level() if self._adopted else 0
+            self._output.restrain(key, restraint, lit or 0, self._scheduler.time(), fade_s)
+            self._update()
+
+    def note_sysfs(self, provider: str, why: str) -> None:
+        self.sysfs = provider, why
+        self._notify()
+
     def reopen(self, close_port: Callable[[], None]) -> None:
         self._link.reopen(close_port)
 
@@ -314,7 +341,7 @@ class Controller:
 
     def wants_dark(self) -> bool:
         output = self._output
-        dark = output.asleep or output.locked_out or not (output.powered and output.requested)
+        dark = output.held_dark or not (output.powered and output.requested)
         return self._phase is not Phase.STARTING and (dark or not self.limit)
 
     def may_write(self) -> bool:

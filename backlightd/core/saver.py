@@ -68,6 +68,8 @@ class Saver:
         if self._memory.note:
             alike = (noted.dark, noted.chosen) == (saved.dark, saved.chosen)
             return not alike or saved.dark or saved.held_back or noted.held_back
+        if self._controller.dimmed and not noted.held_back:
+            return True
         # Each of these can only follow a write that waited, so they cannot wear the flash out.
         return saved.dark > noted.dark or noted.held_back > saved.held_back
 

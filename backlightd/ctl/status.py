@@ -11,6 +11,11 @@ from backlightd.policy.faults import ADVICE
 from backlightd.policy.lightness import Scale
 
 _BAR_CELLS = 30
+_PROVIDERS = {
+    "module": "a real kernel device, as {}",
+    "fuse": "FUSE, as {}",
+    "none": "none: {}",
+}
 _STATE_COLOURS = {"online": "green", "offline": "red", "locked-out": "red"}
 
 
@@ -67,6 +72,8 @@ def _show(device: Properties) -> None:
     if unreported := device.get("UnreportedFaults"):
         faults.append(f"{'' if faults else 'none seen, but '}{unreported}")
     rows += [("faults", line) for line in faults or ["none"]]
+    if provider := _PROVIDERS.get(device.get("SysfsProvider", "")):
+        rows.append(("sysfs", provider.format(device["SysfsReason"])))
     for label, text in rows:
         print(f"  {label:<12} {text}")
 

@@ -12,12 +12,12 @@ from backlightd.core.errors import MOST_WAITING
 from backlightd.core.memory import Places
 from backlightd.daemon import watchdog
 from backlightd.daemon.devices import Devices, MakeDriver, plain_driver
+from backlightd.daemon.sysfs_choice import SysfsChoice
 from backlightd.dbus import probe
 from backlightd.linux import systemd
 
 if TYPE_CHECKING:
     from backlightd.dbus.service import Service
-    from backlightd.sysfs.frontend import SysfsFrontend
 
 # At boot the bus's socket comes before the bus, which may in turn be waiting for us.
 _BUS_WAIT_S = 0.5
@@ -32,6 +32,7 @@ class Options(NamedTuple):
     buses: list[str]  # addresses, in order of preference
     places: Places
     sysfs: Path | None
+    may_use_module: bool = False
     make_driver: MakeDriver = plain_driver
 
 
@@ -45,7 +46,13 @@ class App:
         self._loop = asyncio.get_running_loop()
         self._devices = Devices(options.places, options.make_driver)
         self._service: Service | None = None
-        self._tree: SysfsFrontend | None = None
+        self._sysfs = SysfsChoice(
+            options.sysfs,
+            options.may_use_module,
+            self._devices.controllers,
+            lambda: self._spawn(self._remount()),
+        )
+        self._devices.before_start = self._sysfs.register
         self._hotplug: object = None
         self._tasks: set[asyncio.Task[Any]] = set()
         self._reload_replies: list[Callable[[str], None]] = []
@@ -81,14 +88,14 @@ class App:
             # On a slow board the imports below hold the loop for seconds: the light would jump.
             await self._devices.finish_glides()
             joining = self._spawn(self._join_bus())
-            await asyncio.gather(self._mount_tree(), asyncio.wait([joining], timeout=_BUS_WAIT_S))
+            await asyncio.gather(self._sysfs.mount(), asyncio.wait([joining], timeout=_BUS_WAIT_S))
             self._watch_hotplug()
         lights = ", ".join(f"{n} ({light.chip})" for n, light in self._devices.controllers.items())
         if joining.done():
             joining.result()  # a refusal comes instead of the word to systemd
         systemd.notify("READY=1", f"STATUS=Driving {lights}")
         if timeout_s := systemd.watchdog_s():
-            self._spawn(watchdog.feed(timeout_s, self._devices.controllers, self._tree_answers))
+            self._spawn(watchdog.feed(timeout_s, self._devices.controllers, self._sysfs.answers))
         service = await joining
         log.info("ready: %s; bus: %s", lights, service.address or "none yet")
         from backlightd.dbus.logind import SleepWatcher
@@ -101,10 +108,15 @@ class App:
             log.info("standby, as the system goes to sleep" if asleep else "awake")
             await self._devices.set_asleep(asleep)
             # A client that waits for a frozen daemon cannot freeze, and would abort the suspend.
-            if not asleep:
-                await self._mount_tree()
-            elif self._tree:
-                await self._tree.stop()
+            await (self._sysfs.unmount() if asleep else self._sysfs.mount())
+
+    async def _remount(self) -> None:
+        async with self._changing:
+            await self._mount_unless_asleep()
+
+    async def _mount_unless_asleep(self) -> None:
+        if not self._devices.asleep:
+            await self._sysfs.mount()
 
     def _watch_hotplug(self) -> None:
         if self._hotplug or not any(d.hardware.i2c for d in self._devices.running.values()):
@@ -115,9 +127,6 @@ class App:
             self._hotplug = I2cEvents(self._devices.i2c_changed)
         except (OSError, ImportError) as error:
             log.warning("no hotplug events (%s): stop the daemon before removing an adapter", error)
-
-    async def _tree_answers(self) -> bool:
-        return self._tree is None or await self._tree.alive()
 
     async def _join_bus(self) -> "Service":
         from backlightd.dbus.service import NameTaken, Service
@@ -135,29 +144,13 @@ class App:
             raise Refused(str(error)) from None
         return self._service
 
-    async def _mount_tree(self) -> None:
-        if self._options.sysfs is None:
-            return
-        from backlightd.sysfs.frontend import SysfsFrontend
-        from backlightd.sysfs.helper import mount_for
-        from backlightd.sysfs.mount import MountError
-
-        self._tree = self._tree or SysfsFrontend(
-            self._loop, self._devices.controllers, mount_for(self._options.sysfs)
-        )
-        try:
-            await self._tree.start()
-        except MountError as error:
-            log.warning("no sysfs tree: %s. D-Bus is served all the same", error)
-
     async def _shut_down(self) -> None:
         systemd.notify("STOPPING=1")
         for task in self._tasks:
             task.cancel()
         if self._service:
             self._service.close()
-        if self._tree:
-            await self._tree.stop()
+        await self._sysfs.close()
         await self._devices.stop(self._going_down)
 
     def _spawn(self, work: Coroutine[Any, Any, _T]) -> asyncio.Task[_T]:
@@ -187,9 +180,9 @@ class App:
                 log.error("%s", problem)
             else:
                 problem = ""
-                for front_end in (self._service, self._tree):
-                    if front_end:
-                        front_end.devices_changed()
+                if self._service:
+                    self._service.devices_changed()
+                await self._mount_unless_asleep()
                 self._watch_hotplug()
                 log.info("configuration reloaded")
         for reply in replies:

@@ -127,7 +127,8 @@ class Devices:
         self._disk = ThreadWorker(self._loop, "disk")
         self._spare = cache(partial(ThreadWorker, self._loop, "pins"))  # for when a bus hangs
         self._buses: dict[str, ThreadWorker] = {}
-        self._asleep = False
+        self.asleep = False
+        self.before_start: Callable[[], None] = lambda: None  # once new ones are in the tables
 
     async def start(self, configuration: dict[str, DeviceConfig]) -> None:
         """Raises Claimed, before any chip is touched, if another daemon drives one of them."""
@@ -168,7 +169,7 @@ class Devices:
         await self._stop(self.running.values(), going_down)
 
     async def set_asleep(self, asleep: bool) -> None:
-        self._asleep = asleep
+        self.asleep = asleep
         await all_done(partial(light.set_asleep, asleep) for light in self.controllers.values())
 
     def i2c_changed(self, sysfs_path: str) -> None:
@@ -197,7 +198,7 @@ class Devices:
         )
         if old and not old.controller.powered:
             device.controller.request_power(False)
-        if self._asleep:
+        if self.asleep:
             device.controller.set_asleep(True)
         return device
 
@@ -207,6 +208,7 @@ class Devices:
             self.running[name], self.controllers[name] = device, device.controller
             if device.hardware.simulator:
                 self.simulators[name] = device.hardware.simulator
+        self.before_start()
         await all_done(device.start for device in devices)
 
     async def _stop(self, devices: Iterable[Device], going_down: bool = False) -> None:

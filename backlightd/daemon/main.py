@@ -18,6 +18,7 @@ from backlightd.dbus.names import bus_addresses
 from backlightd.linux import journal, systemd
 from backlightd.linux.stdout import run_command
 
+_CLASS = Path("/sys/class/backlight")
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 log = logging.getLogger(__name__)
@@ -68,8 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--sysfs",
         metavar="DIR",
         type=Path,
-        default=Path("/sys/class/backlight"),
-        help="where to mount the tree (default: %(default)s)",
+        help=f"mount the FUSE tree on DIR (default: the kernel module, or else FUSE on {_CLASS})",
     )
     tree.add_argument("--no-sysfs", action="store_true", help="serve D-Bus only")
     parser.add_argument(
@@ -113,7 +113,8 @@ def _run() -> int:
     except (ConfigError, ValueError) as error:
         return _fail(error, 2)
     places = Places(arguments.state_dir, arguments.runtime_dir, _boot_id(arguments.boot_id))
-    options = Options(load, buses, places, None if arguments.no_sysfs else arguments.sysfs)
+    folder = None if arguments.no_sysfs else arguments.sysfs or _CLASS
+    options = Options(load, buses, places, folder, not (arguments.no_sysfs or arguments.sysfs))
     if arguments.trace:
         from backlightd.daemon.trace import traced_driver
 

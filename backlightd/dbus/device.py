@@ -147,6 +147,8 @@ DEVICE = Interface(
         "ThermalReason": Property("s", lambda light: clean(light.limit_reason)),
         "Faults": Property("as", lambda light: list(light.faults)),
         "UnreportedFaults": Property("s", lambda light: light.unreported_faults),
+        "SysfsProvider": Property("s", lambda light: light.sysfs[0]),
+        "SysfsReason": Property("s", lambda light: clean(light.sysfs[1])),
     },
     signals={
         "BrightnessChanged": {"level": "u", "cause": "s", "sender": "s"},

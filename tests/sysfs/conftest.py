@@ -1,10 +1,16 @@
+import os
 import shutil
 import tempfile
 from pathlib import Path
 
 import pytest
 
-from tests.support.harness import Bus, Daemon
+from tests.support.harness import Bus, Daemon, succeed
+from tests.sysfs.clients import CLASS_DIR
+
+# The system tests run the tests of the files once more, in a guest that has the kernel module.
+USES_MODULE = os.environ.get("TEST_FRONT_END") == "module"
+only_fuse = pytest.mark.skipif(USES_MODULE, reason="a difference that docs/kernel-module.md lists")
 
 
 def devices(*names, chip="lp8556"):
@@ -30,7 +36,9 @@ def shared_daemon():
         folder = Path(name)
         folder.chmod(0o755)
         (folder / "backlight").mkdir()
-        daemon = Daemon(Bus(folder), folder, ["--sysfs", folder / "backlight"])
+        daemon = Daemon(
+            Bus(folder), folder, [] if USES_MODULE else ["--sysfs", folder / "backlight"]
+        )
         daemon.command += ["--config", daemon.config]
         daemon.process = None
         yield daemon
@@ -60,4 +68,20 @@ def daemon(may_mount, shared_daemon):
 
 @pytest.fixture
 def panel(daemon):
-    return daemon.config.parent / "backlight/panel"
+    assert daemon.get("SysfsProvider") == ("module" if USES_MODULE else "fuse")
+    if not USES_MODULE:
+        return daemon.config.parent / "backlight/panel"
+    succeed("udevadm", "settle")
+    return CLASS_DIR / "panel"
+
+
+def go_offline(daemon):
+    daemon.sim("SetSupply", "b", "false")
+    if USES_MODULE:  # a write does not wait for the chip, so it fails only once that is known
+        daemon.becomes("State", "offline")
+
+
+def settle(daemon):
+    """A write through the module returns before the chip has the level."""
+    if USES_MODULE:
+        daemon.call("GetRegisters")

@@ -1,4 +1,4 @@
-"""The attributes of one backlight, through a real mount."""
+"""The attributes of one backlight, through a real mount or the kernel module."""
 
 import fcntl
 import os
@@ -10,6 +10,7 @@ import pytest
 
 from tests.support.harness import eventually, run, succeed, tool
 from tests.sysfs.clients import as_nobody, failure, opened, video_gid, write
+from tests.sysfs.conftest import USES_MODULE, go_offline, only_fuse, settle
 from tests.sysfs.test_parse import MALFORMED, TENS
 
 READ_ONLY = ["actual_brightness", "chip_id", "faults", "max_brightness", "scale", "type"]
@@ -17,6 +18,7 @@ READ_ONLY = ["actual_brightness", "chip_id", "faults", "max_brightness", "scale"
 
 def test_layout(panel):
     modes = {path.name: stat.filemode(path.lstat().st_mode) for path in panel.iterdir()}
+    assert modes.pop("power", None) == ("drwxr-xr-x" if USES_MODULE else None)
     assert modes == {
         **dict.fromkeys(READ_ONLY, "-r--r--r--"),
         **dict.fromkeys(["brightness", "bl_power"], "-rw-rw-r--"),
@@ -29,6 +31,7 @@ def test_layout(panel):
     assert failure(os.stat, panel / "missing") == "ENOENT"
 
 
+@only_fuse
 def test_listings_carry_each_type(panel, daemon):
     entries = [*os.scandir(panel.parent), *os.scandir(panel)]
     daemon.stop()  # so that the answers cannot come from stat()
@@ -105,6 +108,7 @@ def test_busybox(panel, daemon):
     busybox = tool("busybox")
     for level in 5, 100:
         succeed(busybox, "sh", "-c", f"echo {level} >$0", panel / "brightness")
+        settle(daemon)
         assert daemon.get("ActualBrightness") == level
         assert succeed(busybox, "cat", panel / "brightness") == f"{level}\n"
     expected = f"-r--r--r-- 0 {os.sysconf('SC_PAGESIZE')}\n"
@@ -145,7 +149,7 @@ def test_brightness_shows_the_target_of_a_fade(panel, daemon):
 
 
 def test_an_offline_chip_fails_the_write_but_keeps_the_level(panel, daemon):
-    daemon.sim("SetSupply", "b", "false")
+    go_offline(daemon)
     assert failure(write, panel / "brightness", b"77") == "EIO"
     assert (panel / "brightness").read_text() == "77\n"
     daemon.sim("SetSupply", "b", "true")
@@ -175,7 +179,8 @@ def test_bl_power_follows_the_bus(panel, daemon):
 @pytest.mark.parametrize(("old", "new"), [(b"0\n", b"4\n"), (b"1\n", b"0\n")])
 def test_a_failed_power_write_restores_the_old_value(panel, daemon, old, new):
     write(panel / "bl_power", old)
-    daemon.sim("SetSupply", "b", "false")
+    settle(daemon)
+    go_offline(daemon)
     assert failure(write, panel / "bl_power", new) == "EIO"
     assert (panel / "bl_power").read_bytes() == old
     assert daemon.get("Powered") is (old == b"0\n")
@@ -214,4 +219,6 @@ def test_root_may_grant_access_as_in_sysfs(real_root, panel, daemon):
     assert run(*as_nobody(1234), "tee", panel / "bl_power", input="4").returncode == 0
     daemon.stop()
     daemon.start()
+    if USES_MODULE:
+        succeed("udevadm", "settle")
     assert stat.S_IMODE((panel / "brightness").stat().st_mode) == 0o664

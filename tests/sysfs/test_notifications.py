@@ -7,6 +7,7 @@ import pytest
 from backlightd.sysfs.notifier import Notifier
 from tests.support.harness import PATIENCE_S
 from tests.sysfs.clients import IN_MODIFY, changed, failure, opened, watching, write
+from tests.sysfs.conftest import go_offline, only_fuse
 
 
 @pytest.fixture
@@ -27,7 +28,7 @@ def test_every_write_that_parses_notifies_until_the_next_read(panel, actual):
 
 
 def test_a_write_that_the_chip_missed_notifies(panel, daemon, actual):
-    daemon.sim("SetSupply", "b", "false")
+    go_offline(daemon)
     assert failure(write, panel / "brightness", b"20") == "EIO"
     assert changed(actual)
 
@@ -69,6 +70,7 @@ def test_inotify_follows_writes_and_the_bus(panel, daemon):
             assert next_event() == IN_MODIFY
 
 
+@only_fuse
 def test_stopping_wakes_a_waiter(daemon, actual):
     with select.epoll() as waiter:
         waiter.register(actual, select.EPOLLPRI)

@@ -39,7 +39,7 @@ def until(holds: Callable[[], object], what: str) -> None:
 class Guest:
     def __init__(self, folder: Path) -> None:
         self.uart = folder / "uart"  # what the guest has sent on ttyS2
-        self._folder = folder
+        self.folder = folder
         self._agent = socket.socket(socket.AF_UNIX)
         self._agent.connect(str(folder / "agent"))
         self._replies = self._agent.makefile("rb")
@@ -62,7 +62,7 @@ class Guest:
         raise Lost(f"the guest does not answer. Its console ends:\n{self.console()[-3000:]}")
 
     def console(self) -> str:
-        return (self._folder / "console").read_text(errors="replace")
+        return (self.folder / "console").read_text(errors="replace")
 
     def shut_down(self, verb: str = "poweroff") -> None:
         """In good order, until the machine is off. A `reboot` ends it too."""
@@ -113,7 +113,7 @@ class Guest:
     def monitor(self, command: str) -> Any:
         with socket.socket(socket.AF_UNIX) as channel, channel.makefile("rw") as stream:
             channel.settimeout(PATIENCE_S)
-            channel.connect(str(self._folder / "monitor"))
+            channel.connect(str(self.folder / "monitor"))
             for name in ("qmp_capabilities", command):
                 print(json.dumps({"execute": name}), file=stream, flush=True)
                 reply = next(r for r in map(json.loads, stream) if {"return", "error"} & r.keys())
@@ -121,13 +121,14 @@ class Guest:
 
 
 def booted(
-    image: Path, folder: Path, arguments: str = ""
+    image: Path, folder: Path, arguments: str = "", memory_mb: int = 768
 ) -> contextlib.AbstractContextManager[Guest]:
     """The x86 guest. `folder` also holds board.aml."""
     # fmt: off
     return emulated(image, folder, f"{_KERNEL_ARGUMENTS} {arguments}", [
         "qemu-system-x86_64", "-machine", "pc", "-vga", "std", "-acpitable", "file=board.aml",
         "-serial", "chardev:console", "-serial", "chardev:agent", "-serial", "chardev:uart",
+        "-m", str(memory_mb),
     ])
     # fmt: on
 
@@ -141,7 +142,7 @@ def emulated(image: Path, folder: Path, arguments: str, machine: Sequence[str]) 
     (folder / "agent").unlink(missing_ok=True)
     # fmt: off
     qemu = subprocess.Popen([
-        *machine, "-accel", "tcg", "-smp", "1", "-m", "768",
+        *machine, "-accel", "tcg", "-smp", "1",
         "-nodefaults", "-nic", "none", "-display", "none", "-no-reboot", "-device", "virtio-rng-pci",
         "-chardev", "file,id=console,path=console", "-chardev", "file,id=uart,path=uart",
         "-chardev", "socket,id=agent,path=agent,server=on,wait=off",

@@ -1,4 +1,4 @@
-"""Boots the guest twice, runs the checks in order, and prints a line for each."""
+"""Boots guests, runs their checks in order, and prints a line for each."""
 
 import re
 import shutil
@@ -8,10 +8,22 @@ import tarfile
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from tests.system import board
-from tests.system.checks import access, hardware, package, service, sleep, storage, tree
+from tests.system.checks import (
+    access,
+    desktop,
+    hardware,
+    module,
+    package,
+    service,
+    sleep,
+    storage,
+    tree,
+)
 from tests.system.machine import Failed, Guest, Lost, booted
 
 HERE = Path(__file__).parent
@@ -62,11 +74,57 @@ SECOND_BOOT: list[Check] = [
     sleep.late_logind,
     package.purge,
 ]
+WITH_MODULE: list[Check] = [
+    module.uevents,
+    module.logind,
+    module.suspend,
+    module.outlives,
+    module.blanking,
+    module.name_clash,
+    module.files,
+    module.abuse,
+    module.lockdown,
+    module.purge,
+]
+ON_A_DESKTOP: list[Check] = [
+    desktop.gnome,
+    desktop.keys,
+    desktop.slider,
+    desktop.follows,
+    desktop.waybar,
+]
+
+
+class Boot(NamedTuple):
+    arguments: str
+    essential: list[Check]  # all that follows builds on these
+    others: list[Check]
+    memory_mb: int = 768
+
+
+# Each row of boots has a disk of its own, and the rows of one suite run side by side.
+SUITES = {
+    "system": [
+        [Boot(WITHOUT_CLASS, FIRST_BOOT, []), Boot(WITH_DESKTOP, [], SECOND_BOOT)],
+        [Boot("acpi_backlight=video", [module.install], WITH_MODULE)],
+    ],
+    "bench": [[Boot("acpi_backlight=video", [module.install], [module.measure])]],
+    "desktop": [
+        [
+            Boot(
+                "systemd.unit=multi-user.target acpi_backlight=none",
+                [module.install],
+                ON_A_DESKTOP,
+                2048,
+            )
+        ]
+    ],
+}
 _MOST_FAILURES = 3  # each may cost minutes, and the later ones mostly follow from the first
 
 
 def stage(image: Path, deb: Path, folder: Path) -> None:
-    """A disk to write on, the board's ACPI table, and the package in two versions."""
+    """A disk to write on, the board's ACPI table, the package in two versions, and the tests."""
 
     def call(*command: str | Path) -> None:
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
@@ -79,8 +137,11 @@ def stage(image: Path, deb: Path, folder: Path) -> None:
     control.write_text(re.sub(r"(?m)^Version: .*", r"\g<0>+1", control.read_text()))
     call("dpkg-deb", "--root-owner-group", "--build", folder / "second")
     with tarfile.open(folder / "files.tar", "w") as files:
-        for file in (folder / "first.deb", folder / "second.deb", HERE / "guest/prepare"):
+        for file in (folder / "first.deb", folder / "second.deb", *HERE.glob("guest/*")):
             files.add(file, file.name)
+        files.add(deb.with_name(deb.name.replace("_", "-dkms_", 1)), "dkms.deb")
+        for part in ("__init__.py", "conftest.py", "support", "sysfs"):
+            files.add(HERE.parent / part, f"tests/{part}")
 
 
 def passes(guest: Guest, check: Check) -> bool:
@@ -98,35 +159,36 @@ def passes(guest: Guest, check: Check) -> bool:
     return True
 
 
-def run_all(image: Path, folder: Path, results: list[bool]) -> None:
-    with booted(image, folder, WITHOUT_CLASS) as guest:
-        guest.run("tar -C /opt -xf /dev/vdb; bash /opt/prepare")
-        for check in FIRST_BOOT:
-            results.append(passes(guest, check))
-            if not results[-1]:  # all that follows builds on these
-                return
-        guest.run("sync")
-    with booted(image, folder, WITH_DESKTOP) as guest:
-        for check in SECOND_BOOT:
-            results.append(passes(guest, check))
-            if results.count(False) == _MOST_FAILURES:
-                return
-
-
-def main(image: Path, deb: Path) -> int:
+def run_row(image: Path, deb: Path, boots: list[Boot]) -> int:
+    """How many checks passed."""
     results: list[bool] = []
     with tempfile.TemporaryDirectory(prefix="backlightd-guest-") as name:
         stage(image, deb, Path(name))
         try:
-            run_all(image, Path(name), results)
+            for boot in boots:
+                with booted(image, Path(name), boot.arguments, boot.memory_mb) as guest:
+                    if not results:
+                        guest.run("tar -C /opt --no-same-owner -xf /dev/vdb; bash /opt/prepare")
+                    for check in boot.essential + boot.others:
+                        results.append(passes(guest, check))
+                        if results.count(False) >= (
+                            1 if check in boot.essential else _MOST_FAILURES
+                        ):
+                            raise Failed("the later checks of this guest are left out")
+                    guest.run("sync")
         except (Failed, Lost) as error:
             print(error, file=sys.stderr)
-    checks = FIRST_BOOT + SECOND_BOOT
-    for check in checks[len(results) :]:
-        print(f"FAIL  {check.__doc__} (not reached)")
-    print(f"{sum(results)} passed, {len(checks) - sum(results)} failed")
-    return int(sum(results) != len(checks))
+    return sum(results)
+
+
+def main(image: Path, deb: Path, suite: str) -> int:
+    rows = SUITES[suite]
+    with ThreadPoolExecutor(len(rows)) as pool:
+        passed = sum(pool.map(lambda boots: run_row(image, deb, boots), rows))
+    total = sum(len(boot.essential + boot.others) for boots in rows for boot in boots)
+    print(f"{passed} passed, {total - passed} failed or not reached")
+    return int(passed != total)
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1]), Path(sys.argv[2])))
+    sys.exit(main(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3]))

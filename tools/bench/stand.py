@@ -77,7 +77,7 @@ class Stand:
         command += [
             "--state-dir",
             tempfile.mkdtemp(dir=self.folder),
-            *([] if tree else ["--no-sysfs"]),
+            "--sysfs=/sys/class/backlight" if tree else "--no-sysfs",
         ]
         started_s = time.monotonic()
         with background(command, stderr=subprocess.PIPE) as process:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from backlightd.config import reader
 from backlightd.config.model import ConfigError, DeviceConfig
-from backlightd.ctl.doctor import account, i2c, logind, mount, pins, sensor, service
+from backlightd.ctl.doctor import account, i2c, logind, module, mount, pins, sensor, service
 from backlightd.ctl.doctor.finding import Finding, explained, fail, note, ok, skip
 from backlightd.ctl.doctor.survey import Survey
 from backlightd.ctl.output import Failure, UsageError
@@ -31,6 +31,7 @@ def walk(survey: Survey, config: str | None, sysfs: str | None, only: str | None
     return [
         *findings,
         *service.check(survey),
+        *(f for f in _guarded("module", lambda: module.check(survey)) if f.device in ("", *names)),
         *_guarded("mount", lambda: [mount.check(survey, sysfs)]),
         logind.inhibitor(survey),
         *_guarded("desktop", lambda: [logind.opt_in(survey)]),

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from backlightd.ctl import desktop
+from backlightd.ctl.doctor import module
 from backlightd.ctl.doctor.finding import Finding, fail, note, ok, skip
 from backlightd.ctl.doctor.service import JOURNAL, RESTART
 from backlightd.ctl.doctor.survey import SOCKET, Peer, Survey
@@ -36,6 +37,11 @@ def opt_in(survey: Survey) -> Finding:
     state = desktop.state_of(desktop.drop_ins(ROOT))
     in_effect = _in_effect(survey.logind)
     subject, restart = "the opt-in for GNOME and logind", f"Reboot, or run {desktop.RESTART}"
+    if module.serves_all(survey):
+        if state == "disabled":
+            return ok("desktop", "desktops and logind see a real kernel device, with no opt-in")
+        fix = "Run `sudo backlightctl desktop disable`"
+        return note("desktop", f"with the kernel module, {subject} is not needed", fix)
     if state == "disabled" and in_effect:
         return note("desktop", f"{subject} is not installed, but logind still has it", restart)
     if state == "disabled":

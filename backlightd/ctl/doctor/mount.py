@@ -8,8 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from backlightd.ctl.doctor import module, tree_client
 from backlightd.ctl.doctor import survey as surveys
-from backlightd.ctl.doctor import tree_client
 from backlightd.ctl.doctor.finding import Finding, fail, note, ok, skip
 from backlightd.ctl.doctor.service import JOURNAL, RESTART
 from backlightd.ctl.doctor.survey import SOCKET, Survey
@@ -29,7 +29,8 @@ def check(survey: Survey, wanted: str | None) -> Finding:
     if not (wanted or folder.is_absolute()):
         return skip("mount", f"the daemon's {folder} is a relative path", "Name it with --sysfs")
     mounted = mounted_on(folder)
-    if not mounted or mounted.fstype != FSTYPE:
+    by_module = module.serves_all(survey)
+    if not by_module and (not mounted or mounted.fstype != FSTYPE):
         return _unmounted(survey, folder)
     try:
         found = _as_a_client(folder, list(survey.devices))
@@ -48,7 +49,7 @@ def check(survey: Survey, wanted: str | None) -> Finding:
         if finding := _judge(folder / name, files, survey.devices[name]["MaxBrightness"]):
             return finding
     proof = "its files read right" if found else "answers"
-    return ok("mount", f"{folder} is mounted and {proof}")
+    return ok("mount", f"{folder} {'needs no mount' if by_module else 'is mounted'} and {proof}")
 
 
 def _judge(folder: Path, files: _Files, max_level: int) -> Finding | None:

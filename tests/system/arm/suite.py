@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.system.arm import booting, bringing_up, running, virt
+from tests.system.arm import booting, bringing_up, panel, running, virt
 from tests.system.machine import Failed, Guest, Lost
 from tests.system.suite import Check, passes
 
@@ -28,7 +28,15 @@ _QUICK = "systemd.mask=systemd-udev-trigger.service"
 INSTALLATION = [Boot([running.install, running.dbus, booting.off], _QUICK)]
 # Each is a row of boots, on its own copy of the disk that the installation left. Longest first.
 SEQUELS = [
-    [Boot([bringing_up.oracle, bringing_up.walk, bringing_up.way_back], _QUICK, tree="bring-up")],
+    [
+        Boot(
+            [bringing_up.oracle, bringing_up.walk, bringing_up.way_back],
+            _QUICK,
+            ending=panel.apply_overlay,
+            tree="bring-up",
+        ),
+        Boot([panel.probes, panel.follows_power, panel.rebinds], _QUICK, tree="overlaid"),
+    ],
     [
         Boot(
             [
@@ -100,7 +108,9 @@ def main(image: Path, deb: Path) -> int:
     with tempfile.TemporaryDirectory(prefix="backlightd-guest-") as name:
         installed = Path(name, "installed")
         installed.mkdir()
-        virt.stage(image, installed, [deb])
+        kernel = virt.HERE.parents[2] / "kernel"
+        virt.run_in(installed, virt.HERE / "build-module", image, kernel, installed)
+        virt.stage(image, installed, [deb, installed / "ubacklight.ko"])
 
         def run_on_copy(number: int) -> int:
             folder = Path(name, str(number))

@@ -14,7 +14,7 @@ from tests.system.machine import Failed, Guest, emulated
 HERE = Path(__file__).parent
 
 # highmem=off: a 32-bit kernel need not then reach PCI above 4 GiB.
-_MACHINE = ("qemu-system-arm", "-machine", "virt,highmem=off", "-cpu", "cortex-a15")
+_MACHINE = ("qemu-system-arm", "-machine", "virt,highmem=off", "-cpu", "cortex-a15", "-m", "768")
 # The machine has one serial port, the console. A PCI card adds ttyS0 to ttyS3.
 _PORTS = ("-serial", "chardev:console", "-device", "pci-serial-4x,chardev2=agent,chardev3=uart")
 _KERNEL_ARGUMENTS = (
@@ -55,7 +55,7 @@ def stage(image: Path, folder: Path, files: Iterable[Path]) -> None:
         return member
 
     call("cp", "--sparse=always", image / "root.img", ".")
-    call(*_MACHINE, "-machine", "dumpdtb=virt.dtb", "-m", "768", "-nodefaults", "-display", "none")
+    call(*_MACHINE, "-machine", "dumpdtb=virt.dtb", "-nodefaults", "-display", "none")
     source = call("dtc", "-q", "-I", "dtb", "-O", "dts", "virt.dtb")
     for tree in ("board", "bring-up"):
         source += (HERE / f"{tree}.dts").read_text()

@@ -1,0 +1,96 @@
+"""Who serves each light's folder in sysfs: the kernel module where it can, and else FUSE."""
+
+import asyncio
+import logging
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from backlightd.core.controller import Controller
+
+if TYPE_CHECKING:
+    from backlightd.daemon.kernel_devices import KernelDevices
+    from backlightd.sysfs.frontend import SysfsFrontend
+
+MODULE_NODE = "/dev/ubacklight"
+
+log = logging.getLogger(__name__)
+
+
+class SysfsChoice:
+    def __init__(
+        self,
+        folder: Path | None,
+        may_use_module: bool,
+        lights: Mapping[str, Controller],
+        remount: Callable[[], object],
+    ) -> None:
+        """`lights` is the daemon's live mapping. `remount` is to call `mount` soon."""
+        self._folder, self._may_use_module = folder, may_use_module
+        self._lights, self._remount = lights, remount
+        self._kernel: KernelDevices | None = None
+        self._tree: SysfsFrontend | None = None
+        self._in_tree: dict[str, Controller] = {}
+        self._why_fuse: dict[str, str] = {}
+
+    def register(self) -> None:
+        """Before a light starts, so that a panel which is blanked does not flash."""
+        if self._kernel is None and os.path.exists(MODULE_NODE):
+            from backlightd.daemon.kernel_devices import KernelDevices
+
+            self._kernel = KernelDevices(MODULE_NODE, self._device_lost)
+        if self._kernel:
+            refusals = self._kernel.follow(self._lights if self._may_use_module else {})
+        if not (self._kernel and self._may_use_module):
+            why = "the kernel module is not loaded" if self._may_use_module else "--sysfs is given"
+            refusals = dict.fromkeys(self._lights, why)
+        self._why_fuse = refusals
+        for name, light in self._lights.items():
+            if self._folder is None:
+                light.note_sysfs("none", "--no-sysfs is given")
+            elif name in refusals:
+                light.note_sysfs("fuse", refusals[name])
+            else:
+                light.note_sysfs("module", "the kernel module is loaded")
+
+    async def mount(self) -> None:
+        """Bring the FUSE tree in line with `register`. It is mounted only while a light needs it."""
+        if self._folder is None:
+            return
+        self._in_tree.clear()
+        self._in_tree |= {n: light for n, light in self._lights.items() if n in self._why_fuse}
+        if not self._in_tree:
+            await self.unmount()
+            return
+        from backlightd.sysfs.frontend import SysfsFrontend
+        from backlightd.sysfs.helper import mount_for
+        from backlightd.sysfs.mount import MountError
+
+        self._tree = self._tree or SysfsFrontend(
+            asyncio.get_running_loop(), self._in_tree, mount_for(self._folder)
+        )
+        problem = ""
+        try:
+            await self._tree.start()
+        except MountError as error:
+            problem = str(error)
+            log.warning("no sysfs tree: %s. D-Bus is served all the same", problem)
+        for name, light in self._in_tree.items():
+            light.note_sysfs("none" if problem else "fuse", problem or self._why_fuse.get(name, ""))
+
+    async def unmount(self) -> None:
+        if self._tree:
+            await self._tree.stop()
+
+    async def answers(self) -> bool:
+        return self._tree is None or await self._tree.alive()
+
+    async def close(self) -> None:
+        if self._kernel:
+            self._kernel.close()
+        await self.unmount()
+
+    def _device_lost(self) -> None:
+        self.register()
+        self._remount()

@@ -1,0 +1,111 @@
+"""One backlight of the kernel module's: its clients' requests in, and the light's state out."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+
+from backlightd.core.controller import Controller, Restraint
+from backlightd.core.errors import BacklightError
+from backlightd.sysfs import module_wire as wire
+
+POWER_OFF = 4
+_PAUSE_S = 1 / 30  # between two announcements
+_BLANKED = Restraint(None, "the panel is blanked", by_display=True)
+
+
+class ModuleDevice:
+    def __init__(self, descriptor: int, light: Controller, lost: Callable[[], None]) -> None:
+        """`lost` is called if the kernel takes the device away. Raises OSError."""
+        self.descriptor, self.light, self._lost = descriptor, light, lost
+        self._loop = asyncio.get_running_loop()
+        self._sequence, self._off_value = 0, POWER_OFF
+        self._awaited = 0  # requests that the chip does not have yet
+        self._reported: wire.Report | None = None
+        # What listeners have been told: by uevent the request and the level, by poll() the level.
+        self._told, self._notified = (0, 0), 0
+        self._next_s = 0.0
+        self._timer: asyncio.TimerHandle | None = None
+        wire.set_up(descriptor, light.name, light.max_level, light.requested, self._power)
+        self._take(wire.read(descriptor))
+        self._loop.add_reader(descriptor, self._readable)
+        light.subscribe(self._changed)
+
+    def close(self) -> None:
+        """The descriptor stays the caller's."""
+        self._loop.remove_reader(self.descriptor)
+        self.light.unsubscribe(self._changed)
+        self.descriptor = -1
+        if self._timer:
+            self._timer.cancel()
+
+    @property
+    def _power(self) -> int:
+        return 0 if self.light.powered else self._off_value
+
+    def _readable(self) -> None:
+        try:
+            request = wire.read(self.descriptor)
+        except OSError:
+            self._lost()
+        else:
+            self._take(request)
+
+    def _take(self, request: wire.Request) -> None:
+        light, last = self.light, self._reported
+        self._awaited += 1
+        self._sequence, self._reported = request.sequence, None
+        if request.flags & wire.ASKED_BRIGHTNESS or last is None:
+            self._told, self._notified = (request.brightness, request.actual), request.actual
+        self._off_value = request.power or POWER_OFF
+        light.restrain("blank", _BLANKED if request.flags & wire.BLANKED else None)
+        if request.flags & wire.ASKED_BRIGHTNESS:
+            light.request_level(min(request.brightness, light.max_level), cause="sysfs")
+        if request.flags & wire.ASKED_POWER:
+            light.request_power(not request.power)
+        # Until then, `actual_brightness` keeps what the module presumed.
+        light.catch_up(self._carried_out)
+
+    def _carried_out(self, _: BacklightError | None) -> None:
+        self._awaited -= 1
+        self._changed(self.light)
+
+    def _changed(self, light: Controller) -> None:
+        if self._awaited or self.descriptor < 0:
+            return
+        if light.powered:
+            self._off_value = POWER_OFF
+        actual = light.actual
+        report = wire.Report(
+            self._sequence,
+            0 if light.state[0] == "online" else wire.FAILING,
+            light.requested,
+            self._power,
+            actual,
+            light.ceiling,
+            light.chip_id,
+            " ".join(light.faults),
+        )
+        announce = self._announcement(report)
+        if announce or report != self._reported:
+            self._reported = report
+            with contextlib.suppress(OSError):  # it has gone, which the next read shows
+                wire.report(self.descriptor, report._replace(flags=report.flags | announce))
+
+    def _announcement(self, report: wire.Report) -> int:
+        """A fade gets a uevent at its start and at its end. The last change is never lost."""
+        news = report.brightness != self._told[0] or (
+            report.actual != self._told[1] and not self.light.gliding
+        )
+        if not (news or report.actual != self._notified):
+            return 0
+        if self._loop.time() < self._next_s:
+            self._timer = self._timer or self._loop.call_at(self._next_s, self._pause_ended)
+            return 0
+        self._next_s, self._notified = self._loop.time() + _PAUSE_S, report.actual
+        if news:
+            self._told = report.brightness, report.actual
+        return wire.NOTIFY | wire.UEVENT * news
+
+    def _pause_ended(self) -> None:
+        self._timer, self._next_s = None, 0.0
+        self._changed(self.light)
