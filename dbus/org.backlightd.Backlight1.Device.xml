@@ -54,10 +54,49 @@
       <arg name="duration_ms" type="u" direction="in"/>
     </method>
 
-    <!-- FadePower to the opposite of Powered. Returns the new Powered. -->
+    <!-- FadePower to the opposite of Powered. A panel that is off from idleness wakes instead.
+         Returns the new Powered. -->
     <method name="TogglePower">
       <arg name="duration_ms" type="u" direction="in"/>
       <arg name="on" type="b" direction="out"/>
+    </method>
+
+    <!-- A ceiling from 0 to 100 percent, until it is released or its caller leaves the bus. Of
+         several, the lowest wins. A caller may have 32, counting KeepAwake; then it gets
+         org.freedesktop.DBus.Error.LimitsExceeded. LimitedBy shows the reason. -->
+    <method name="Hold">
+      <arg name="percent" type="d" direction="in"/>
+      <arg name="reason" type="s" direction="in"/>
+      <arg name="cookie" type="u" direction="out"/>
+    </method>
+
+    <!-- Wakes an idle panel and keeps it from idling, for as long as a hold would last. -->
+    <method name="KeepAwake">
+      <arg name="reason" type="s" direction="in"/>
+      <arg name="cookie" type="u" direction="out"/>
+    </method>
+
+    <!-- Ends one of those two. Only the connection that made it may. -->
+    <method name="Release">
+      <arg name="cookie" type="u" direction="in"/>
+    </method>
+
+    <!-- Counts as a touch. -->
+    <method name="ReportActivity"/>
+
+    <!-- Follow the light sensor, or keep the present level. It outlasts a reboot. This method and
+         the next two give org.backlightd.Backlight1.Error.NotSupported with no sensor. -->
+    <method name="SetAutomatic">
+      <arg name="on" type="b" direction="in"/>
+    </method>
+
+    <!-- Drops what was learnt from the user's requests. -->
+    <method name="ForgetCorrections"/>
+
+    <!-- The configured curve, and the user's corrections, oldest first: each as lux and percent. -->
+    <method name="GetCurve">
+      <arg name="points" type="a(dd)" direction="out"/>
+      <arg name="corrections" type="a(dd)" direction="out"/>
     </method>
 
     <!-- Ends a lock-out, lifts the limits that faults have set, and tries again. It relights a chip
@@ -134,6 +173,12 @@
     <property name="Faults" type="as" access="read"/>
     <!-- Which faults the daemon cannot see on this chip and wiring, in words; else empty. -->
     <property name="UnreportedFaults" type="s" access="read"/>
+    <!-- The light around the panel; NaN with no sensor, or while it is lost. -->
+    <property name="Lux" type="d" access="read"/>
+    <!-- Brightness follows the sensor, and its changes have the cause "ambient". -->
+    <property name="Automatic" type="b" access="read"/>
+    <!-- "active", "dimmed" or "off". -->
+    <property name="IdleState" type="s" access="read"/>
     <!-- Who serves the folder in /sys/class/backlight: "module", "fuse" or "none"; and why. -->
     <property name="SysfsProvider" type="s" access="read"/>
     <property name="SysfsReason" type="s" access="read"/>

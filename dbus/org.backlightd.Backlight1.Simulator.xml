@@ -15,6 +15,11 @@
       <arg name="present" type="b" direction="in"/>
     </method>
 
+    <!-- The light around the panel, for sensor = "simulator". Below 0, the sensor is lost. -->
+    <method name="SetLux">
+      <arg name="lux" type="d" direction="in"/>
+    </method>
+
     <!-- Without its supply the chip is dark, answers nothing and forgets everything. -->
     <method name="SetSupply">
       <arg name="on" type="b" direction="in"/>

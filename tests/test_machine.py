@@ -5,10 +5,12 @@ import pytest
 from backlightd.chips import CHIPS
 from backlightd.chips.i2c_driver import I2cDriver
 from backlightd.chips.lp8551 import LP8551
+from backlightd.core.controller import Controller
 from backlightd.core.link import Link
 from backlightd.core.worker import Channel
 from backlightd.policy.faults import FaultLog
 from backlightd.policy.output import Output
+from tests.support import automatic_machine
 from tests.support.machine import VARIANTS, Machine
 
 
@@ -49,3 +51,28 @@ def test_the_promises_hold(variant):
 def test_each_promise_can_fail(monkeypatch, owner, name, bug, noticed):
     monkeypatch.setattr(owner, name, bug)
     assert any(noticed in violation for violation in violations("lp8551"))
+
+
+def automatic_violations(chip, events=500):
+    machine = automatic_machine.AutomaticMachine(chip, seed=0)
+    machine.run(events)
+    return machine.violations
+
+
+@pytest.mark.parametrize("chip", automatic_machine.CHIPS)
+def test_the_automatic_light_keeps_its_order(chip):
+    assert automatic_violations(chip)[:5] == []
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "bug", "noticed"),
+    [
+        (Output, "set_limit", lambda *_: None, "rose to"),
+        (Output, "held_dark", False, "at rest"),
+        (Controller, "follow", lambda self, *move: self.request_level(*move), "the user's"),
+        (Controller, "limited_by", "", "no reason"),
+    ],
+)
+def test_each_promise_of_the_automatic_light_can_fail(monkeypatch, owner, name, bug, noticed):
+    monkeypatch.setattr(owner, name, bug)
+    assert any(noticed in violation for violation in automatic_violations("lp8556", 250))

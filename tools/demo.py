@@ -14,7 +14,7 @@ from backlightd.policy.lightness import luminance
 from tools import chart
 from tools.stage import NoEffect, Stage
 
-DEVICES = ("panel", "tablet", "dash")
+DEVICES = ("panel", "tablet", "dash", "kiosk")
 
 
 def near(goal: float, margin: float = 0.002) -> Callable[[float], bool]:
@@ -28,7 +28,7 @@ def busctl(verb: str, device: str, words: str) -> str:
 
 async def chips(stage: Stage) -> None:
     stage.scene(
-        "backlightd on three simulated chips",
+        "backlightd on four simulated chips",
         "The daemon and the commands are real, on a private bus. Each light reading and"
         " each chart is sampled from the simulated LEDs.",
     )
@@ -100,6 +100,22 @@ async def fault(stage: Stage) -> None:
     stage.draw("panel")
 
 
+async def automatic(stage: Stage) -> None:
+    stage.scene(
+        "Automatic light",
+        "The kiosk has a light sensor, and goes dark after 3 s of idleness, as it has by now.",
+    )
+    await stage.expect_output("backlightctl -d kiosk status", "as it is idle")
+    await stage.expect_light("kiosk", near(0, 0), "the kiosk is dark")
+    await stage.run("backlightctl -d kiosk sim lux 10000")
+    await stage.run("backlightctl -d kiosk sim touch")
+    await stage.expect_light("kiosk", near(1), "a touch wakes it, at full light for the sun")
+    await stage.run("backlightctl -d kiosk set 80%")
+    await stage.expect_output("backlightctl -d kiosk auto show", "at 10000 lux: 80 %")
+    await stage.expect_light("kiosk", near(0, 0), "left alone, it dims and goes dark again")
+    stage.draw("kiosk")
+
+
 async def summary(stage: Stage) -> None:
     stage.scene("The whole run", "Each chart spans 0 to 100 % light.")
     for device, samples in stage.samples.items():
@@ -112,7 +128,7 @@ async def tour(pace: float) -> None:
     stage = Stage(await Connection.open(names.bus_address("system")), DEVICES, pace)
     meter = asyncio.create_task(stage.record())
     try:
-        for scene in (chips, dbus, sysfs, fade, heat, fault, summary):
+        for scene in (chips, dbus, sysfs, fade, heat, fault, automatic, summary):
             await scene(stage)
     finally:
         meter.cancel()

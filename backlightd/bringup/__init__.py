@@ -1,5 +1,5 @@
-"""Device trees and register dumps to settings. Nothing here prints."""
+"""Reads what an engineer brings: device trees, dumps, traces and the chip itself. Nothing here prints."""
 
 
 class InputError(Exception):
-    """A tree or a dump cannot be used. The text names the cause and the remedy."""
+    """A tree, a dump or a trace cannot be used. The text names the cause and the remedy."""

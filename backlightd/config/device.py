@@ -8,6 +8,7 @@ from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.config.table import Table, parse_number, printable
 from backlightd.policy.behaviour import AT_SHUTDOWN, Behaviour
 
+_AUTOMATIC = ("ambient", "idle", "schedule", "display")
 KEYS = (
     "chip",
     *wiring.KEYS,
@@ -20,6 +21,7 @@ KEYS = (
     "settings",
     "registers",
     "thermal",
+    *_AUTOMATIC,
 )
 
 
@@ -62,6 +64,10 @@ def read_device(name: str, table: Table) -> DeviceConfig:
     if behaviour.at_shutdown == "as-found" and setup.control == "easyscale":
         problem = "EasyScale cannot read what the firmware left. Allowed: keep, off"
         raise table.error("at_shutdown", problem)
+    if any(key in table for key in _AUTOMATIC):
+        from backlightd.config.automatic import with_automatic
+
+        behaviour = with_automatic(behaviour, table, connections.simulate)
     return DeviceConfig(name, driver.NAME, connections, setup, behaviour, sensor)
 
 

@@ -17,20 +17,20 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, largest_bytes: int = LARGEST_BYTES) -> str:
     try:
         # Without O_NONBLOCK, a FIFO with no writer would hang the daemon at the open.
         with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
             if stat.S_ISFIFO(os.fstat(file.fileno()).st_mode):
                 os.set_blocking(file.fileno(), True)
-            return decode(file.read(LARGEST_BYTES + 1) or b"", str(path))
+            return decode(file.read(largest_bytes + 1) or b"", str(path), largest_bytes)
     except OSError as error:
         raise ConfigError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def decode(data: bytes, source: str) -> str:
-    if len(data) > LARGEST_BYTES:
-        raise ConfigError(f"{source}: larger than 1 MiB. Is it the right file?")
+def decode(data: bytes, source: str, largest_bytes: int = LARGEST_BYTES) -> str:
+    if len(data) > largest_bytes:
+        raise ConfigError(f"{source}: larger than {largest_bytes >> 20} MiB. Is it the right file?")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

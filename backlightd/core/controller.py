@@ -7,22 +7,27 @@ import logging
 import math
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from backlightd.chips.driver import Driver, Found, Reading, Setup
 from backlightd.chips.settings import Value
+from backlightd.core import explain
 from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut, NotSupported, Reply
 from backlightd.core.faults import FaultWatch
 from backlightd.core.heat import Heat, Sensor
 from backlightd.core.link import Link
 from backlightd.core.link_state import WRITABLE
 from backlightd.core.phase import Phase, next_phase
-from backlightd.core.saved import Saved
+from backlightd.core.saved import Learnt, Saved
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.lightness import Scale
 from backlightd.policy.output import LIMIT_RAMP_S, Output
 from backlightd.policy.output import Restraint as Restraint  # for the front ends
+
+if TYPE_CHECKING:
+    from backlightd.core.follower import Follower
+    from backlightd.core.holds import Holds
 
 LONGEST_FADE_S = 3600
 # Well above the longest honest job, an EasyScale entry with its retries.
@@ -68,6 +73,12 @@ class Controller:
         self._visible_level = saved.visible_level if saved else 0
         self._output = Output(driver.lowest_level, self.max_level, self._level_when_dark())
         self._output.powered = saved.powered if saved else True
+        self._user_level: int | None = None  # while the request is a light sensor's
+        self.learnt = saved.learnt if saved else Learnt()
+        self.followers: dict[str, Follower] = {}
+        self.holds: Holds | None = None
+        self.kept_awake = False
+        self._notices: dict[str, str] = {}
         self._listeners: list[Callable[[Controller], None]] = []
         self._poll_timer: Timer | None = None
         self._warned = ""
@@ -157,21 +168,16 @@ class Controller:
     @property
     def limited_by(self) -> str:
         """What keeps the light under the requested level, in words."""
-        state, halted_by = self.state[0], self._link.reading.halted_by
-        if state != "online":
-            return f"the device is {state}"
-        if not self.powered or self._output.asleep:
-            return "the system is asleep" if self.powered else "switched off"
-        if halted_by:
-            return f"the chip is dark by itself: {' and '.join(sorted(halted_by))}"
-        restraint = self._output.strictest
-        if restraint and (restraint.level or 0) < min(self.requested, self.limit):
-            return restraint.why
-        if self.limit < self.requested:
-            return f"thermal limit {self.limit}, {self.limit_reason}"
+        reading = self._link.reading
+        if self.state[0] != "online":
+            return f"the device is {self.state[0]}"
+        if reading.halted_by and self.powered and not self._output.asleep:
+            return f"the chip is {explain.halt(reading)}"
+        if why := explain.by_policy(self._output, self.limit_reason):
+            return why
         if self._link.driver.nearest_level(self.requested) < self.requested:
             return "the PWM pin's pulses would be too short"
-        return self._derating()
+        return explain.derating(reading, self.behaviour)
 
     @property
     def offline(self) -> bool:
@@ -185,14 +191,15 @@ class Controller:
         if reason := self._faults.lockout_reason:
             return "locked-out", reason
         reading = self._link.reading
-        halted = reading.halted_by and f"dark by itself: {' and '.join(sorted(reading.halted_by))}"
-        return "online", "; ".join(filter(None, [halted or self._derating(), reading.warning]))
+        chip = explain.halt(reading) or explain.derating(reading, self.behaviour)
+        return "online", "; ".join(filter(None, [chip, reading.warning, *self._notices.values()]))
 
     def to_save(self) -> Saved | None:
         if not (self._adopted or self.last_request or self._power_requested):
             return None
-        requested = self.requested
-        held_back = self.offline or self.dimmed or (self.wanted_level() or requested) != requested
+        requested = self.requested if self._user_level is None else self._user_level
+        astray = self.offline or self.moved_by_itself
+        held_back = astray or (self.wanted_level() or requested) != requested
         saved = Saved(
             requested,
             self.max_level,
@@ -201,21 +208,42 @@ class Controller:
             self._chosen,
             self.powered,
             self._found,
+            self.learnt,
         )
         if self._going_down:  # a soft reboot keeps the boot ID, and must not come up dark either
             level = requested or self._visible_level or self.behaviour.min_level
-            return saved._replace(level=level, held_back=True, powered=True)
+            learnt = saved.lasting().learnt
+            return saved._replace(level=level, held_back=True, powered=True, learnt=learnt)
         return saved
 
     @property
-    def dimmed(self) -> bool:
-        """A restraint keeps the light under the request, or is about to."""
+    def moved_by_itself(self) -> bool:
+        """A sensor or a restraint has the light away from the user's level, or is about to."""
         restraint = self._output.strictest
-        return restraint is not None and (restraint.level or 0) < self.requested
+        dimmed = restraint is not None and (restraint.level or 0) < self.requested
+        return dimmed or self._user_level is not None
+
+    @property
+    def display_off(self) -> bool:
+        return any(restraint.by_display for restraint in self._output.restraints.values())
+
+    @property
+    def hides_touches(self) -> bool:
+        """It is dark, and not merely for a display that waits for a touch to come back."""
+        output = self._output
+        darkened = any(not (r.level or r.by_display) for r in output.restraints.values())
+        lit = output.powered and output.requested and output.limit
+        return darkened or output.asleep or output.locked_out or not lit
 
     @property
     def gliding(self) -> bool:
         return self._frame_timer is not None
+
+    @property
+    def settled(self) -> bool:
+        """No further level is on its way to the chip."""
+        arrived = self.offline or self._link.shown_level == (self.wanted_level() or 0)
+        return arrived and not self.gliding
 
     @property
     def stalled(self) -> bool:
@@ -244,11 +272,12 @@ class Controller:
         if not 0 <= level <= self.max_level:
             raise InvalidRequest(f"level {level} is out of range: use 0 to {self.max_level}")
         ramp_s = self._ramp_s(duration_s)
-        # Derived, not `actual`: the latest frame may still be on its way to the chip.
-        shown = self.wanted_level() if ramp_s else None
-        self._output.request(level, shown or 0, self._scheduler.time(), ramp_s)
-        self.last_request, self._chosen = Request(level, cause, sender), True
+        for follower in self.followers.values():
+            follower.before_request(level, cause)
+        self._aim(Request(level, cause, sender), ramp_s)
+        self._user_level, self._chosen = None, True
         self._remember_visible()
+        self.report_activity()
         self._carry_out(done, self._refusal(), duration_s)
 
     def request_power(self, on: bool, done: Reply | None = None, duration_s: float = 0.0) -> None:
@@ -256,7 +285,13 @@ class Controller:
         ramp_s = max(self._ramp_s(duration_s), 0.0 if on else duration_s)
         self._output.switch(on, self.wanted_level() or 0, self._scheduler.time(), ramp_s)
         self._power_requested = True
+        if on:
+            self.report_activity()
         self._carry_out(done, self._refusal() if on or self.offline else None, duration_s)
+
+    def report_activity(self) -> None:
+        for follower in self.followers.values():
+            follower.activity()
 
     def clear_faults(self, done: Reply | None = None) -> None:
         self._faults.forget()
@@ -295,6 +330,8 @@ class Controller:
         for timer in (self._poll_timer, self._frame_timer):
             if timer:
                 timer.cancel()
+        for follower in self.followers.values():
+            follower.stop()
         self._link.stop(done, self._shutdown_job() if going_down else None)
 
     def reconfigure(
@@ -304,23 +341,21 @@ class Controller:
         self._heat.configure(behaviour, sensor)
         self._heat.poll()
         self._link.retune(setup)
+        if self.holds:
+            self.holds.apply_to(self)
         if behaviour.poll_s != old.poll_s:
             self._polls_owed = 0
             self._schedule_poll()
         self._update(done)
 
     def set_asleep(self, asleep: bool, done: Reply | None = None) -> None:
-        self._output.asleep = asleep
-        if not asleep:
+        if not asleep:  # while still dark, so that no old level shows
             self._heat.poll()
+            self.report_activity()
+            for follower in self.followers.values():
+                follower.resumed()
+        self._output.asleep = asleep
         self._update(done)
-
-    def restrain(self, key: Hashable, restraint: Restraint | None, fade_s: float = 0.0) -> None:
-        """Set or lift the one of that key."""
-        if restraint != self._output.restraints.get(key):
-            lit = self.wanted_level() if self._adopted else 0
-            self._output.restrain(key, restraint, lit or 0, self._scheduler.time(), fade_s)
-            self._update()
 
     def note_sysfs(self, provider: str, why: str) -> None:
         self.sysfs = provider, why
@@ -332,6 +367,40 @@ class Controller:
     def fault_pin_fell(self) -> None:
         if self._faults.heed_pin():
             self._link.look()
+
+    # The followers' side
+
+    def restrain(self, key: Hashable, restraint: Restraint | None, fade_s: float = 0.0) -> None:
+        """Set or lift the one of that key."""
+        if restraint != self._output.restraints.get(key):
+            lit = self.wanted_level() if self._adopted else 0
+            self._output.restrain(key, restraint, lit or 0, self._scheduler.time(), fade_s)
+            self._update()
+
+    def follow(self, level: int, fade_s: float) -> None:
+        """Request a level that is not the user's, and so is never saved."""
+        if self._user_level is None:
+            self._user_level = self.requested
+        lit = self._adopted and self.wanted_level()
+        self._aim(Request(level, "ambient", ""), self._ramp_s(fade_s) if lit else 0.0)
+        self._update()
+
+    def keep_as_chosen(self, level: int) -> None:
+        if level != self.requested:
+            self._aim(Request(level, "ambient", ""), 0.0)
+        self._user_level, self._chosen = None, True
+        self._remember_visible()
+        self._update()
+
+    def notice(self, key: str, problem: str) -> None:
+        """A follower has looked. `problem` is what it cannot do just now, if anything."""
+        old, self._notices[key] = self._notices.get(key, ""), problem
+        if problem and not old:
+            log.warning("%s: %s", self.name, problem)
+        if self._phase in (Phase.STARTING, Phase.AWAITING_CHIP):
+            self._take_stock()
+        elif problem != old or key == "ambient":  # whose lux may have changed
+            self._notify()
 
     # The link's side
 
@@ -384,6 +453,12 @@ class Controller:
             raise InvalidRequest(f"a fade can last at most an hour, not {duration_s:g} s")
         return duration_s if duration_s > self._link.reading.slope_s else 0.0
 
+    def _aim(self, request: Request, ramp_s: float) -> None:
+        # Derived, not `actual`: the latest frame may still be on its way to the chip.
+        shown = self.wanted_level() if ramp_s else None
+        self._output.request(request.level, shown or 0, self._scheduler.time(), ramp_s)
+        self.last_request = request
+
     def _carry_out(self, done: Reply | None, refusal: BacklightError | None, fade_s: float) -> None:
         if done and (refusal or fade_s):
             self._update()
@@ -397,22 +472,13 @@ class Controller:
             return LockedOut(f"{self.name} is locked out: {reason}")
         return self._link.offline() if state == "offline" else None
 
-    def _derating(self) -> str:
-        reading, behaviour = self._link.reading, self.behaviour
-        if reading.temperature_raw is None or not reading.level:
-            return ""
-        chip_c = reading.temperature_raw * behaviour.chip_scale_c + behaviour.chip_offset_c
-        if chip_c <= reading.derates_above_c:
-            return ""
-        return f"the chip dims itself above {reading.derates_above_c:g} °C, by our estimate"
-
     def _level_when_dark(self) -> int:
         if self._saved is None:
             return self.scale.level(self.behaviour.initial_percent)
         return self._saved.level and max(self._saved.level, self.behaviour.min_level)
 
     def _remember_visible(self) -> None:
-        if self.requested >= self.behaviour.min_level:
+        if self._user_level is None and self.requested >= self.behaviour.min_level:
             self._visible_level = self.requested
 
     def _shutdown_job(self) -> Callable[[], object] | None:
@@ -429,18 +495,22 @@ class Controller:
         lit, level, saved = self._link.shown_level, self.requested, self._saved
         # After a switch between a chip's two level registers, the one in use holds any old level.
         stale = self._rescaled and self._link.driver.HAS_TWELVE_BIT_OPTION
-        if lit and self.last_request is None and not stale:
+        if lit and self._user_level is not None:
+            self._output.request(level, lit, self._scheduler.time(), LIMIT_RAMP_S)
+        elif lit and self.last_request is None and not stale:
             # What a boot loader, heat or a fade left on the chip is not what the user asked for.
             ours = saved and (saved.held_back or max(lit, self.limit) < level)
             self._output.request(level if ours else lit, lit, self._scheduler.time(), LIMIT_RAMP_S)
             self._output.powered |= not (ours or self._power_requested)
             self._chosen |= bool(saved) and self.requested != level  # asked for, but never saved
+        self._output.glide_under_restraints(lit, self._scheduler.time())
         self._remember_visible()
         self._adopted = True
 
     def _take_stock(self) -> None:
         """After each word from the chip or the sensor."""
-        self._phase = next_phase(self._phase, self._link.state, self._heat.answered)
+        ready = all(follower.ready for follower in self.followers.values())
+        self._phase = next_phase(self._phase, self._link.state, self._heat.answered and ready)
         if self._phase in (Phase.STARTING, Phase.STOPPED) or not self._heat.answered:
             return
         self._follow_heat()

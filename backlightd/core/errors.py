@@ -29,5 +29,13 @@ class Busy(BacklightError):
     """Too many callers wait for the chip. A requested level is applied all the same."""
 
 
+class TooManyHolds(BacklightError):
+    """Nothing was changed."""
+
+
+class NotOwner(BacklightError):
+    """Nothing was changed."""
+
+
 class NotSupported(BacklightError):
     pass

@@ -38,6 +38,9 @@ class Memory:
         saved = record.saved
         if booted and not saved.chosen:  # the last run began before the disk was there
             saved = booted._replace(powered=saved.powered, found=saved.found)
+            saved = saved._replace(
+                learnt=saved.learnt._replace(idle_state=record.saved.learnt.idle_state)
+            )
         return saved if record.hardware == self._hardware else saved._replace(found=None)
 
     def whole(self, saved: Saved) -> Record:

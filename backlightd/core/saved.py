@@ -5,6 +5,15 @@ from typing import NamedTuple
 from backlightd.chips.driver import Found
 
 
+class Learnt(NamedTuple):
+    """What the automatic light knows. The last two hold only for this boot."""
+
+    automatic: bool = True  # a light sensor is to be followed
+    corrections: tuple[tuple[float, float], ...] = ()  # lux and percent, oldest first
+    pinned_lux: float | None = None  # the light around a request that was not learnt
+    idle_state: str = "active"
+
+
 class Saved(NamedTuple):
     level: int  # as requested
     max_level: int
@@ -14,6 +23,7 @@ class Saved(NamedTuple):
     chosen: bool = True  # by a user, and not by the boot loader or `initial_percent`
     powered: bool = True
     found: Found | None = None  # how the firmware left the chip
+    learnt: Learnt = Learnt()
 
     @property
     def dark(self) -> bool:
@@ -21,7 +31,10 @@ class Saved(NamedTuple):
 
     def lasting(self) -> "Saved":
         """The part that means something in another boot."""
-        return Saved(self.level, self.max_level, False, self.visible_level, self.chosen)
+        learnt = Learnt(self.learnt.automatic, self.learnt.corrections)
+        return Saved(
+            self.level, self.max_level, False, self.visible_level, self.chosen, learnt=learnt
+        )
 
     def scaled(self, max_level: int) -> "Saved":
         def scale(level: int) -> int:

@@ -66,9 +66,15 @@ class Saver:
         if noted is None or noted.found != saved.found:
             return True
         if self._memory.note:
-            alike = (noted.dark, noted.chosen) == (saved.dark, saved.chosen)
+            alike = (noted.dark, noted.chosen, noted.learnt) == (
+                saved.dark,
+                saved.chosen,
+                saved.learnt,
+            )
             return not alike or saved.dark or saved.held_back or noted.held_back
-        if self._controller.dimmed and not noted.held_back:
+        if self._controller.moved_by_itself and not noted.held_back:
+            return True
+        if (noted.learnt.idle_state == "off") != (saved.learnt.idle_state == "off"):
             return True
         # Each of these can only follow a write that waited, so they cannot wear the flash out.
         return saved.dark > noted.dark or noted.held_back > saved.held_back

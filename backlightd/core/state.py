@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from backlightd.chips.driver import Found
-from backlightd.core.saved import Saved
+from backlightd.core.saved import Learnt, Saved
 
 FORMAT_VERSION = 2
 _LARGEST_BYTES = 8192
@@ -91,6 +91,7 @@ def _format(record: Record) -> str:
     if found:
         registers = {f"{register:#04x}": byte for register, byte in found.registers.items()}
         saved["found"] = found._replace(registers=registers)._asdict()  # type: ignore[arg-type]
+    saved["learnt"] = record.saved.learnt._asdict()
     where = {"boot_id": record.boot_id, "hardware": record.hardware}
     return json.dumps({"version": FORMAT_VERSION, **saved, **where}) + "\n"
 
@@ -117,6 +118,7 @@ def _read(path: Path) -> Record:
         chosen=content.get("chosen") is not False,
         powered=content.get("powered") is not False,
         found=_found(content.get("found")),
+        learnt=_learnt(content.get("learnt", {})),
     )
     return Record(saved, str(content.get("boot_id", "")), str(content.get("hardware", "")))
 
@@ -136,6 +138,21 @@ def _found(content: Any) -> Found | None:
     except (TypeError, KeyError, AttributeError):
         pass
     raise ValueError("its description of the chip is damaged")
+
+
+def _learnt(content: Any) -> Learnt:
+    try:
+        learnt = Learnt(**content)
+        points = tuple((float(lux), float(percent)) for lux, percent in learnt.corrections)
+        if (
+            all(0 <= lux < 1e12 and 0 <= percent <= 100 for lux, percent in points)
+            and (learnt.pinned_lux in (None, -1) or 0 <= (learnt.pinned_lux or 0) < 1e12)
+            and learnt.idle_state in ("active", "dimmed", "off")
+        ):
+            return learnt._replace(automatic=bool(learnt.automatic), corrections=points[-8:])
+    except (TypeError, OverflowError):
+        pass
+    raise ValueError("what it has learnt is damaged")
 
 
 def _sync_folder(folder: Path) -> None:

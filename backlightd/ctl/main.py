@@ -67,6 +67,16 @@ def build_parser(only: str = "") -> argparse.ArgumentParser:
     faults = command("faults", "status.faults", "show the fault log")
     faults.add_argument("--clear", action="store_true", help="end a lock-out and try again")
     command("reload", "levels.reload", "apply a changed configuration")
+    auto = command("auto", "auto.auto", "follow the light sensor or not, or show its curve")
+    auto.add_argument(
+        "action", choices=("on", "off", "forget", "show"), help="`forget` drops what was learnt"
+    )
+    hold = command("hold", "hold.hold", "keep the light under a ceiling while a command runs")
+    hold.add_argument("ceiling", metavar="PERCENT", help="such as 30%%")
+    for holding in (hold, command("keep-awake", "hold.hold", "do not idle while a command runs")):
+        holding.add_argument("--reason", metavar="TEXT", help="instead of the command's name")
+        holding.add_argument("program", metavar="COMMAND", nargs="*", help="after --")
+    _add_replay(command("replay", "replay.replay", "run the policy over a recorded trace", False))
     _add_sim(command("sim", "simulate.sim", "act on a simulated chip"))
     text = "decode the chip's registers, or an i2cdump of them"
     _add_registers(command("registers", "registers.registers", text, daemon=False))
@@ -89,6 +99,12 @@ def build_parser(only: str = "") -> argparse.ArgumentParser:
     text = "let GNOME and logind use the sysfs tree, by loosening a check of systemd's"
     _add_desktop(command("desktop", "desktop.desktop", text, daemon=False))
     return parser
+
+
+def _add_replay(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("trace", metavar="FILE", help="a CSV with the columns t_s and lux, or -")
+    parser.add_argument("--config", metavar="FILE", help="its [ambient] instead of the defaults")
+    parser.add_argument("--svg", metavar="FILE", help="draw the lux and the light")
 
 
 def _add_doctor(parser: argparse.ArgumentParser) -> None:
@@ -144,6 +160,8 @@ def _add_sim(parser: argparse.ArgumentParser) -> None:
         ("hang", "make transfers hang"),
     ):
         action(name, text).add_argument("state", choices=("on", "off"))
+    action("lux", "set the light around the panel").add_argument("lux", type=float)
+    action("touch", "touch the panel")
     action("reset", "reset the chip behind the daemon's back")
     action("light", "show what the LEDs really give")
 
@@ -157,6 +175,13 @@ def _command_in(words: list[str]) -> str:
         elif word not in ("--json", "--all"):
             return word
     return ""
+
+
+def _without_program(words: list[str]) -> tuple[list[str], list[str]]:
+    """Another program's words must reach it untouched."""
+    if "--" not in words or _command_in(words) not in ("hold", "keep-awake"):
+        return words, []
+    return words[: words.index("--")], words[words.index("--") + 1 :]
 
 
 def _choose_devices(arguments: argparse.Namespace) -> None:
@@ -174,26 +199,31 @@ def _choose_devices(arguments: argparse.Namespace) -> None:
 
 def _run() -> int:
     # argparse would take -10% for an option.
-    words = [re.sub(r"^-([0-9.]+%)$", r"\1-", word) for word in sys.argv[1:]]
+    words, program = _without_program(sys.argv[1:])
+    words = [re.sub(r"^-([0-9.]+%)$", r"\1-", word) for word in words]
     arguments = build_parser(_command_in(words)).parse_args(words)
+    if program:
+        arguments.program += program
     module, _, name = arguments.run.rpartition(".")
     run = getattr(import_module(f"backlightd.ctl.{module}"), name)
 
-    async def with_daemon() -> None:
+    async def with_daemon() -> int | None:
         from backlightd.ctl.client import Client
 
-        await run(await Client.open(arguments.bus, arguments.devices), arguments)
+        status: int | None = await run(
+            await Client.open(arguments.bus, arguments.devices), arguments
+        )
+        return status
 
     try:
         _choose_devices(arguments)
-        asyncio.run(with_daemon()) if arguments.needs_daemon else run(arguments)
+        return (asyncio.run(with_daemon()) if arguments.needs_daemon else run(arguments)) or 0
     except Failure as error:
         for line in str(error).splitlines():
             print(f"backlightctl: {line}", file=sys.stderr)
         return error.status
     except KeyboardInterrupt:
         return 0 if arguments.command == "monitor" else 130
-    return 0
 
 
 def main() -> int:

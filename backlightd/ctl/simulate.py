@@ -1,4 +1,4 @@
-"""`sim`: heat, faults and power loss for a simulated chip."""
+"""`sim`: heat, light, faults and power loss for a simulated chip."""
 
 import errno
 from argparse import Namespace
@@ -22,6 +22,11 @@ async def _act(client: Client, arguments: Namespace, device: Properties) -> None
     match arguments.action:
         case "heat" | "temperature":
             await call("SetTemperature", "d", arguments.celsius)
+        case "lux":
+            await call("SetLux", "d", arguments.lux)
+        case "touch":
+            await call("GetLight")  # which a real chip refuses
+            await client.call("ReportActivity", on=name)
         case "fault":
             await call("SetFault", "sb", arguments.fault, arguments.state == "on")
         case "power":

@@ -68,6 +68,9 @@ def _show(device: Properties) -> None:
         ("actual", f"{device['ActualBrightness']}" + (paint(f" ({why})", "yellow") if why else "")),
         ("temperature", _temperature(device)),
     ]
+    if device.get("Automatic") or not math.isnan(device.get("Lux", math.nan)):
+        lux = "unknown" if math.isnan(device["Lux"]) else f"{device['Lux']:.6g} lux"
+        rows.append(("ambient", f"{lux}, {'followed' if device['Automatic'] else 'not followed'}"))
     faults = [f"{paint(fault, 'red')}: {ADVICE.get(fault, '')}" for fault in device["Faults"]]
     if unreported := device.get("UnreportedFaults"):
         faults.append(f"{'' if faults else 'none seen, but '}{unreported}")

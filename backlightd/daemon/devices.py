@@ -21,6 +21,7 @@ from backlightd.policy.output import LIMIT_RAMP_S
 from backlightd.ports import SystemClock
 
 if TYPE_CHECKING:
+    from backlightd.daemon.automatic import Automatic
     from backlightd.sim import SimulatedChip
 
 # For a bus or a disk that hangs: nothing waits for it longer than this.
@@ -76,8 +77,10 @@ class Device:
         if i2c := self.hardware.i2c:
             self.controller.sysfs_parent = lambda: i2c.sysfs_path
         self._saver = Saver(self._loop, disk, memory, self.controller)
+        self._automatic: Automatic | None = None
 
     def start(self, done: Callable[..., None]) -> None:
+        self._configure_followers()
         self.controller.start(done)
         self.hardware.watch_fault_pin(self.controller.fault_pin_fell)
 
@@ -93,11 +96,27 @@ class Device:
         if config.sensor != old.sensor:
             self._sensor = self._new_sensor()
         self.controller.reconfigure(config.behaviour, config.setup, self._sensor, done)
+        self._configure_followers()
 
     async def stop(self, going_down: bool) -> None:
         self.hardware.unwatch_fault_pin()
         self._stop_sensor()
+        if self._automatic:
+            self._automatic.stop()
         await all_done([partial(self.controller.stop, going_down=going_down), self._saver.flush])
+
+    def _configure_followers(self) -> None:
+        light, wanted = self.controller, self.config.behaviour
+        if wanted.idle is None:
+            light.learnt = light.learnt._replace(idle_state="active")
+        if not self._automatic and (
+            wanted.ambient or wanted.idle or wanted.schedule or wanted.connector
+        ):
+            from backlightd.daemon.automatic import Automatic
+
+            self._automatic = Automatic(light, self.hardware.simulator)
+        if self._automatic:
+            self._automatic.configure()
 
     def _new_sensor(self) -> Sensor | None:
         self._stop_sensor()
@@ -198,6 +217,9 @@ class Devices:
         )
         if old and not old.controller.powered:
             device.controller.request_power(False)
+        if old and (holds := old.controller.holds):
+            device.controller.holds = holds
+            holds.apply_to(device.controller)
         if self.asleep:
             device.controller.set_asleep(True)
         return device

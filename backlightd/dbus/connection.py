@@ -2,7 +2,8 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from backlightd.dbus import names, wire
 from backlightd.dbus.library import (
@@ -17,6 +18,9 @@ from backlightd.dbus.library import (
 from backlightd.dbus.names import BUS
 from backlightd.dbus.text import clean
 from backlightd.dbus.wire import Received
+
+if TYPE_CHECKING:
+    from backlightd.dbus.departures import Departures
 
 __all__ = ["BUS", "BusError", "Connection", "Signal", "Variant", "refusal"]
 
@@ -89,6 +93,13 @@ class Connection:
     def abandon_if_stalled(self) -> None:
         """For a connection that answers strangers, who need not read their replies."""
         self._bus.writer.watch = StallWatch(self._bus)
+
+    @cached_property
+    def departures(self) -> "Departures":
+        """It takes over `on_signal` and `on_close`."""
+        from backlightd.dbus.departures import Departures
+
+        return Departures(self)
 
     @property
     def abandoned(self) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from backlightd.core.controller import Controller
 from backlightd.core.errors import BacklightError, InvalidRequest, Reply
-from backlightd.dbus import names
+from backlightd.dbus import automatic, names
 from backlightd.dbus.connection import Variant
 from backlightd.dbus.objects import Call, Interface, Method, Property
 from backlightd.dbus.text import clean, quote
@@ -51,7 +51,7 @@ def _move(light: Controller, call: Call, amount: float, unit: str, duration_ms: 
 
 
 def _toggle_power(light: Controller, call: Call, duration_ms: int) -> None:
-    on = not light.powered
+    on = not light.powered or light.learnt.idle_state == "off"
     light.request_power(on, _replying(call, on), duration_ms / 1000)
 
 
@@ -127,6 +127,7 @@ DEVICE = Interface(
         "GetConfiguration": Method(
             _get_configuration, gives={"settings": "a{sv}", "registers": "a{yy}"}
         ),
+        **automatic.METHODS,
     },
     properties={
         "Name": Property("s", lambda light: light.name),
@@ -149,6 +150,7 @@ DEVICE = Interface(
         "UnreportedFaults": Property("s", lambda light: light.unreported_faults),
         "SysfsProvider": Property("s", lambda light: light.sysfs[0]),
         "SysfsReason": Property("s", lambda light: clean(light.sysfs[1])),
+        **automatic.PROPERTIES,
     },
     signals={
         "BrightnessChanged": {"level": "u", "cause": "s", "sender": "s"},

@@ -5,11 +5,17 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from backlightd.core.errors import BacklightError, InvalidRequest
+from backlightd.core.errors import BacklightError, InvalidRequest, NotOwner, TooManyHolds
 from backlightd.dbus import names
 from backlightd.dbus.connection import BusError, Connection, Variant, refusal
 from backlightd.dbus.text import quote
 from backlightd.dbus.wire import Received
+
+_STANDARD_ERRORS: dict[type, str] = {
+    InvalidRequest: "InvalidArgs",
+    NotOwner: "AccessDenied",
+    TooManyHolds: "LimitsExceeded",
+}
 
 log = logging.getLogger(__name__)
 
@@ -60,6 +66,9 @@ class Call:
         except Exception as error:
             self.finish(error)
 
+    def when_caller_leaves(self, callback: Callable[[str], None]) -> None:
+        self._connection.departures.watch(self.message.sender, callback)
+
     def reply(self, *body: object) -> None:
         self._connection.reply(self.message, "".join(self.method.gives.values()), body)
         if self.on_answered:
@@ -71,8 +80,8 @@ class Call:
             return
         if isinstance(error, BusError):
             name = error.name
-        elif isinstance(error, InvalidRequest):
-            name = names.STANDARD_ERROR + "InvalidArgs"
+        elif type(error) in _STANDARD_ERRORS:
+            name = names.STANDARD_ERROR + _STANDARD_ERRORS[type(error)]
         elif isinstance(error, BacklightError):
             name = names.OWN_ERROR + type(error).__name__
         else:

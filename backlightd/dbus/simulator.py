@@ -40,6 +40,7 @@ SIMULATOR = Interface(
         "SetTemperature": _inject(
             "set_temperature", lambda c: "" if -273 <= c <= 1000 else "-273 to 1000", celsius="d"
         ),
+        "SetLux": _inject("set_lux", lux="d"),
         "SetFault": _inject("set_fault", fault="s", present="b"),
         "SetSupply": _inject("set_supply", on="b"),
         "Reset": _inject("reset"),

@@ -20,7 +20,7 @@ class Source(NamedTuple):
         try:
             if self._is_faulty():
                 return OSError(errno.EIO, f"the driver of {self.file} reports a fault")
-            text = _read(self.file)
+            text = read_value(self.file)
         except OSError as error:
             return OSError(error.errno, f"cannot read {self.file}: {error.strerror}")
         try:
@@ -31,7 +31,7 @@ class Source(NamedTuple):
     def _is_faulty(self) -> bool:
         if channel := re.fullmatch(r"(temp[0-9]+)_input", self.file.name):
             with contextlib.suppress(FileNotFoundError):
-                return _read(self.file.with_name(f"{channel[1]}_fault")) != "0"
+                return read_value(self.file.with_name(f"{channel[1]}_fault")) != "0"
         return False
 
 
@@ -65,7 +65,7 @@ class LinuxSensor:
         named = []
         for entry in _entries(self._sys_class / folder, stem.rstrip("*")):
             with contextlib.suppress(OSError):  # it is just going away
-                name = _read(f"{entry}/{name_file}")
+                name = read_value(f"{entry}/{name_file}")
                 if name == self._name or (
                     self._name.startswith(f"{name}@") and self._name == f"{name}@{_place(entry)}"
                 ):
@@ -97,7 +97,7 @@ def _place(entry: Path | str) -> str:
         return str(node.resolve()).partition("/devicetree/base/")[2].replace("/", ":")
     for acpi_path in (device / "firmware_node/path", device / "path"):
         with contextlib.suppress(OSError):
-            return _read(acpi_path).lstrip("\\")
+            return read_value(acpi_path).lstrip("\\")
     parts = str(device).partition("/devices/")[2].split("/")
     if not device.exists() or parts[0] == "virtual":
         return ""
@@ -105,7 +105,7 @@ def _place(entry: Path | str) -> str:
     return ":".join(re.sub(r"^[0-9]+-(?=[0-9a-f]{4}$)", "", part) for part in parts)
 
 
-def _read(file: Path | str) -> str:
+def read_value(file: Path | str) -> str:
     """Unbuffered, since a buffered read turns a driver's EAGAIN into None."""
     descriptor = os.open(file, os.O_RDONLY | os.O_NOCTTY)
     try:

@@ -74,6 +74,11 @@ class Output:
         ceiling = min((other.level for other in restraints if other.level), default=self._max_level)
         self._dimming = _moved(self._dimming, ceiling, lit, now_s, duration_s)
 
+    def glide_under_restraints(self, lit: int, now_s: float) -> None:
+        """For a chip that is found lit above a ceiling."""
+        if lit > (ceiling := self._dimming.to_level):
+            self._dimming = Ramp(lit, ceiling, self._max_level, now_s, LIMIT_RAMP_S)
+
     def level(self, lit: int, now_s: float) -> int | None:
         """What the chip should show now. None is standby; 0 is on, but dark."""
         if self.held_dark or not (self.powered or self._curtain.moving(now_s)):

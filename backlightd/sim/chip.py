@@ -33,6 +33,7 @@ class SimulatedChip(ABC):
         self.on_fault_pin: Callable[[], None] | None = None
         self.pwm_hz = 0  # of the signal on the PWM pin; with 0, pulses are ideal and come at once
         self.outputs_per_string = 1  # how the board ties them, counted from the first
+        self.lux = 100.0  # around the panel, for the simulated light sensor
         self._clock = clock
         self._lock = threading.RLock()
         self._now_s = clock.now()
@@ -57,6 +58,10 @@ class SimulatedChip(ABC):
             self._catch_up()
             self._temperature_c = celsius
             self._changed()
+
+    def set_lux(self, lux: float) -> None:
+        """Any number, since a broken sensor gives any."""
+        self.lux = lux
 
     def set_fault(self, name: str, present: bool) -> None:
         """Start or end a fault's cause. What the chip makes of it is up to the chip."""

@@ -94,7 +94,7 @@ class ModuleDevice:
     def _announcement(self, report: wire.Report) -> int:
         """A fade gets a uevent at its start and at its end. The last change is never lost."""
         news = report.brightness != self._told[0] or (
-            report.actual != self._told[1] and not self.light.gliding
+            report.actual != self._told[1] and self.light.settled
         )
         if not (news or report.actual != self._notified):
             return 0

@@ -10,6 +10,7 @@ import random
 import time
 
 from backlightd.core.phase import Phase
+from backlightd.policy.output import Restraint
 from tests.support.virtual import Rig
 
 POLLS_MS = [1000] * 12 + [200, 200, 20, 10]
@@ -102,6 +103,7 @@ class Machine:
         self._powered, self._asleep, self._sensor_works = True, False, True
         self._fade_ends_s = self._sensor_lost_s = 0.0
         self._sensor_hangs = False
+        self._ceiling = self.light.max_level  # of idleness, a hold or a schedule; None is dark
         self._causes, self._owed = set(), {}
         self._may_lock_out = self._may_be_capped = self._current_excused = False
         self._unanswered = 0
@@ -138,6 +140,7 @@ class Machine:
             self.request: 30,
             self.power: 6,
             self.heat: 5,
+            self.restrain: 3,
             self.sleep: 2,
             self.reload: 2,
             self.hang: 1,
@@ -235,6 +238,7 @@ class Machine:
         self._sensor_lost_s = self.rig.time.now()
         self.rig.sensor_worker.hang(self._sensor_hangs)
         self._watch()
+        self._ceiling = self.light.max_level
         self.request()
         self.power()
 
@@ -249,6 +253,11 @@ class Machine:
     def power(self):
         self._powered = self._random.random() < 0.7
         self.light.request_power(self._powered, self._caller())
+
+    def restrain(self):
+        top = self.light.max_level
+        self._ceiling = self._random.choice([top, top, top, top // 2, top // 8, None])
+        self.light.restrain("any", Restraint(self._ceiling, "why"), self._random.choice([0, 1]))
 
     def sleep(self):
         self._asleep = self._random.random() < 0.3
@@ -411,9 +420,9 @@ class Machine:
         light, top = self.light, self.light.max_level
         locked_out = light.state[0] == "locked-out"
         self._check(self._may_lock_out or not locked_out, "locked out with no cause")
-        on = self._powered and not self._asleep and not locked_out
+        on = self._powered and not self._asleep and not locked_out and self._ceiling
         self._may_lock_out = locked_out or any(map(self._locks_out, self._causes))
-        level = min(self._requested, light.limit) if on else 0
+        level = min(self._requested, light.limit, self._ceiling) if on else 0
         self._check_light(self._as_pulses(level), "at rest")
         self._check(light.requested == self._requested, "the requested level changed")
         if on or not self._own_sensor:

@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+from tests.support.automatic_machine import CHIPS, AutomaticMachine
 from tests.support.machine import VARIANTS, Machine
 
 ROUNDS = 10
@@ -20,6 +21,7 @@ def memory():
 def main(events=1_000_000, seed=1):
     logging.disable(logging.CRITICAL)
     machines = {variant: Machine(variant, seed) for variant in VARIANTS}
+    machines |= {f"{chip}, automatic": AutomaticMachine(chip, seed) for chip in CHIPS}
     share, start_s, samples = -(-events // (ROUNDS * len(machines))), time.monotonic(), []
     for number in range(1, ROUNDS + 1):
         for machine in machines.values():

@@ -9,6 +9,10 @@ from unittest import mock
 from backlightd import sim
 from backlightd.chips import build_driver
 from backlightd.config import reader
+from backlightd.core.automatic.ambient import AmbientFollower
+from backlightd.core.automatic.display import DisplayFollower
+from backlightd.core.automatic.idle import IdleFollower
+from backlightd.core.automatic.schedule import ScheduleFollower
 from backlightd.core.controller import Controller
 from backlightd.core.heat import Sensor
 from backlightd.daemon.hardware import Hardware
@@ -116,6 +120,9 @@ class Rig:
         self.writes = []  # (time, register, bytes)
         self.chip.on_write = lambda *write: self.writes.append((self.time.now(), *write))
         self.read_sensor = lambda: self.chip.temperature_c
+        self.read_lux = lambda: self.chip.lux
+        self.clock = lambda: (12 * 3600 + self.time.now()) % 86_400
+        self.display_on = True
         self.run = self.time.run
         if start:
             self.start(saved)
@@ -134,8 +141,30 @@ class Rig:
             sensor=self.sensor,
             saved=saved,
         )
+        self._follow()
         self.light.start()
         self.run(wait_s)
+
+    def _follow(self):
+        """As the daemon does, but on this rig's sensor, clock and display."""
+        light, time, wanted = self.light, self.time, self.config.behaviour
+        followers = []
+        if wanted.connector:
+            followers.append(DisplayFollower(light, time, lambda: self.display_on))
+        if wanted.schedule:
+            followers.append(ScheduleFollower(light, time, wanted.schedule, lambda: self.clock()))
+        if wanted.idle:
+            followers.append(IdleFollower(light, time, wanted.idle))
+        if wanted.ambient:
+            self.lux_worker = VirtualWorker(time)
+            followers.append(
+                AmbientFollower(
+                    light, time, wanted.ambient, lambda: self.read_lux(), self.lux_worker
+                )
+            )
+        for follower in followers:
+            light.followers[follower.KEY] = follower
+            follower.tick()
 
     def restart(self):
         saved = self.light.to_save()
@@ -176,6 +205,10 @@ class Rig:
     def level(self):
         """What the LEDs settle at, in the device's own levels."""
         return round(self.chip.target_light() * self.light.max_level)
+
+    @property
+    def percent(self):
+        return round(self.light.scale.percent(self.level))
 
     def trace(self, probe=None):
         """Every value that the light, or `probe()`, takes from now on."""

@@ -15,6 +15,7 @@ from typing import NamedTuple
 from tests.system import board
 from tests.system.checks import (
     access,
+    automatic,
     desktop,
     hardware,
     module,
@@ -84,6 +85,10 @@ WITH_MODULE: list[Check] = [
     module.files,
     module.abuse,
     module.lockdown,
+    automatic.iio,
+    automatic.no_opt_in,
+    automatic.touch,
+    automatic.display,
     module.purge,
 ]
 ON_A_DESKTOP: list[Check] = [

@@ -7,6 +7,13 @@ from backlightd.ctl.doctor.finding import Finding, explained, fail, note, ok, sk
 from backlightd.ctl.doctor.survey import SERVICE, Survey
 
 JOURNAL, RESTART = activation.JOURNAL, activation.RESTART
+# By words in the daemon's notice: the check, and the remedy unless the notice has one.
+_FOLLOWERS = {
+    "input device": ("input", "Check `inputs`"),
+    "light sensor": ("ambient", "Check `sensor`, and that its driver is loaded"),
+    "the schedule waits": ("schedule", "Set the clock, or see `timedatectl`"),
+    "the display is taken": ("display", "Set `connector` to one of those"),
+}
 
 
 def check(survey: Survey) -> Iterator[Finding]:
@@ -60,7 +67,12 @@ def chip(name: str, survey: Survey) -> Iterator[Finding]:
             "chip", f"{text}: {reason}", "Remove the cause, then `backlightctl faults --clear`"
         )
     else:
+        notices = [part for part in reason.split("; ") if any(map(part.__contains__, _FOLLOWERS))]
+        reason = "; ".join(part for part in reason.split("; ") if part not in notices)
         yield note("chip", f"{text}: {reason}") if reason else ok("chip", text)
+        for notice in notices:
+            check, remedy = next(found for words, found in _FOLLOWERS.items() if words in notice)
+            yield explained(check, notice.replace(". Present:", "; present:"), remedy)
     for fault in device["Faults"]:
         fix = survey.advice.get(fault) or "See `backlightctl faults`"
         yield fail("chip", f"it reports the fault {fault}", fix)

@@ -37,7 +37,7 @@ def wait_until_lit(guest: Guest, level: int) -> None:
         until(lambda: written(guest).get(LEVEL) == level, f"the chip has level {level}")
     except Failed as failure:
         raise Failed(f"{failure}; it was sent {virt.writes(guest)}") from None
-    guest.wait(f"echo $(($(i2cget -y 1 0x2c {CONTROL}) & {ON}))", ON)
+    guest.wait(f"echo $(($(i2cget -f -y 1 0x2c {CONTROL}) & {ON}))", ON)
 
 
 def stand_by(guest: Guest) -> None:

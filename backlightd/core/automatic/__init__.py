@@ -1,0 +1,1 @@
+"""The followers. Each is imported only where it is configured."""

@@ -1,0 +1,30 @@
+"""In words: why a light is not at its requested level."""
+
+from backlightd.chips.driver import Reading
+from backlightd.policy.behaviour import Behaviour
+from backlightd.policy.output import Output
+
+
+def by_policy(output: Output, limit_reason: str) -> str:
+    if not output.powered or output.asleep:
+        return "the system is asleep" if output.powered else "switched off"
+    restraint = output.strictest
+    if restraint and (restraint.level or 0) < min(output.requested, output.limit):
+        return restraint.why
+    if output.limit < output.requested:
+        return f"thermal limit {output.limit}, {limit_reason}"
+    return ""
+
+
+def halt(reading: Reading) -> str:
+    causes = " and ".join(sorted(reading.halted_by))
+    return causes and f"dark by itself: {causes}"
+
+
+def derating(reading: Reading, behaviour: Behaviour) -> str:
+    if reading.temperature_raw is None or not reading.level:
+        return ""
+    chip_c = reading.temperature_raw * behaviour.chip_scale_c + behaviour.chip_offset_c
+    if chip_c <= reading.derates_above_c:
+        return ""
+    return f"the chip dims itself above {reading.derates_above_c:g} °C, by our estimate"

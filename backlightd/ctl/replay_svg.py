@@ -1,0 +1,52 @@
+"""A trace's lux and the light that followed it, one above the other."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from backlightd.policy.lux_curve import decades
+
+_LEFT, _WIDTH, _HEIGHT, _GAP = 70, 900, 180, 45
+_DECADES = 5
+
+Series = Sequence[tuple[float, float]]
+
+
+def draw(trace: Series, moves: Series) -> str:
+    start_s, span_s = trace[0][0], max(trace[-1][0] - trace[0][0], 1.0)
+
+    def across(series: Series) -> Series:
+        return [((time_s - start_s) / span_s, share) for time_s, share in series]
+
+    lux = [(time_s, min(1, decades(value) / _DECADES)) for time_s, value in trace if value >= 0]
+    light = [(time_s, percent / 100) for time_s, percent in moves]
+    lux_labels = ["0", *(str(10**decade) for decade in range(1, _DECADES + 1))]
+    bottom = 2 * (_GAP + _HEIGHT)
+    lines = [
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_LEFT + _WIDTH + 40} {bottom + 35}"'
+        ' font-family="sans-serif" font-size="13">',
+        '<rect width="100%" height="100%" fill="white"/>',
+        *_chart("Light around the panel, in lux", across(lux), lux_labels, _GAP, "#d08700"),
+        *_chart(
+            f"The panel, in percent: {len(moves) - 1} moves",
+            across(light),
+            [str(percent) for percent in range(0, 101, 20)],
+            2 * _GAP + _HEIGHT,
+            "#1565c0",
+        ),
+    ]
+    for step in range(7):
+        x, label = _LEFT + _WIDTH * step / 6, f"{start_s + span_s * step / 6:.0f} s"
+        lines.append(f'<text x="{x:g}" y="{bottom + 22}" text-anchor="middle">{label}</text>')
+    return "\n".join([*lines, "</svg>\n"])
+
+
+def _chart(title: str, shares: Series, labels: list[str], top: int, colour: str) -> Iterator[str]:
+    yield f'<text x="{_LEFT}" y="{top - 12}" font-weight="bold">{title}</text>'
+    for step, label in enumerate(labels):
+        y = top + _HEIGHT * (1 - step / (len(labels) - 1))
+        yield f'<path d="M{_LEFT} {y:g}h{_WIDTH}" stroke="#ddd"/>'
+        yield f'<text x="{_LEFT - 8}" y="{y + 4:g}" text-anchor="end">{label}</text>'
+    points = [(_LEFT + _WIDTH * x, top + _HEIGHT * (1 - y)) for x, y in shares]
+    steps = [step for step, _ in groupby(f"H{x:.1f}V{y:.1f}" for x, y in points)]
+    start = f"M{points[0][0]:.1f} {points[0][1]:.1f}"
+    yield f'<path d="{start}{"".join(steps)}H{_LEFT + _WIDTH}" fill="none" stroke="{colour}"/>'

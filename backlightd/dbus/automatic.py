@@ -1,0 +1,84 @@
+"""The members of org.backlightd.Backlight1.Device for the automatic light and for holds."""
+
+import math
+from typing import TYPE_CHECKING, cast
+
+from backlightd.core.controller import Controller
+from backlightd.core.errors import NotSupported
+from backlightd.dbus.objects import Call, Method, Property
+from backlightd.dbus.text import quote
+
+if TYPE_CHECKING:
+    from backlightd.core.automatic.ambient import AmbientFollower
+    from backlightd.core.holds import Holds
+
+
+def _holds(light: Controller) -> "Holds":
+    from backlightd.core.holds import Holds
+
+    light.holds = light.holds or Holds(light)
+    return light.holds
+
+
+def _hold(light: Controller, call: Call, percent: float | None, reason: str) -> None:
+    cookie = _holds(light).add(call.message.sender, percent, quote(reason))
+    call.when_caller_leaves(_holds(light).drop)
+    call.reply(cookie)
+
+
+def _release(light: Controller, call: Call, cookie: int) -> None:
+    _holds(light).release(call.message.sender, cookie)
+    call.reply()
+
+
+def _report_activity(light: Controller, call: Call) -> None:
+    light.report_activity()
+    call.reply()
+
+
+def _ambient(light: Controller) -> "AmbientFollower":
+    if "ambient" not in light.followers:
+        raise NotSupported(f"{light.name} has no light sensor. Add [device.{light.name}.ambient]")
+    return cast("AmbientFollower", light.followers["ambient"])
+
+
+def _set_automatic(light: Controller, call: Call, on: bool) -> None:
+    _ambient(light).set_automatic(on)
+    call.reply()
+
+
+def _forget(light: Controller, call: Call) -> None:
+    _ambient(light).forget()
+    call.reply()
+
+
+def _get_curve(light: Controller, call: Call) -> None:
+    curve = _ambient(light).policy.curve
+    call.reply(
+        *([[*map(float, point)] for point in part] for part in (curve.points, curve.corrections))
+    )
+
+
+METHODS = {
+    "Hold": Method(_hold, {"percent": "d", "reason": "s"}, {"cookie": "u"}, changes=True),
+    "KeepAwake": Method(
+        lambda light, call, reason: _hold(light, call, None, reason),
+        {"reason": "s"},
+        {"cookie": "u"},
+        changes=True,
+    ),
+    "Release": Method(_release, {"cookie": "u"}, changes=True),
+    "ReportActivity": Method(_report_activity, changes=True),
+    "SetAutomatic": Method(_set_automatic, {"on": "b"}, changes=True),
+    "ForgetCorrections": Method(_forget, changes=True),
+    "GetCurve": Method(_get_curve, gives={"points": "a(dd)", "corrections": "a(dd)"}),
+}
+PROPERTIES = {
+    "Lux": Property(
+        "d", lambda light: _ambient(light).policy.lux if "ambient" in light.followers else math.nan
+    ),
+    "Automatic": Property(
+        "b", lambda light: "ambient" in light.followers and light.learnt.automatic
+    ),
+    "IdleState": Property("s", lambda light: light.learnt.idle_state),
+}

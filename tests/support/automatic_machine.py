@@ -1,0 +1,146 @@
+"""Random events against the automatic light, with the order of its limits checked throughout."""
+
+import random
+
+from backlightd.core.holds import Holds
+from tests.support.machine import CURVE, curve
+from tests.support.virtual import Rig
+
+CHIPS = ("lp8551", "lp8555", "lp8556")
+CONFIGURATION = f"""
+[device.panel.thermal]
+sensor = "simulator"
+{CURVE}
+[device.panel.ambient]
+[device.panel.idle]
+dim_after_s = 20
+off_after_s = 40
+inputs = []
+[device.panel.schedule]
+points = [["07:00", 100], ["22:00", 30], ["01:00", "off"]]
+[device.panel.display]
+connector = "DSI-1"
+"""
+_SETTLE_S = 8  # a look at the clock, and its fade
+
+
+class AutomaticMachine:
+    """What is expected comes from this file's own model, but for the level that the sensor gives."""
+
+    def __init__(self, chip, seed):
+        self.violations = []
+        self._random = random.Random(f"{chip} {seed}")
+        self.rig = rig = Rig(chip, CONFIGURATION, start=False)
+        self._hour = 12
+        rig.clock = lambda: "unset" if self._hour is None else self._hour * 3600
+        rig.start()
+        self._powered, self._asleep, self._active_s = True, False, 0.0
+        self._chosen, self._shown, self._hot_since = None, rig.level, (25, 0.0)
+        self._begin()
+        rig.chip.on_change = self._changed
+        self._events = [self.request] * 4 + [self.lux, self.touch, self.hold, self.settle] * 2
+        self._events += [
+            self.heat,
+            self.power,
+            self.sleep,
+            self.clock,
+            self.display,
+            self.automatic,
+        ]
+        self._events += [self.restart, rig.chip.reset]
+
+    def run(self, count):
+        for event in self._random.choices(self._events, k=count):
+            event()
+            self.rig.run(self._random.choice([0, 0.003, 0.1, 0.6, 3, 11]))
+
+    def _begin(self):
+        self._light = self.rig.light
+        self._holds, self._held = Holds(self._light), {}
+
+    def _check(self, holds, promise):
+        if not holds:
+            self.violations.append(f"{self.rig.time.now():.4f} s: {promise}")
+
+    def request(self):
+        self._chosen = self._random.choice([0, *self._random.choices(range(1, 256), k=6)])
+        self._light.request_level(self._chosen, self._random.choice([0, 0.15]), cause="dbus")
+        self._check(self._light.requested == self._chosen, "a request did not win at once")
+        self._active_s = self.rig.time.now()
+
+    def lux(self):
+        self.rig.chip.lux = self._random.choice([-1, 0, 3, 80, 900, 30_000])
+
+    def touch(self):
+        self._light.report_activity()
+        self._active_s = self.rig.time.now()
+
+    def hold(self):
+        owner, was_awake = self._random.choice("ab"), None in self._held.values()
+        self._holds.drop(owner)
+        self._held.pop(owner, 0)
+        if self._random.random() < 0.5:
+            self._held[owner] = self._random.choice([None, 0, 35, 80])
+            self._holds.add(owner, self._held[owner], "")
+        if was_awake:
+            self._active_s = self.rig.time.now()
+
+    def heat(self):
+        celsius = self._random.choice([25, 25, 25, 80, 95, 101])
+        self.rig.chip.set_temperature(celsius)
+        self._hot_since = celsius, self.rig.time.now()
+
+    def power(self):
+        self._powered = self._random.random() < 0.8
+        self._light.request_power(self._powered, None, self._random.choice([0, 1]))
+        self._active_s = self.rig.time.now() if self._powered else self._active_s
+
+    def sleep(self):
+        self._asleep = self._random.random() < 0.2
+        self._light.set_asleep(self._asleep)
+        self._active_s = self._active_s if self._asleep else self.rig.time.now()
+
+    def clock(self):
+        self._hour = self._random.choice([None, 3, 12, 12, 12, 23])
+
+    def display(self):
+        self.rig.display_on = self._random.random() < 0.8
+
+    def automatic(self):
+        self._light.followers["ambient"].set_automatic(self._random.random() < 0.7)
+        self._chosen = self._light.requested
+
+    def restart(self):
+        """A crash, at any moment but in a request's own fade."""
+        self.rig.run(1.2)
+        saved = self._light.to_save()
+        self.rig.time.forget_timers()
+        self._asleep = False
+        self.rig.start(saved)
+        self._begin()
+        self.touch()
+
+    def settle(self):
+        self.rig.run(_SETTLE_S)
+        light, scale = self._light, self._light.scale
+        idle_s = 0 if None in self._held.values() else self.rig.time.now() - self._active_s
+        if self._chosen is not None:
+            saved = light.to_save().level
+            self._check(saved == self._chosen, f"{saved} is saved, not the user's {self._chosen}")
+        if light.gliding or light._link.busy or min(abs(idle_s - 20), abs(idle_s - 40)) < 0.1:
+            return
+        ceilings = [30] * (self._hour == 23) + [20] * (idle_s > 20)
+        ceilings += [percent for percent in self._held.values() if percent is not None]
+        on = self._powered and not self._asleep and self.rig.display_on
+        on = on and self._hour != 3 and idle_s < 40
+        expected = min(light.requested, light.limit, *map(scale.level, ceilings)) * on
+        self._check(self.rig.level == expected, f"{self.rig.level}, not {expected}, at rest")
+        explained = expected == light.requested or light.limited_by
+        self._check(explained, "no reason is given")
+
+    def _changed(self):
+        before, self._shown = self._shown, self.rig.level
+        celsius, since_s = self._hot_since
+        if self._shown > before and self.rig.time.now() - since_s > 2.5:
+            most = curve(celsius) * self.rig.light.max_level
+            self._check(self._shown <= most + 1e-6, f"rose to {self._shown} at {celsius} °C")
