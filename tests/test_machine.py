@@ -25,6 +25,14 @@ def violations(variant, events=1500):
     return machine.violations
 
 
+def finds(machine, noticed):
+    for _ in range(1500):
+        machine.run(1)
+        if any(noticed in violation for violation in machine.violations):
+            return True
+    return False
+
+
 def test_every_chip_is_in_it():
     assert {chip for chip, _ in VARIANTS.values()} == set(CHIPS)
 
@@ -50,12 +58,12 @@ def test_the_promises_hold(variant):
 )
 def test_each_promise_can_fail(monkeypatch, owner, name, bug, noticed):
     monkeypatch.setattr(owner, name, bug)
-    assert any(noticed in violation for violation in violations("lp8551"))
+    assert finds(Machine("lp8551", seed=0), noticed)
 
 
-def automatic_violations(chip, events=500):
+def automatic_violations(chip):
     machine = automatic_machine.AutomaticMachine(chip, seed=0)
-    machine.run(events)
+    machine.run(500)
     return machine.violations
 
 
@@ -75,4 +83,4 @@ def test_the_automatic_light_keeps_its_order(chip):
 )
 def test_each_promise_of_the_automatic_light_can_fail(monkeypatch, owner, name, bug, noticed):
     monkeypatch.setattr(owner, name, bug)
-    assert any(noticed in violation for violation in automatic_violations("lp8556", 250))
+    assert finds(automatic_machine.AutomaticMachine("lp8556", seed=0), noticed)

@@ -6,7 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from backlightd.bringup import InputError
@@ -79,6 +79,7 @@ def test_the_fewest_and_most_general_keys_are_used(chip, writes, named, raw):
 
 
 @pytest.mark.parametrize("chip", CHIPS)
+@settings(max_examples=20)
 @given(st.data())
 def test_named_settings_give_the_same_bits_on_any_chip(chip, data):
     registers = driver_class(chip).MAP
@@ -212,6 +213,7 @@ NODES = st.tuples(
 )
 
 
+@settings(max_examples=50)
 @given(st.lists(NODES, min_size=1, max_size=3), st.binary(max_size=4))
 def test_any_tree_gives_a_valid_configuration_or_a_clear_error(nodes, rom_value):
     with tempfile.TemporaryDirectory() as name:

@@ -71,7 +71,9 @@ def bench(folder, monkeypatch, capsys):
         )
 
     create = sim.create
-    return bench
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
+    yield bench
+    signal.signal(signal.SIGINT, handler)
 
 
 @pytest.mark.parametrize("duty", [0.0, 0.3])

@@ -6,13 +6,13 @@ from backlightd.core.errors import InvalidRequest, NotOwner, TooManyHolds
 from backlightd.core.holds import MOST_OF_AN_OWNER, Holds
 from tests.support.virtual import THERMAL, Rig
 
-IDLE = "[device.panel.idle]\ndim_after_s = 60\noff_after_s = 120\n"
+IDLE = "[device.panel.idle]\ndim_after_s = 60\ndim_percent = 30\noff_after_s = 120\n"
 SCHEDULE = '[device.panel.schedule]\npoints = [["07:00", 100], ["22:00", 30], ["01:00", "off"]]\n'
 DISPLAY = '[device.panel.display]\nconnector = "DSI-1"\n'
 
 
 def lit(text):
-    rig = Rig("lp8556", "min_brightness = 1\n" + text)
+    rig = Rig("lp8556", text)
     rig.set(255)
     return rig
 
@@ -25,7 +25,7 @@ def seen(rig, seconds):
 def test_idle_dims_goes_off_and_comes_back_at_once():
     rig = lit(IDLE)
     assert seen(rig, 59) == (100, "")
-    assert seen(rig, 3) == (20, "dimmed, as it is idle")
+    assert seen(rig, 3) == (30, "dimmed, as it is idle")
     assert seen(rig, 60) == (None, "off, as it is idle")
     rig.light.report_activity()
     assert (seen(rig, 0.05), rig.light.requested) == ((100, ""), 255)
@@ -39,7 +39,7 @@ def test_idle_dims_goes_off_and_comes_back_at_once():
 def test_a_panel_that_nothing_could_wake_only_dims():
     rig = lit(IDLE)
     rig.light.followers["idle"].set_input_problem("no input", may_go_off=False)
-    assert (seen(rig, 1000)[0], rig.light.state) == (20, ("online", "no input"))
+    assert (seen(rig, 1000)[0], rig.light.state) == (30, ("online", "no input"))
 
 
 @pytest.mark.parametrize("idle_s", [60.3, 70, 130])
@@ -87,7 +87,7 @@ def test_keeping_awake_wakes_and_the_idle_time_begins_at_its_end():
         holds.add(":1", 10, "")
     assert seen(rig, 1000)[0] == 100
     holds.drop(":1")
-    assert (seen(rig, 59)[0], seen(rig, 3)[0]) == (100, 20)
+    assert (seen(rig, 59)[0], seen(rig, 3)[0]) == (100, 30)
 
 
 @pytest.mark.parametrize(

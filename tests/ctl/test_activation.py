@@ -31,7 +31,7 @@ def requested(bus, folder):
 
 
 async def calling(bus, requested):
-    task = asyncio.create_task(Client.open(bus.address, None))
+    task = asyncio.create_task(Client.open(bus.address, []))
     await asyncio.to_thread(eventually, requested)
     return task
 
@@ -51,14 +51,14 @@ def refusal_of(file):
 async def test_a_running_daemon_costs_no_question_to_systemd(bus, start):
     start("--simulate", "lp8556")
     systemd = await Systemd().start(bus)
-    assert (list((await Client.open(bus.address, None)).devices), systemd.asked) == (["panel"], 0)
+    assert (list((await Client.open(bus.address, [])).devices), systemd.asked) == (["panel"], 0)
 
 
 @pytest.mark.parametrize("name", ["backlightd.toml", "conf.d/panel.toml"])
 async def test_a_refused_file_is_reported_with_no_new_start(bus, requested, folder, name):
     await Systemd().start(bus, **refusal_of(folder / "etc" / name))
     with pytest.raises(Failure, match=r"no device is configured\n.*systemctl restart"):
-        await Client.open(bus.address, None)
+        await Client.open(bus.address, [])
     assert not requested()
 
 
@@ -103,4 +103,4 @@ async def test_a_start_may_outlast_the_patience_for_a_call(bus, requested, start
 async def test_a_masked_unit_is_named(bus):
     await Systemd().start(bus, LoadState="masked")
     with pytest.raises(Failure, match="systemctl unmask"):
-        await Client.open(bus.address, None)
+        await Client.open(bus.address, [])

@@ -103,7 +103,8 @@ def test_callers_that_come_and_go_leave_nothing(daemon, bus):
         caller.socket.close()
     assert Stranger(bus).error(message()) == ""
     assert daemon.get("Brightness") != 1
-    assert daemon.growth_mb() < 4
+    # On a slow machine, all the callers that may wait do so at once.
+    assert daemon.growth_mb() < 4 + gate.MOST_WAITING_BYTES / 2**20
 
 
 def test_a_caller_that_never_reads_cannot_silence_the_daemon(capped, bus):

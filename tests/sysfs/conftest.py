@@ -84,4 +84,4 @@ def go_offline(daemon):
 def settle(daemon):
     """A write through the module returns before the chip has the level."""
     if USES_MODULE:
-        daemon.call("GetRegisters")
+        daemon.call("GetSettings")

@@ -118,7 +118,9 @@ def test_busybox(panel, daemon):
 def test_what_the_tree_lacks_fails_as_in_sysfs(panel):
     with opened(panel / "brightness", os.O_RDWR) as file:
         for _ in range(2):  # the second time, the kernel does not ask
-            assert failure(os.getxattr, file, "user.any") == "ENOTSUP"
+            assert failure(os.getxattr, file, "user.any") == (
+                "ENODATA" if USES_MODULE else "ENOTSUP"
+            )
             assert failure(fcntl.ioctl, file, termios.TIOCEXCL) == "ENOTTY"
         assert os.write(file, b"9") == 1
 

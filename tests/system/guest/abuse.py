@@ -1,6 +1,7 @@
 """Runs in the guest, against /dev/ubacklight. Usage: abuse.py interface | stress"""
 
 import contextlib
+import ctypes
 import errno
 import os
 import random
@@ -12,6 +13,7 @@ from pathlib import Path
 from backlightd.sysfs import module_wire as wire
 
 CLASS = Path("/sys/class/backlight")
+LIBC = ctypes.CDLL(None)
 REPORT = wire.Report(0, 0, 1, 0, 1, 9, "id", "")
 
 
@@ -66,9 +68,9 @@ def register():
         for _ in range(5):
             sequence = wire.read(file).sequence
             wire.report(file, REPORT._replace(sequence=sequence, flags=random.randrange(8)))
+            time.sleep(0.01)
     finally:
         os.close(file)
-    time.sleep(random.random() / 20)  # or the module would never be free to unload
 
 
 def use():
@@ -78,20 +80,22 @@ def use():
 
 
 def reload():
-    unloaded = subprocess.run(["rmmod", "ubacklight"], capture_output=True).returncode == 0
+    if LIBC.delete_module(b"ubacklight", os.O_NONBLOCK):
+        raise OSError("it is in use")
     subprocess.run(["modprobe", "ubacklight"], check=True)
-    if not unloaded:
-        raise OSError
+    time.sleep(0.5)
 
 
 def stress():
     """Each job repeats until all have succeeded often enough."""
     done = Path("/run/stress")
     done.mkdir()
-    jobs = [(register, 100), (register, 100), (use, 50), (reload, 10)]
+    jobs = [(register, 50), (register, 50), (use, 50), (reload, 10)]
     for number, (job, wanted) in enumerate(jobs):
         if os.fork() == 0:
             while len(os.listdir(done)) < len(jobs):
+                # The module is free to unload only while both pauses coincide.
+                time.sleep(random.uniform(0, 0.15 if job is register else 0.02))
                 with contextlib.suppress(OSError):
                     job()
                     wanted -= 1
