@@ -57,9 +57,11 @@ def _columns(text: str, source: str) -> tuple[list[_Cell], list[_Cell], str]:
         heading = next((cells for _, cells in rows if _heading(cells)), None)
         if heading is None:
             continue
-        times, readings, (time_at, lux_at) = [], [], _heading(heading)
+        times, readings = list[_Cell](), list[_Cell]()
+        time_at, lux_at = _heading(heading)
         for line, cells in rows:
-            if cells == heading or cells[0].startswith("#"):
+            units = not times and cells[time_at : time_at + 1] in (["s"], ["[s]"], ["(s)"])
+            if cells == heading or units or cells[0].startswith(("# ", "```")):
                 continue
             if any(cells[len(heading) :]):
                 raise InputError(

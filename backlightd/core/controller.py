@@ -1,17 +1,15 @@
 """One backlight. Events change its `Output`; its `Link` keeps the chip at what that derives.
 
-Attributes may be read from any thread. Methods run on the event loop.
+Methods run on the event loop. What it shows is in `view.py`.
 """
 
 import logging
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from backlightd.chips.driver import Driver, Found, Reading, Setup
-from backlightd.chips.settings import Value
-from backlightd.core import explain
 from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut, NotSupported, Reply
 from backlightd.core.faults import FaultWatch
 from backlightd.core.heat import Heat, Sensor
@@ -19,9 +17,9 @@ from backlightd.core.link import Link
 from backlightd.core.link_state import WRITABLE
 from backlightd.core.phase import Phase, next_phase
 from backlightd.core.saved import Learnt, Saved
+from backlightd.core.view import View
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
-from backlightd.policy.lightness import Scale
 from backlightd.policy.output import LIMIT_RAMP_S, Output
 from backlightd.policy.output import Restraint as Restraint  # for the front ends
 
@@ -30,8 +28,6 @@ if TYPE_CHECKING:
     from backlightd.core.holds import Holds
 
 LONGEST_FADE_S = 3600
-# Well above the longest honest job, an EasyScale entry with its retries.
-LATEST_POLL_S = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +38,7 @@ class Request(NamedTuple):
     sender: str
 
 
-class Controller:
+class Controller(View):
     def __init__(
         self,
         name: str,
@@ -73,126 +69,20 @@ class Controller:
         self._visible_level = saved.visible_level if saved else 0
         self._output = Output(driver.lowest_level, self.max_level, self._level_when_dark())
         self._output.powered = saved.powered if saved else True
-        self._user_level: int | None = None  # while the request is a light sensor's
+        self._user_level = None
         self.learnt = saved.learnt if saved else Learnt()
         self.followers: dict[str, Follower] = {}
         self.holds: Holds | None = None
         self.kept_awake = False
-        self._notices: dict[str, str] = {}
+        self._notices = {}
         self._listeners: list[Callable[[Controller], None]] = []
         self._poll_timer: Timer | None = None
         self._warned = ""
-        self._polls_owed = 0  # asked for since one last completed or failed
-        self._frame_timer: Timer | None = None
+        self._polls_owed = 0
+        self._frame_timer = None
         self._phase = Phase.STARTING
         self._on_started: Reply | None = None
         self._adopted = self._power_requested = self._going_down = False
-
-    # What it shows
-
-    @property
-    def requested(self) -> int:
-        return self._output.requested
-
-    @property
-    def actual(self) -> int:
-        link = self._link
-        if not self.offline:
-            return 0 if link.reading.halted_by else link.shown_level
-        # A chip that does not acknowledge most likely has no power. But where the light ought to
-        # have gone down, 0 would pass for a confirmation.
-        overdue = self.wants_dark() or self.limit < self.max_level
-        return 0 if link.unanswering and not overdue else link.shown_level
-
-    @property
-    def powered(self) -> bool:
-        return self._output.powered
-
-    @property
-    def limit(self) -> int:
-        return self._output.limit
-
-    @property
-    def ceiling(self) -> int:
-        """The most that a request would come to now."""
-        return self._output.ceiling
-
-    @property
-    def faults(self) -> tuple[str, ...]:
-        return self.fault_log.present
-
-    @property
-    def scale(self) -> Scale:
-        return Scale(self.behaviour.min_level, self.max_level)
-
-    @property
-    def chip_id(self) -> str:
-        return f"{self.chip} {self._link.reading.chip_id}".strip()
-
-    @property
-    def setup(self) -> Setup:
-        return self._link.driver.setup
-
-    @property
-    def registers(self) -> Mapping[int, int]:
-        """As last read."""
-        return self._link.reading.registers
-
-    @property
-    def chip_settings(self) -> dict[str, Value]:
-        return self._link.driver.MAP.decode(self.registers, self.setup.settings)
-
-    @property
-    def celsius(self) -> float:
-        return self._heat.celsius
-
-    @property
-    def temperature_raw(self) -> int | None:
-        return None if self.offline else self._link.reading.temperature_raw
-
-    @property
-    def limit_reason(self) -> str:
-        if self.limit < self._heat.limit(self.max_level):
-            return "the boost is at its current limit"
-        return self._heat.reason
-
-    @property
-    def unreported_faults(self) -> str:
-        return self._link.driver.unreported
-
-    @property
-    def kept_from_firmware(self) -> Mapping[int, tuple[int, int]]:
-        """By register, a mask and its value."""
-        return self._link.reading.kept
-
-    @property
-    def limited_by(self) -> str:
-        """What keeps the light under the requested level, in words."""
-        reading = self._link.reading
-        if self.state[0] != "online":
-            return f"the device is {self.state[0]}"
-        if reading.halted_by and self.powered and not self._output.asleep:
-            return f"the chip is {explain.halt(reading)}"
-        if why := explain.by_policy(self._output, self.limit_reason):
-            return why
-        if self._link.driver.nearest_level(self.requested) < self.requested:
-            return "the PWM pin's pulses would be too short"
-        return explain.derating(reading, self.behaviour)
-
-    @property
-    def offline(self) -> bool:
-        return bool(self._link.problem)
-
-    @property
-    def state(self) -> tuple[str, str]:
-        """The state's name, and why in words."""
-        if self._link.problem:
-            return "offline", self._link.problem
-        if reason := self._faults.lockout_reason:
-            return "locked-out", reason
-        reading = self._link.reading
-        chip = explain.halt(reading) or explain.derating(reading, self.behaviour)
-        return "online", "; ".join(filter(None, [chip, reading.warning, *self._notices.values()]))
 
     def to_save(self) -> Saved | None:
         if not (self._adopted or self.last_request or self._power_requested):
@@ -215,41 +105,6 @@ class Controller:
             learnt = saved.lasting().learnt
             return saved._replace(level=level, held_back=True, powered=True, learnt=learnt)
         return saved
-
-    @property
-    def moved_by_itself(self) -> bool:
-        """A sensor or a restraint has the light away from the user's level, or is about to."""
-        restraint = self._output.strictest
-        dimmed = restraint is not None and (restraint.level or 0) < self.requested
-        return dimmed or self._user_level is not None
-
-    @property
-    def display_off(self) -> bool:
-        return any(restraint.by_display for restraint in self._output.restraints.values())
-
-    @property
-    def hides_touches(self) -> bool:
-        """It is dark, and not merely for a display that waits for a touch to come back."""
-        output = self._output
-        darkened = any(not (r.level or r.by_display) for r in output.restraints.values())
-        lit = output.powered and output.requested and output.limit
-        return darkened or output.asleep or output.locked_out or not lit
-
-    @property
-    def gliding(self) -> bool:
-        return self._frame_timer is not None
-
-    @property
-    def settled(self) -> bool:
-        """No further level is on its way to the chip."""
-        arrived = self.offline or self._link.shown_level == (self.wanted_level() or 0)
-        return arrived and not self.gliding
-
-    @property
-    def stalled(self) -> bool:
-        """A transfer hangs, or a poll that is long due has neither completed nor failed."""
-        # Counted in polls and not by the clock, which also runs while the process is paused.
-        return self._link.hung or (self._polls_owed - 1) * self.behaviour.poll_s >= LATEST_POLL_S
 
     def subscribe(self, listener: Callable[["Controller"], None]) -> None:
         """It is called after anything may have changed, so it must be cheap."""
@@ -403,15 +258,6 @@ class Controller:
             self._notify()
 
     # The link's side
-
-    def wanted_level(self) -> int | None:
-        level = self._output.level(self._link.shown_level, self._scheduler.time())
-        return level and (0 if self._heat.awaits_chip else self._link.driver.nearest_level(level))
-
-    def wants_dark(self) -> bool:
-        output = self._output
-        dark = output.held_dark or not (output.powered and output.requested)
-        return self._phase is not Phase.STARTING and (dark or not self.limit)
 
     def may_write(self) -> bool:
         return self._phase is Phase.RUNNING

@@ -65,7 +65,7 @@ class Ambient:
 
     def begin_afresh(self, *, drop_first: bool = False) -> None:
         """The next good sample counts at once. After a resume, the first one is often a false 0."""
-        self._afresh, self._to_drop = True, int(drop_first)
+        self._afresh, self._to_drop = True, max(self._to_drop, drop_first)
         self._windows.clear()
 
     def return_to_curve(self) -> None:

@@ -151,6 +151,7 @@ def test_replay_reads_what_spreadsheets_save(text):
         ("t_s,lux\n", "no row"),
         ("t_s,lux\n5,1\n4,1\n", "line 3: the time goes back"),
         ("t_s,lux\n0,dark\n", '"dark" is not lux'),
+        ("t_s,lux\n#N/A,1\n", "is not a time"),
         ("t_s,lux\n0,1,5\n", "more cells"),
         ("t_s;lux\n0;1,234\n", "decimals or thousands"),
         ("t_s,lux\n0,-1\n", "no reading is usable"),
