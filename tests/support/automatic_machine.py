@@ -37,7 +37,7 @@ class AutomaticMachine:
         self._powered, self._asleep, self._active_s = True, False, 0.0
         self._chosen, self._shown, self._hot_since = None, rig.level, (25, 0.0)
         self._begin()
-        rig.chip.on_change = self._changed
+        rig.chip.on_change, rig.chip.on_write = self._changed, None
         self._events = [self.request] * 4 + [self.lux, self.touch, self.hold, self.settle] * 2
         self._events += [
             self.heat,
@@ -63,7 +63,8 @@ class AutomaticMachine:
             self.violations.append(f"{self.rig.time.now():.4f} s: {promise}")
 
     def request(self):
-        self._chosen = self._random.choice([0, *self._random.choices(range(1, 256), k=6)])
+        visible = range(self._light.behaviour.min_level, 256)  # a restart raises any lower level
+        self._chosen = self._random.choice([0, *self._random.choices(visible, k=6)])
         self._light.request_level(self._chosen, self._random.choice([0, 0.15]), cause="dbus")
         self._check(self._light.requested == self._chosen, "a request did not win at once")
         self._active_s = self.rig.time.now()

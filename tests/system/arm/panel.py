@@ -1,5 +1,8 @@
 """A device-tree panel on the kernel module, after the overlay that `import-dt` prints."""
 
+from pathlib import Path
+
+from backlightd.bringup.convert import convert
 from tests.system import board
 from tests.system.arm import chip, virt
 from tests.system.board import PANEL, device_property, unit
@@ -11,12 +14,11 @@ _DRIVER = "/sys/bus/platform/drivers/ubacklight"
 _IS_ON = f"echo $(($(i2cget -y 1 0x2c {chip.CONTROL}) & {chip.ON}))"
 
 
-def apply_overlay(guest: Guest) -> None:
-    """Makes overlaid.dtb, for the next boot."""
-    source = guest.run("backlightctl import-dt --overlay /proc/device-tree/i2c/backlight@2c")
-    virt.run_in(guest.folder, "dtc", "-q", "-@", "-o", "free.dtbo", stdin=source)
-    virt.run_in(guest.folder, "fdtoverlay", "-i", "bring-up.dtb", "-o", "overlaid.dtb", "free.dtbo")
-    guest.run("sync")
+def apply_overlay(folder: Path) -> None:
+    """Makes overlaid.dtb there."""
+    source = convert(str(folder / "bring-up.dtb")).overlay
+    virt.run_in(folder, "dtc", "-q", "-@", "-o", "free.dtbo", stdin=source)
+    virt.run_in(folder, "fdtoverlay", "-i", "bring-up.dtb", "-o", "overlaid.dtb", "free.dtbo")
 
 
 def probes(guest: Guest) -> None:

@@ -30,15 +30,6 @@ INSTALLATION = [Boot([running.install, running.dbus, booting.off], _QUICK)]
 SEQUELS = [
     [
         Boot(
-            [bringing_up.oracle, bringing_up.walk, bringing_up.way_back],
-            _QUICK,
-            ending=panel.apply_overlay,
-            tree="bring-up",
-        ),
-        Boot([panel.probes, panel.follows_power, panel.rebinds], _QUICK, tree="overlaid"),
-    ],
-    [
-        Boot(
             [
                 booting.glide,
                 running.restart_lit,
@@ -79,6 +70,10 @@ SEQUELS = [
             booting.SPLASH_WITH_PWM,
         )
     ],
+    [Boot([panel.probes, panel.follows_power, panel.rebinds], _QUICK, tree="overlaid")],
+]
+BRING_UP = [
+    [Boot([bringing_up.oracle, bringing_up.walk, bringing_up.way_back], _QUICK, tree="bring-up")]
 ]
 _GUESTS_AT_ONCE = 2
 
@@ -104,30 +99,31 @@ def count(boots: Sequence[Boot]) -> int:
     return sum(len(boot.checks) for boot in boots)
 
 
-def main(image: Path, deb: Path) -> int:
+def main(image: Path, deb: Path, rows: list[list[Boot]]) -> int:
     with tempfile.TemporaryDirectory(prefix="backlightd-guest-") as name:
         installed = Path(name, "installed")
         installed.mkdir()
         kernel = virt.HERE.parents[2] / "kernel"
         virt.run_in(installed, virt.HERE / "build-module", image, kernel, installed)
         virt.stage(image, installed, [deb, installed / "ubacklight.ko"])
+        panel.apply_overlay(installed)
 
         def run_on_copy(number: int) -> int:
             folder = Path(name, str(number))
             subprocess.run(["cp", "-a", "--sparse=always", installed, folder], check=True)
             try:
-                return run(image, folder, SEQUELS[number])
+                return run(image, folder, rows[number])
             finally:
                 shutil.rmtree(folder)
 
         passed = run(image, installed, INSTALLATION)
         if passed == count(INSTALLATION):
             with ThreadPoolExecutor(_GUESTS_AT_ONCE) as pool:
-                passed += sum(pool.map(run_on_copy, range(len(SEQUELS))))
-    total = sum(map(count, [INSTALLATION, *SEQUELS]))
+                passed += sum(pool.map(run_on_copy, range(len(rows))))
+    total = sum(map(count, [INSTALLATION, *rows]))
     print(f"{passed} passed, {total - passed} failed or not reached")
     return int(passed != total)
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1]), Path(sys.argv[2])))
+    sys.exit(main(Path(sys.argv[1]), Path(sys.argv[2]), BRING_UP if sys.argv[3:] else SEQUELS))

@@ -20,6 +20,8 @@ cat >/usr/share/glib-2.0/schemas/99_quick.gschema.override <<END
 enable-animations=false
 [org.gnome.desktop.session]
 idle-delay=uint32 0
+[org.gnome.settings-daemon.plugins.power]
+idle-dim=false
 [org.gnome.desktop.background]
 picture-uri=""
 END
