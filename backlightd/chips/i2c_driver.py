@@ -214,6 +214,7 @@ class I2cDriver(I2cChip):
     def _light(self, level: int) -> bool:
         for _ in range(_MOST_STARTS):
             if self._status.halted_by and self._pending() and self.RELOADED_AT_START:
+                self._configure_for_start()  # an output that is forced on ignores the level
                 self._show(0)  # it would come back with the factory's current
                 return False
             if self._running():

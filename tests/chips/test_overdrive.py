@@ -302,6 +302,20 @@ def test_an_lp8551_in_thermal_shutdown_waits_at_level_0_for_its_current():
     assert (max(currents), rig.level) == (10, rig.light.requested)
 
 
+@pytest.mark.parametrize("halt", ["under-voltage", "thermal-shutdown"])
+def test_an_lp8551_that_waits_out_a_halt_has_no_output_forced_on(halt):
+    rig = Rig("lp8551", "settings.current_ma = 10")
+    rig.chip.set_fault(halt, True)
+    rig.run(1.5)
+    switch(rig, False)
+    rig.chip.poke(0x04, 0x0F)  # these light the strings whatever the level is
+    switch(rig, True)
+    currents = lit_currents(rig)
+    rig.chip.set_fault(halt, False)
+    rig.run(3)
+    assert (max(currents), rig.chip.peek(0x04)) == (10, 0)
+
+
 @pytest.mark.parametrize("remedy", ["off and on", "ClearFaults", "power cycle"])
 @pytest.mark.parametrize("register", [0x10, 0x11, 0x15])
 def test_no_verdict_on_stuck_bits_outlasts_its_cause(register, remedy):

@@ -417,6 +417,8 @@ class Machine:
         forgotten_s = 0 if self._sensor_works else self._sensor_lost_s + 60
         self.rig.run(max(0, max(self._fade_ends_s, forgotten_s) - self.rig.time.now()) + 6)
         self._wait_until(self._between_frames, 0.3)
+        if self.model == "lp8555":
+            self._wait_for_a_steady_limit()
         light, top = self.light, self.light.max_level
         locked_out = light.state[0] == "locked-out"
         self._check(self._may_lock_out or not locked_out, "locked out with no cause")
@@ -433,6 +435,15 @@ class Machine:
         if on and self.model == "lp8556" and self.rig.level:  # its live bits
             for fault in self._causes & {"led-open", "led-short"}:
                 self._check(fault in light.faults, f"{fault} is not reported")
+
+    def _wait_for_a_steady_limit(self):
+        """At the boost's current limit, the limit moves in steps and the light glides after each."""
+        for _ in range(30):
+            before = self.light.limit, self.light.state
+            self.rig.run(1.1)
+            self._wait_until(self._between_frames, 0.3)
+            if before == (self.light.limit, self.light.state):
+                return
 
     def _note_latched_faults(self):
         if self.model in LATCHED:
