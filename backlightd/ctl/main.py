@@ -1,5 +1,8 @@
 """The `backlightctl` command: its arguments, and which module runs each subcommand."""
 
+import backlightd.linux.no_tls  # noqa: F401
+
+# isort: split
 import argparse
 import asyncio
 import re

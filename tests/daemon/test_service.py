@@ -5,6 +5,7 @@ import grp
 import os
 import socket
 import subprocess
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -150,3 +151,11 @@ async def test_a_hotplug_event_reopens_that_adapter_and_offline_devices_only(tmp
         )
     running.i2c_changed("/devices/platform/i2c-1/1-002c")
     assert reopened == ["i2c-1", "i2c-2"]
+
+
+def test_the_daemon_does_not_load_openssl(start):
+    daemon = start(config=devices("panel"))
+    maps = Path(f"/proc/{daemon.process.pid}/maps").read_text()
+    assert "libc" in maps
+    assert "libssl" not in maps
+    assert "libcrypto" not in maps
