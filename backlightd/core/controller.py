@@ -313,10 +313,10 @@ class Controller(View):
             self._update(done)
 
     def _refusal(self) -> BacklightError | None:
-        state, reason = self.state
-        if state == "locked-out":
-            return LockedOut(f"{self.name} is locked out: {reason}")
-        return self._link.offline() if state == "offline" else None
+        if self._link.problem:
+            return self._link.offline()
+        reason = self._faults.lockout_reason
+        return LockedOut(f"{self.name} is locked out: {reason}") if reason else None
 
     def _level_when_dark(self) -> int:
         if self._saved is None:

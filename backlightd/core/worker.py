@@ -5,6 +5,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, Protocol
 
@@ -85,10 +86,16 @@ class Channel:
         self._slice_s, self._on_hang = patience_s / _SLICES, on_hang
         self.busy = self.hung = False
         self._slices_waited = self._slice_ends_s = 0.0
+        self._timer: Timer | None = None
 
     def run(self, job: Callable[[], object], done: Done) -> None:
+        # The jobs of a fade or a slider share a timer. A lone poll's must not wake the daemon.
+        alone = self._scheduler.time() >= self._slice_ends_s
+
         def finish(result: object) -> None:
-            self._timer.cancel()
+            if alone and self._timer:
+                self._timer.cancel()
+                self._timer = None
             self.busy = self.hung = False
             done(result)
 
@@ -98,7 +105,17 @@ class Channel:
 
     def _wait_a_slice(self) -> None:
         self._slice_ends_s = self._scheduler.time() + self._slice_s
-        self._timer = self._scheduler.call_at(self._slice_ends_s, self._slice_ended)
+        if self._timer is None:
+            self._set_timer()
+
+    def _set_timer(self) -> None:
+        due_s = self._slice_ends_s
+        self._timer = self._scheduler.call_at(due_s, partial(self._timer_fired, due_s))
+
+    def _timer_fired(self, due_s: float) -> None:
+        self._timer = None
+        if self.busy:
+            self._set_timer() if due_s < self._slice_ends_s else self._slice_ended()
 
     def _slice_ended(self) -> None:
         paused = self._scheduler.time() - self._slice_ends_s > self._slice_s / 2

@@ -201,6 +201,8 @@ class Bus(MessageBus):
                 return
             if message:
                 self._dispatch(message)
+                if self._splitter.between_messages and not self._paused:
+                    return  # the loop tells of more, which is cheaper than a read that fails
             if time.monotonic() > end_s:
                 break
         # More may wait in the splitter, of which the socket tells nothing.

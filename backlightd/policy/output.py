@@ -86,7 +86,8 @@ class Output:
         level = self._request.level(now_s)
         # While a ceiling is still gliding down, the light may be above it but never rises.
         for ceiling in (self._dimming, self._heat):
-            level = min(level, ceiling.level(now_s), max(ceiling.to_level, lit))
+            if ceiling.duration_s or ceiling.to_level < level:
+                level = min(level, ceiling.level(now_s), max(ceiling.to_level, lit))
         if not self.powered:
             level = min(level, self._curtain.level(now_s))
         return max(level, self._lowest_level) if level else 0

@@ -23,6 +23,8 @@ class Ramp(NamedTuple):
 
     def level(self, now_s: float) -> int:
         """It holds between frames, so however often it is asked, it changes at up to 120 Hz."""
+        if not self.duration_s:  # every request asks, several times
+            return self.to_level
         frame, frames = self._position(now_s)
         if frame >= frames:
             return self.to_level
@@ -36,6 +38,8 @@ class Ramp(NamedTuple):
 
     def next_frame_s(self, now_s: float) -> float:
         """The next deadline, or infinity. They lie on a fixed grid, so lateness never adds up."""
+        if not self.duration_s:
+            return math.inf
         frame, frames = self._position(now_s)
         if frame >= frames:
             return math.inf

@@ -1,7 +1,6 @@
 """What the tree remembers of each open file. Anyone can open files without end, so it is bounded."""
 
 import itertools
-from collections import Counter
 
 from backlightd.sysfs.backlight import Backlight
 
@@ -25,16 +24,17 @@ class OpenFiles:
     def __init__(self) -> None:
         self.by_handle: dict[int, OpenFile] = {}
         self._handles = itertools.count(UNTRACKED + 1)
-        self._held: Counter[int] = Counter()
+        self._held: dict[int, int] = {}  # by user
 
     def add(self, file: OpenFile) -> int:
         total = len(self.by_handle)
         allowed = MOST_OF_A_USER if total < MOST_SHARED else SHARE
-        if total >= MOST or self._held[file.uid] >= allowed:
+        held = self._held.get(file.uid, 0)
+        if total >= MOST or held >= allowed:
             return UNTRACKED
         handle = next(self._handles)
         self.by_handle[handle] = file
-        self._held[file.uid] += 1
+        self._held[file.uid] = held + 1
         return handle
 
     def remove(self, handle: int) -> None:

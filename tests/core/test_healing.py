@@ -106,6 +106,18 @@ def test_a_hanging_transfer_is_offline_and_the_latest_request_follows_it():
     assert (rig.level, rig.light.state[0]) == (20, "online")
 
 
+@pytest.mark.parametrize("busy_s", [0.01, 0.1, 0.24, 0.6])
+def test_a_hang_among_many_transfers_is_timed_from_its_own_start(busy_s):
+    rig = Rig("lp8555")
+    rig.light.request_level(4095, 2)
+    rig.run(busy_s)
+    rig.bus.hang(True)
+    rig.run(0.98)
+    assert not rig.light.offline
+    rig.run(0.04)
+    assert rig.light.offline
+
+
 @pytest.mark.parametrize(("chip", "fault", "text"), STOPPING)
 def test_a_returning_short_locks_out_until_the_pause_or_clear_faults(chip, fault, text):
     rig, replies = Rig(chip, text), []
