@@ -110,8 +110,9 @@ async def automatic(stage: Stage) -> None:
     await stage.run("backlightctl -d kiosk sim lux 10000")
     await stage.run("backlightctl -d kiosk sim touch")
     await stage.expect_light("kiosk", near(1), "a touch wakes it, at full light for the sun")
-    await stage.run("backlightctl -d kiosk set 80%")
-    await stage.expect_output("backlightctl -d kiosk auto show", "at 10000 lux: 80 %")
+    async with stage.kept_awake("kiosk"):  # a slow machine would dim first, and so learn nothing
+        await stage.run("backlightctl -d kiosk set 80%")
+        await stage.expect_output("backlightctl -d kiosk auto show", "at 10000 lux: 80 %")
     await stage.expect_light("kiosk", near(0, 0), "left alone, it dims and goes dark again")
     stage.draw("kiosk")
 

@@ -1,10 +1,11 @@
 """What the demo's scenes are made of: commands, a light meter, and checks of their effect."""
 
 import asyncio
+import contextlib
 import subprocess
 import textwrap
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 
 from backlightd.ctl.output import paint
 from backlightd.dbus import names
@@ -37,6 +38,13 @@ class Stage:
             for device in self.samples:
                 await self.light(device)
             await asyncio.sleep(SAMPLE_EVERY_S)
+
+    @contextlib.asynccontextmanager
+    async def kept_awake(self, device: str) -> AsyncIterator[None]:
+        target = (names.BUS_NAME, names.device_path(device), names.DEVICE)
+        (cookie,) = await self._connection.call(target, "KeepAwake", "s", "the demo")
+        yield
+        await self._connection.call(target, "Release", "u", cookie)
 
     def scene(self, title: str, text: str) -> None:
         self._scene_began_s = time.monotonic()
