@@ -46,7 +46,7 @@ test-desktop: ## run real desktops' helpers against the tree; installs many pack
 test-broker: ## run the D-Bus tests on dbus-broker; needs root
 	@tools/setup broker
 	TEST_BUS=dbus-broker $(BIN)/pytest -n 4 tests/dbus tests/hostile tests/ctl/test_ctl.py \
-		tests/daemon/test_service.py tests/test_stress.py $(ARGS)
+		tests/ctl/test_doctor.py tests/daemon/test_service.py tests/test_stress.py $(ARGS)
 
 fuzz: ## feed fresh random bytes to the readers of wire formats, for minutes
 	@tools/setup lint

@@ -9,7 +9,14 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from backlightd.dbus.access import DENIED, UNKNOWN_UID, credentials_of, polkit_allows
+from backlightd.dbus.access import (
+    DENIED,
+    UNKNOWN_UID,
+    Groups,
+    is_root_or_us,
+    polkit_allows,
+    user_of,
+)
 from backlightd.dbus.connection import Connection, refusal
 from backlightd.dbus.objects import Call
 
@@ -52,8 +59,8 @@ class _Caller:
 
 
 class Gate:
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: Connection, groups: Groups) -> None:
+        self._connection, self._groups = connection, groups
         # A bus never reuses a unique name, and a connection's credentials never change.
         self._known: dict[str, _Identity] = {}
         self._callers: dict[str, _Caller] = {}
@@ -115,16 +122,17 @@ class Gate:
         """False if its user has too many callers."""
         if identity := self._known.get(sender):
             return self._join(caller, identity.uid)
-        credentials = await credentials_of(self._connection, sender)
-        has_room = self._join(caller, credentials.uid)
-        if credentials.is_root_or_us:
-            caller.trusted = True
-        elif has_room:
-            async with caller.account.question:
-                caller.trusted = await asyncio.to_thread(credentials.in_group)
-        else:
+        uid = await user_of(self._connection, sender)
+        has_room = self._join(caller, uid)
+        trusted: bool | None = is_root_or_us(uid)
+        if not (trusted or has_room):
             return False
-        self._known[sender] = _Identity(credentials.uid, caller.trusted)
+        if not trusted and uid != UNKNOWN_UID:
+            async with caller.account.question:
+                trusted = await self._groups.is_member(sender, uid)
+        caller.trusted = bool(trusted)
+        if trusted is not None:
+            self._known[sender] = _Identity(uid, trusted)
         if len(self._known) > MOST_REMEMBERED:
             del self._known[next(iter(self._known))]
         return True

@@ -6,6 +6,7 @@ Nor is its reader, which decodes and keeps whatever it is sent, and gives up on 
 """
 
 import asyncio
+import contextlib
 import fcntl
 import functools
 import io
@@ -14,6 +15,7 @@ import re
 import socket
 import sys
 import termios
+import threading
 import time
 import typing
 from collections.abc import Callable
@@ -147,6 +149,7 @@ class Bus(MessageBus):
         self._splitter = wire.Splitter()
         self._paused = False
         self.abandoned = False
+        self._clogged = False  # by a stranger's descriptor that is being let go
         self.descriptors: list[int] = []  # of the reply in hand; those left there are closed
 
     def next_serial(self) -> int:
@@ -184,7 +187,8 @@ class Bus(MessageBus):
         for _ in range(MESSAGES_PER_TURN):
             if self._disconnected:
                 return
-            if len(self.writer.backlog) > BACKLOG_BYTES:  # answer no more until the bus reads
+            # Answer no more until the bus reads.
+            if len(self.writer.backlog) > BACKLOG_BYTES or self._clogged:
                 self._pause()
                 return
             try:
@@ -222,11 +226,31 @@ class Bus(MessageBus):
             data, self.descriptors, _, _ = socket.recv_fds(self._sock, size_bytes, 1)
             for descriptor in self.descriptors:
                 os.set_inheritable(descriptor, False)
-        else:  # a stranger's descriptors are never taken, since even closing one can block
-            data = self._sock.recv(min(_READ_BYTES, self._splitter.missing_bytes))
+        else:
+            data = self._receive_without_descriptors(min(_READ_BYTES, self._splitter.missing_bytes))
         if not data:
             raise ConnectionResetError(0, "the bus hung up")
         return data
+
+    def _receive_without_descriptors(self, size_bytes: int) -> bytes:
+        """The read that drops a descriptor blocks for as long as its sender likes, if it lingers."""
+        data, _, flags, _ = self._sock.recvmsg(size_bytes, 0, socket.MSG_PEEK)
+        if flags & socket.MSG_CTRUNC:
+            self._clogged = True
+            _aside(self._discard, self._sock.dup(), len(data))
+        elif data:
+            self._sock.recv(len(data))
+        return data
+
+    def _discard(self, copy: socket.socket, size_bytes: int) -> None:
+        with copy, contextlib.suppress(OSError):
+            copy.recv(size_bytes)
+        with contextlib.suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(self._unclog)
+
+    def _unclog(self) -> None:
+        self._clogged = False
+        self.resume_reading()
 
     def _reply_is_next(self) -> bool:
         return bool(self._sock.recv(2, socket.MSG_PEEK)[1:] == bytes([wire.RETURN]))
@@ -255,8 +279,22 @@ class Bus(MessageBus):
         self.writer.stop()
         self._close_descriptors()
         self._stream.close()
-        self._sock.close()
+        if self._negotiate_unix_fd:  # its queue may hold such descriptors
+            with contextlib.suppress(OSError):
+                self._sock.shutdown(socket.SHUT_RDWR)
+            with contextlib.suppress(OSError):
+                _aside(self._sock.close)
+        else:
+            self._sock.close()
         self._on_close()
+
+
+def _aside(job: Callable[..., None], *arguments: object) -> None:
+    """On a thread that nothing waits for, not even the exit."""
+    try:
+        threading.Thread(target=job, args=arguments, name="dbus-discard", daemon=True).start()
+    except RuntimeError as error:
+        raise OSError(0, str(error)) from None
 
 
 def _percent(character: str) -> str:

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequenc
 from backlightd import __version__
 from backlightd.core.controller import Controller
 from backlightd.dbus import names
+from backlightd.dbus.access import Groups
 from backlightd.dbus.connection import BUS, BusError, Connection, refusal
 from backlightd.dbus.device import DEVICE
 from backlightd.dbus.gate import Gate
@@ -56,6 +57,7 @@ class Service:
         self._exported: dict[str, Controller] = {}
         self._publishers: dict[str, Publisher] = {}
         self._connection: Connection | None = None
+        self._groups: Groups | None = None
         self._complained = self._stalled = False
         self.address = ""
         self.devices_changed()
@@ -110,6 +112,8 @@ class Service:
             self._publishers.popitem()[1].close()
         if self._connection:
             self._connection.close()
+        if self._groups:
+            self._groups.close()
         self._connection, self.address = None, ""
 
     def devices_changed(self) -> None:
@@ -135,7 +139,8 @@ class Service:
 
     async def _connect_to(self, address: str) -> None:
         connection = await Connection.open(address)
-        gate = Gate(connection)
+        groups = self._groups = Groups(address)
+        gate = Gate(connection, groups)
 
         def on_call(message: Received) -> None:
             try:

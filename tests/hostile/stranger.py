@@ -101,13 +101,16 @@ def get(name, interface=f"{NAME}.Device"):
 
 
 class Stranger:
-    def __init__(self, bus, uid=NOBODY):
+    def __init__(self, bus, uid=NOBODY, descriptors=False):
         self.socket = socket.socket(socket.AF_UNIX)
         self.socket.settimeout(PATIENCE_S)
         with acting_as(uid):
             self.socket.connect(str(bus.socket))
         self.socket.sendall(b"\0AUTH EXTERNAL %b\r\n" % str(uid).encode().hex().encode())
         assert self.socket.recv(256).startswith(b"OK")
+        if descriptors:
+            self.socket.sendall(b"NEGOTIATE_UNIX_FD\r\n")
+            assert self.socket.recv(256).startswith(b"AGREE")
         self.socket.sendall(b"BEGIN\r\n")
         self._splitter, self._serial = wire.Splitter(), 0
         hello = message("Hello", destination=BUS[0], path=BUS[1], interface=BUS[2])

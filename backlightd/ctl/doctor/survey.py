@@ -93,12 +93,13 @@ async def _call(
 
 async def _owner(connection: Connection, name: str) -> Peer | None:
     try:
-        credentials = await _call(connection, BUS, "GetConnectionCredentials", name)
+        return Peer(await _call(connection, BUS, "GetConnectionUnixProcessID", name))
     except BusError as error:
         if error.name.endswith("NameHasNoOwner"):
             return None
+        if error.name.endswith("UnixProcessIdUnknown"):
+            return Peer(0)
         raise
-    return Peer(unwrap(credentials).get("ProcessID", 0))
 
 
 async def _ask_daemon(connection: Connection, survey: Survey) -> None:
