@@ -181,9 +181,13 @@ class Link:
             self._channel.run(read, partial(self._read_done, poll))
         elif job is Job.WRITE:
             self._callers.job_starts(job)
-            self._channel.run(partial(self.driver.apply, level), partial(self._write_done, level))
+            self._channel.run(partial(self._write, level), partial(self._write_done, level))
         if not behind and self.state in HOLDS_LEVEL:
             answer(self._callers.take_waiting(Job.WRITE))
+
+    def _write(self, level: int | None) -> bool:
+        """On the worker. If it has waited behind another device's hang, the level may be stale."""
+        return self._channel.hung or self.driver.apply(level)
 
     # Their results
 

@@ -106,6 +106,20 @@ def test_a_hanging_transfer_is_offline_and_the_latest_request_follows_it():
     assert (rig.level, rig.light.state[0]) == (20, "online")
 
 
+@pytest.mark.parametrize("wiring", ["", "enable_gpio = { chip = 0, line = 1 }"])
+def test_a_write_that_waited_behind_a_hang_does_not_light_a_panel_that_is_off_by_now(wiring):
+    rig = Rig("lp8556", wiring)
+    rig.set(0)
+    rig.bus.hang(True)
+    rig.light.request_level(255)
+    rig.light.request_power(False)
+    rig.run(2)
+    trace = rig.trace()
+    rig.bus.hang(False)
+    rig.run(2)
+    assert (any(trace), rig.light.state[0]) == (False, "online")
+
+
 @pytest.mark.parametrize("busy_s", [0.01, 0.1, 0.24, 0.6])
 def test_a_hang_among_many_transfers_is_timed_from_its_own_start(busy_s):
     rig = Rig("lp8555")

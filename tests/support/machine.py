@@ -365,9 +365,9 @@ class Machine:
         if not self._on_i2c:  # EasyScale pauses after failures, since every attempt flashes
             self._wait_until(lambda: self.light.state[0] == "online", 61)
         self._wait_until(lambda: self.light._phase is not Phase.STARTING, 1.5)  # on a hung sensor
-        # After EN has darkened the panel, the bus is tried twice a second. And an LP8551 stays dark
-        # until its first temperature has come.
-        self.rig.run(max(2 * self._poll_s, 0.7))
+        # After EN has darkened the panel, the bus rests for 0.5 s, and the next poll tries it. And
+        # an LP8551 stays dark until its first temperature has come.
+        self.rig.run(max(2 * self._poll_s, 0.7 + self._poll_s))
         self._check(self.light.state[0] != "offline", f"still offline: {self.light.state[1]}")
         self._wait_until(self._between_frames, 0.3)
         self._check_light(self.light.wanted_level() or 0, "within two polls")
@@ -462,7 +462,7 @@ class Machine:
                 return submit(
                     job, lambda result: (setattr(self, "_disturbed", False), done(result))
                 )
-            if kind != driver.apply:
+            if kind != self.light._link._write:
                 return submit(job, done)
             believed = self.light.actual
             wanted = min(max(self._requested, self._faded_from), self.light.limit)
