@@ -16,6 +16,10 @@ class Fallback:
         self._asked: tuple[int, bool] | None = None
         self._running: set[bool] = set()  # a job on the bus's worker may be stuck behind a hang
 
+    @property
+    def busy(self) -> bool:
+        return bool(self._running)
+
     def forget(self) -> None:
         """After a failure, which may have left the pins anywhere."""
         self._asked = None

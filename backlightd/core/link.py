@@ -169,6 +169,8 @@ class Link:
             return
         level = self._owner.wanted_level()
         behind = self._owner.may_write() and needs_write(self.state, self._written_level, level)
+        if self.problem and self._fallback.busy:  # the level depends on what that leaves lit
+            behind = False
         job = next_job(Needs(bool(self._chores), bool(self._due), behind), self._last_job)
         if job is Job.CHORE:
             self._move(Event.RESTARTED)
@@ -269,9 +271,10 @@ class Link:
         self._fallback.enforce(self.shown_level, ceiling, hung=self.hung)
 
     def _fell_back(self, shown_level: int) -> None:
-        if self.state in (State.OFFLINE, State.REFUSED):
+        if self.problem and self.state is not State.STOPPED:
             self.shown_level = min(self.shown_level, shown_level)
             self._fall_back()
+            self._start_next_job()
             self._owner.link_changed()
 
     def _look_after(self, delay_s: float) -> None:

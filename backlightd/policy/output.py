@@ -90,6 +90,8 @@ class Output:
                 level = min(level, ceiling.level(now_s), max(ceiling.to_level, lit))
         if not self.powered:
             level = min(level, self._curtain.level(now_s))
+        if not (self.powered and self.requested):  # a pin may have cut this fade-out short
+            level = min(level, lit)
         return max(level, self._lowest_level) if level else 0
 
     def next_frame_s(self, now_s: float) -> float:

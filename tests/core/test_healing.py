@@ -120,6 +120,27 @@ def test_a_write_that_waited_behind_a_hang_does_not_light_a_panel_that_is_off_by
     assert (any(trace), rig.light.state[0]) == (False, "online")
 
 
+@pytest.mark.parametrize("ending", ["level 0", "off"])
+@pytest.mark.parametrize(
+    ("chip", "wiring"),
+    [("lp8556", "enable_gpio = { chip = 0, line = 1 }"), ("tps61162a", 'control = "pwm"')],
+)
+def test_a_fade_out_that_a_pin_has_cut_short_does_not_light_the_panel_again(chip, wiring, ending):
+    rig = Rig(chip, wiring)
+    rig.set(rig.light.max_level)
+    rig.bus.hang(True)
+    if ending == "off":
+        rig.light.request_power(False, duration_s=5)
+    else:
+        rig.light.request_level(0, 5)
+    rig.run(2.5)
+    trace = rig.trace()
+    rig.bus.hang(False)
+    rig.run(5)
+    assert trace == sorted(trace, reverse=True)
+    assert (rig.level, rig.light.state[0]) == (0, "online")
+
+
 @pytest.mark.parametrize("busy_s", [0.01, 0.1, 0.24, 0.6])
 def test_a_hang_among_many_transfers_is_timed_from_its_own_start(busy_s):
     rig = Rig("lp8555")
