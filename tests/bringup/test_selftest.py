@@ -1,6 +1,7 @@
 import errno
 import getpass
 import json
+import re
 import signal
 import socket
 from types import SimpleNamespace
@@ -173,8 +174,9 @@ def test_it_asks_first_and_its_report_names_nobody(bench, folder, monkeypatch):
     for form in ([], ["--json"]):
         report = b.run("--yes", *form)[1].out
         assert "not tested" in report and "simulated" in report
-        for private in ("private", str(folder), f" {socket.gethostname()} ", getpass.getuser()):
-            assert private not in report
+        assert "private" not in report and str(folder) not in report
+        for name in (socket.gethostname(), getpass.getuser()):
+            assert not re.search(rf"\b{re.escape(name)}\b", report)
 
 
 def test_it_refuses_beside_a_daemon(start):
