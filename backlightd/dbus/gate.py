@@ -133,8 +133,8 @@ class Gate:
         caller.trusted = bool(trusted)
         if trusted is not None:
             self._known[sender] = _Identity(uid, trusted)
-        if len(self._known) > MOST_REMEMBERED:
-            del self._known[next(iter(self._known))]
+            if len(self._known) > MOST_REMEMBERED:
+                del self._known[next(iter(self._known))]
         return True
 
     def _join(self, caller: _Caller, uid: int) -> bool:

@@ -100,6 +100,11 @@ def get(name, interface=f"{NAME}.Device"):
     return message("Get", "ss", body, interface="org.freedesktop.DBus.Properties")
 
 
+def connections_of(daemon):
+    listed = daemon.bus.busctl("list", "--unique", "--no-legend").stdout.splitlines()
+    return [line.split()[0] for line in listed if line.split()[1] == str(daemon.process.pid)]
+
+
 class Stranger:
     def __init__(self, bus, uid=NOBODY, descriptors=False):
         self.socket = socket.socket(socket.AF_UNIX)

@@ -11,17 +11,11 @@ import subprocess
 import pytest
 
 from backlightd.dbus.names import BUS
-from tests.hostile.stranger import NOBODY, SEAT, Stranger, field, message
-from tests.support.harness import USES_BROKER, eventually
+from tests.hostile.stranger import NOBODY, SEAT, Stranger, connections_of, field, message
+from tests.support.harness import USES_BROKER, devices, eventually
 from tests.support.virtual import THERMAL
 
-PANEL = '[device.panel]\nchip = "lp8556"\nsimulate = true\npoll_ms = 20\n'
 VIDEO = {"user": NOBODY, "group": NOBODY, "extra_groups": [grp.getgrnam("video").gr_gid]}
-
-
-def connections_of(daemon):
-    listed = daemon.bus.busctl("list", "--unique", "--no-legend").stdout.splitlines()
-    return [line.split()[0] for line in listed if line.split()[1] == str(daemon.process.pid)]
 
 
 def lingering(server):
@@ -46,7 +40,7 @@ def send_along(stranger, name, descriptor):
 @pytest.mark.parametrize("ending", ["it is released", "the daemon is stopped"])
 def test_one_that_is_slow_to_close_does_not_stall_the_daemon(capped, bus, folder, ending):
     (sensor := folder / "temp").write_text("25000\n")
-    daemon = capped(config=PANEL + THERMAL.replace("simulator", str(sensor)))
+    daemon = capped(config=devices("panel") + THERMAL.replace("simulator", str(sensor)))
     stranger = Stranger(bus, descriptors=True)
     daemon.call("SetBrightness", "u", 200, **VIDEO)
     names = connections_of(daemon)

@@ -22,11 +22,11 @@ from tests.hostile.stranger import (
     message,
     set_brightness,
 )
-from tests.support.harness import NAME, PATH, PATIENCE_S, USES_BROKER, eventually
+from tests.support.harness import NAME, PATH, PATIENCE_S, USES_BROKER, devices, eventually
 from tests.support.peers import serve
 from tests.support.virtual import THERMAL
 
-PANEL = '[device.panel]\nchip = "lp8556"\nsimulate = true\npoll_ms = 20\n'
+PANEL = devices("panel")
 INTROSPECT = message("Introspect", interface="org.freedesktop.DBus.Introspectable")
 EVERYTHING = message("GetManagedObjects", path=PATH, interface="org.freedesktop.DBus.ObjectManager")
 

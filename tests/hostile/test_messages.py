@@ -5,7 +5,15 @@ import struct
 import pytest
 
 from backlightd.dbus import wire
-from tests.hostile.stranger import field, get, message, signature_of, string, strings
+from tests.hostile.stranger import (
+    connections_of,
+    field,
+    get,
+    message,
+    signature_of,
+    string,
+    strings,
+)
 from tests.support.harness import NAME, USES_BROKER
 
 MIB = 1 << 20
@@ -51,8 +59,7 @@ def test_so_is_a_long_path(daemon, stranger, size_bytes):
 
 
 def test_a_large_signal_is_ignored_on_each_of_the_daemons_connections(daemon, stranger, bus):
-    listed = bus.busctl("list", "--unique", "--no-legend").stdout.splitlines()
-    ours = [line.split()[0] for line in listed if line.split()[1] == str(daemon.process.pid)]
+    ours = connections_of(daemon)
     for name in ours:
         stranger.send(message("C", "av", variants(4 * MIB), kind=4, destination=name))
     assert stranger.error(message()) == ""
