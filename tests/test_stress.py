@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from backlightd.dbus.connection import Connection
-from backlightd.dbus.library import Message, MessageFlag
+from backlightd.dbus.transport.connection import Connection
+from backlightd.dbus.transport.library import Message, MessageFlag
 from tests.support.harness import PANEL, Bus, Daemon, devices, eventually, run
 from tests.support.virtual import THERMAL
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from backlightd.ctl.output import paint
 from backlightd.dbus import names
-from backlightd.dbus.connection import BusError, Connection
+from backlightd.dbus.transport.connection import BusError, Connection
 from backlightd.policy.lightness import luminance
 from tools import chart
 from tools.stage import NoEffect, Stage

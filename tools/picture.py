@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from backlightd.dbus import names
-from backlightd.dbus.connection import Connection
+from backlightd.dbus.transport.connection import Connection
 
 FILE = Path(__file__).parent.parent / "docs" / "fade-and-heat.svg"
 DEVICE = (names.BUS_NAME, names.device_path("dash"))

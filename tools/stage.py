@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator, Callable, Iterable
 
 from backlightd.ctl.output import paint
 from backlightd.dbus import names
-from backlightd.dbus.connection import Connection
+from backlightd.dbus.transport.connection import Connection
 from tools import chart
 
 PATIENCE_S = 15

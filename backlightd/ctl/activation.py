@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from backlightd.ctl.output import Failure
 from backlightd.dbus import names
-from backlightd.dbus.connection import BusError, Connection
+from backlightd.dbus.transport.connection import BusError, Connection
 
 T = TypeVar("T")
 

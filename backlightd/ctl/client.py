@@ -6,7 +6,7 @@ from typing import Any
 
 from backlightd.ctl.output import Failure, UsageError
 from backlightd.dbus import names
-from backlightd.dbus.connection import BusError, Connection
+from backlightd.dbus.transport.connection import BusError, Connection
 
 Properties = dict[str, Any]
 

@@ -11,7 +11,7 @@ from backlightd.ctl.client import buses_to_try
 from backlightd.ctl.output import Failure
 from backlightd.daemon.hardware import Hardware
 from backlightd.dbus import names
-from backlightd.dbus.connection import BUS, BusError, Connection
+from backlightd.dbus.transport.connection import BUS, BusError, Connection
 from backlightd.ports import SystemClock
 
 _ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)

@@ -11,7 +11,7 @@ from argparse import Namespace
 from backlightd.ctl.client import Client, Properties
 from backlightd.ctl.output import Failure, UsageError
 from backlightd.dbus import names
-from backlightd.dbus.connection import BUS, Signal
+from backlightd.dbus.transport.connection import BUS, Signal
 
 _RULE = f"type='signal',sender='{BUS[0]}',member='NameOwnerChanged',arg0='{names.BUS_NAME}'"
 

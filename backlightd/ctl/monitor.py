@@ -7,7 +7,7 @@ from argparse import Namespace
 from backlightd.ctl.client import Client, unwrap
 from backlightd.ctl.output import Failure, print_json
 from backlightd.dbus import names
-from backlightd.dbus.connection import BUS, Signal
+from backlightd.dbus.transport.connection import BUS, Signal
 
 _ARGUMENTS = {
     "BrightnessChanged": ("Level", "Cause", "Sender"),

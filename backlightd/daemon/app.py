@@ -13,7 +13,7 @@ from backlightd.core.memory import Places
 from backlightd.daemon import watchdog
 from backlightd.daemon.devices import Devices, MakeDriver, plain_driver
 from backlightd.daemon.sysfs_choice import SysfsChoice
-from backlightd.dbus import probe
+from backlightd.dbus.transport import probe
 from backlightd.linux import systemd
 
 if TYPE_CHECKING:

@@ -103,9 +103,9 @@ def _take_inhibitor() -> int:
     # Only a system without polkit pays for these.
     import asyncio
 
-    from backlightd.dbus.connection import BusError, Connection
     from backlightd.dbus.logind import take_inhibitor
     from backlightd.dbus.names import bus_address
+    from backlightd.dbus.transport.connection import BusError, Connection
 
     async def take() -> int:
         connection = await Connection.open(bus_address("system"), descriptors=True)

@@ -5,7 +5,7 @@ import grp
 import os
 import pwd
 
-from backlightd.dbus.connection import BUS, BusError, Connection, Variant, refusal
+from backlightd.dbus.transport.connection import BUS, BusError, Connection, Variant, refusal
 
 GROUP = "video"
 ACTION = "org.backlightd.change-backlight"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, cast
 from backlightd.core.controller import Controller
 from backlightd.core.errors import NotSupported
 from backlightd.dbus.objects import Call, Method, Property
-from backlightd.dbus.text import quote
+from backlightd.dbus.transport.text import quote
 
 if TYPE_CHECKING:
     from backlightd.core.automatic.ambient import AmbientFollower

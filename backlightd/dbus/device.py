@@ -5,9 +5,9 @@ from collections.abc import Callable
 from backlightd.core.controller import Controller
 from backlightd.core.errors import BacklightError, InvalidRequest, Reply
 from backlightd.dbus import automatic, names
-from backlightd.dbus.connection import Variant
 from backlightd.dbus.objects import Call, Interface, Method, Property
-from backlightd.dbus.text import clean, quote
+from backlightd.dbus.transport.connection import Variant
+from backlightd.dbus.transport.text import clean, quote
 
 _SIGNATURES = {bool: "b", int: "i", float: "d", str: "s"}
 

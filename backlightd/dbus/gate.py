@@ -17,8 +17,8 @@ from backlightd.dbus.access import (
     polkit_allows,
     user_of,
 )
-from backlightd.dbus.connection import Connection, refusal
 from backlightd.dbus.objects import Call
+from backlightd.dbus.transport.connection import Connection, refusal
 
 MOST_WAITING_BYTES = 2 << 20
 SHARE_BYTES = 4096  # what a user may have waiting even when that is used up

@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Awaitable, Callable
 
-from backlightd.dbus.connection import BUS, BusError, Connection, Signal
+from backlightd.dbus.transport.connection import BUS, BusError, Connection, Signal
 
 LOGIND = ("org.freedesktop.login1", "/org/freedesktop/login1", "org.freedesktop.login1.Manager")
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from backlightd.core.errors import BacklightError, InvalidRequest, NotOwner, TooManyHolds
 from backlightd.dbus import names
-from backlightd.dbus.connection import BusError, Connection, Variant, refusal
-from backlightd.dbus.text import quote
-from backlightd.dbus.wire import Received
+from backlightd.dbus.transport.connection import BusError, Connection, Variant, refusal
+from backlightd.dbus.transport.text import quote
+from backlightd.dbus.transport.wire import Received
 
 _STANDARD_ERRORS: dict[type, str] = {
     InvalidRequest: "InvalidArgs",

@@ -5,8 +5,8 @@ from collections import deque
 
 from backlightd.core.controller import Controller
 from backlightd.dbus import names
-from backlightd.dbus.connection import Connection, Variant
 from backlightd.dbus.device import DEVICE
+from backlightd.dbus.transport.connection import Connection, Variant
 
 INTERVAL_S = 0.034
 

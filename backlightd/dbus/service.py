@@ -8,7 +8,6 @@ from backlightd import __version__
 from backlightd.core.controller import Controller
 from backlightd.dbus import names
 from backlightd.dbus.access import Groups
-from backlightd.dbus.connection import BUS, BusError, Connection, refusal
 from backlightd.dbus.device import DEVICE
 from backlightd.dbus.gate import Gate
 from backlightd.dbus.objects import (
@@ -21,7 +20,8 @@ from backlightd.dbus.objects import (
 )
 from backlightd.dbus.publisher import Publisher
 from backlightd.dbus.simulator import SIMULATOR, Simulated
-from backlightd.dbus.wire import Received
+from backlightd.dbus.transport.connection import BUS, BusError, Connection, refusal
+from backlightd.dbus.transport.wire import Received
 
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 2.0

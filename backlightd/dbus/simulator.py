@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from backlightd.core.errors import InvalidRequest, NotSupported
 from backlightd.dbus import names
 from backlightd.dbus.objects import Call, Interface, Method
-from backlightd.dbus.text import quote
+from backlightd.dbus.transport.text import quote
 
 
 class Simulated(Protocol):

@@ -7,7 +7,7 @@ import pytest
 
 from backlightd.ctl.client import Client
 from backlightd.ctl.output import Failure
-from backlightd.dbus import connection
+from backlightd.dbus.transport import connection
 from tests.support.harness import NAME, USES_BROKER, eventually
 from tests.support.peers import Systemd
 

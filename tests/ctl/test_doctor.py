@@ -16,8 +16,8 @@ import pytest
 from backlightd.ctl import desktop
 from backlightd.ctl import main as ctl
 from backlightd.ctl.doctor import account, chain, logind, pins, survey
-from backlightd.dbus.library import Message, Variant
 from backlightd.dbus.logind import LOGIND
+from backlightd.dbus.transport.library import Message, Variant
 from backlightd.linux import i2c
 from backlightd.linux.i2c import LinuxI2c
 from tests.support.fake_i2c import ADDRESS, READ, FakeAdapter

@@ -12,7 +12,7 @@ import pytest
 
 from backlightd.daemon.devices import Devices
 from backlightd.dbus.access import ACTION
-from backlightd.dbus.library import Message
+from backlightd.dbus.transport.library import Message
 from tests.support.harness import BIN, NAME, PATH, PATIENCE_S, devices, eventually, run, tool
 from tests.support.peers import Logind, serve
 

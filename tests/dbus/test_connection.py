@@ -1,4 +1,4 @@
-"""One test for each trap of dbus-next that `backlightd.dbus.library` closes."""
+"""One test for each trap of dbus-next that `backlightd.dbus.transport.library` closes."""
 
 import asyncio
 import signal
@@ -7,9 +7,9 @@ import sys
 
 import pytest
 
-from backlightd.dbus import connection as module
-from backlightd.dbus import library, wire
-from backlightd.dbus.connection import BUS, BusError, Connection
+from backlightd.dbus.transport import connection as module
+from backlightd.dbus.transport import library, wire
+from backlightd.dbus.transport.connection import BUS, BusError, Connection
 from tests.support.harness import PATIENCE_S, run
 from tests.support.peers import connect
 
@@ -86,7 +86,7 @@ async def test_serials_wrap_at_32_bits(connection):
 
 
 def test_it_imports_where_typing_has_no_no_type_check_decorator():
-    code = "import typing; vars(typing).pop('no_type_check_decorator', 0); import backlightd.dbus.connection"
+    code = "import typing; vars(typing).pop('no_type_check_decorator', 0); import backlightd.dbus.transport.connection"
     assert run(sys.executable, "-W", "error", "-c", code).stderr == ""
 
 

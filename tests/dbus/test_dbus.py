@@ -9,7 +9,7 @@ import xml.etree.ElementTree as ET
 import pytest
 
 from backlightd.dbus import names
-from backlightd.dbus.connection import BUS, BusError, Connection
+from backlightd.dbus.transport.connection import BUS, BusError, Connection
 from tests.support.harness import NAME, PANEL, PATH, PATIENCE_S, ROOT, devices, eventually
 
 

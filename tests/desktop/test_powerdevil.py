@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from backlightd.dbus.library import Message, MessageBus
+from backlightd.dbus.transport.library import Message, MessageBus
 from tests.support.harness import PATIENCE_S, eventually, lacking
 from tests.support.peers import serve
 

@@ -5,8 +5,8 @@ import os
 import socket
 import struct
 
-from backlightd.dbus import wire
 from backlightd.dbus.names import BUS
+from backlightd.dbus.transport import wire
 from tests.support.harness import NAME, PATH, PATIENCE_S, ROOT
 
 NOBODY, SEAT = 65534, 1  # dbus-daemon lets in only users that exist

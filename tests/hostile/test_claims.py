@@ -6,7 +6,7 @@ import zlib
 
 import pytest
 
-from backlightd.dbus import probe
+from backlightd.dbus.transport import probe
 from tests.hostile.stranger import NOBODY, acting_as, message, string
 from tests.support.harness import NAME, PATIENCE_S, Bus, Daemon
 

@@ -10,7 +10,7 @@ import signal
 import pytest
 
 from backlightd.dbus import gate
-from backlightd.dbus.library import Message
+from backlightd.dbus.transport.library import Message
 from backlightd.sysfs import open_files
 from tests.hostile.stranger import (
     NOBODY,

@@ -4,7 +4,7 @@ import struct
 
 import pytest
 
-from backlightd.dbus import wire
+from backlightd.dbus.transport import wire
 from tests.hostile.stranger import (
     connections_of,
     field,

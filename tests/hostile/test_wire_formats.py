@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from backlightd.daemon.mount_helper import Session
-from backlightd.dbus import library, probe, wire
+from backlightd.dbus.transport import library, probe, wire
 from backlightd.sysfs import wire as fuse
 from backlightd.sysfs.parse import parse_ulong
 from tests.hostile.stranger import field, get, message, set_brightness, signature_of, string

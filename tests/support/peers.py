@@ -4,8 +4,8 @@ import asyncio
 import os
 import select
 
-from backlightd.dbus.library import Message, MessageBus, Variant
 from backlightd.dbus.logind import LOGIND
+from backlightd.dbus.transport.library import Message, MessageBus, Variant
 from tests.support.harness import eventually
 
 

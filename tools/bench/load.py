@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from statistics import quantiles
 
 from backlightd.dbus import names
-from backlightd.dbus.connection import BUS, Connection
+from backlightd.dbus.transport.connection import BUS, Connection
 from backlightd.policy.ramp import FRAME_S, Ramp
 from tools.bench.stand import Row, Stand, background, device, run
 

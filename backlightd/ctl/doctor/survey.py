@@ -10,8 +10,8 @@ from typing import Any
 from backlightd.ctl import activation
 from backlightd.ctl.client import Properties, buses_to_try, unwrap
 from backlightd.dbus import names
-from backlightd.dbus.connection import BUS, BusError, Connection
 from backlightd.dbus.logind import LOGIND
+from backlightd.dbus.transport.connection import BUS, BusError, Connection
 
 PATIENCE_S = 5.0
 SERVICE, SOCKET = activation.SERVICE, "backlightd-mount.socket"

@@ -7,7 +7,7 @@ import time
 from statistics import median
 
 from backlightd.dbus import names
-from backlightd.dbus.connection import Connection
+from backlightd.dbus.transport.connection import Connection
 
 SESSION = (
     "org.freedesktop.login1",

@@ -5,7 +5,8 @@ import socket
 import time
 from urllib.parse import unquote_to_bytes
 
-from backlightd.dbus import names, wire
+from backlightd.dbus import names
+from backlightd.dbus.transport import wire
 
 # At a boot the bus's socket can come before the bus.
 PATIENCE_S = 0.25

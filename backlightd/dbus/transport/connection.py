@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from backlightd.dbus import names, wire
-from backlightd.dbus.library import (
+from backlightd.dbus import names
+from backlightd.dbus.names import BUS
+from backlightd.dbus.transport import wire
+from backlightd.dbus.transport.library import (
     Bus,
     Message,
     MessageFlag,
@@ -15,12 +17,11 @@ from backlightd.dbus.library import (
     Variant,
     decode,
 )
-from backlightd.dbus.names import BUS
-from backlightd.dbus.text import clean
-from backlightd.dbus.wire import Received
+from backlightd.dbus.transport.text import clean
+from backlightd.dbus.transport.wire import Received
 
 if TYPE_CHECKING:
-    from backlightd.dbus.departures import Departures
+    from backlightd.dbus.transport.departures import Departures
 
 __all__ = ["BUS", "BusError", "Connection", "Signal", "Variant", "refusal"]
 
@@ -97,7 +98,7 @@ class Connection:
     @cached_property
     def departures(self) -> "Departures":
         """It takes over `on_signal` and `on_close`."""
-        from backlightd.dbus.departures import Departures
+        from backlightd.dbus.transport.departures import Departures
 
         return Departures(self)
 

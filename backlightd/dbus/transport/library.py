@@ -21,7 +21,7 @@ import typing
 from collections.abc import Callable
 from typing import Any
 
-from backlightd.dbus import wire
+from backlightd.dbus.transport import wire
 
 # dbus-next imports this name, which warns on Python 3.13 and is gone in 3.15.
 vars(typing)["no_type_check_decorator"] = lambda decorator: decorator

@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from backlightd.dbus.connection import BUS, BusError, Connection, Signal
+from backlightd.dbus.transport.connection import BUS, BusError, Connection, Signal
 
 _RULE = f"type='signal',sender='{BUS[0]}',member='NameOwnerChanged',arg2=''"
 

@@ -1,0 +1,1 @@
+"""How messages travel on a bus. Nothing here knows a light."""
