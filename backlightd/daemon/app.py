@@ -99,7 +99,7 @@ class App:
         service = await joining
         log.info("ready: %s; bus: %s", lights, service.address or "none yet")
         from backlightd.dbus.logind import SleepWatcher
-        from backlightd.sysfs.helper import root_inhibitor
+        from backlightd.sysfs.mounting.helper import root_inhibitor
 
         await service.keep_connected(SleepWatcher(self._set_asleep, root_inhibitor()).watch)
 

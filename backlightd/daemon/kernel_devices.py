@@ -8,7 +8,7 @@ from functools import partial
 
 from backlightd.core.controller import Controller
 from backlightd.linux import systemd
-from backlightd.sysfs.module_device import ModuleDevice
+from backlightd.sysfs.module.device import ModuleDevice
 
 _PREFIX = "light-"
 _REASONS = {

@@ -13,9 +13,9 @@ import socket
 import sys
 
 from backlightd.linux import journal
-from backlightd.sysfs import scaffold, syscalls
-from backlightd.sysfs.helper import OK, PACKET_BYTES
-from backlightd.sysfs.mount import DirectMount, Mount, MountError
+from backlightd.sysfs.mounting import scaffold, syscalls
+from backlightd.sysfs.mounting.helper import OK, PACKET_BYTES
+from backlightd.sysfs.mounting.mount import DirectMount, Mount, MountError
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from backlightd.core.controller import Controller
 
 if TYPE_CHECKING:
     from backlightd.daemon.kernel_devices import KernelDevices
-    from backlightd.sysfs.frontend import SysfsFrontend
+    from backlightd.sysfs.fuse.frontend import SysfsFrontend
 
 MODULE_NODE = "/dev/ubacklight"
 
@@ -63,9 +63,9 @@ class SysfsChoice:
         if not self._in_tree:
             await self.unmount()
             return
-        from backlightd.sysfs.frontend import SysfsFrontend
-        from backlightd.sysfs.helper import mount_for
-        from backlightd.sysfs.mount import MountError
+        from backlightd.sysfs.fuse.frontend import SysfsFrontend
+        from backlightd.sysfs.mounting.helper import mount_for
+        from backlightd.sysfs.mounting.mount import MountError
 
         self._tree = self._tree or SysfsFrontend(
             asyncio.get_running_loop(), self._in_tree, mount_for(self._folder)

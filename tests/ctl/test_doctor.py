@@ -337,7 +337,7 @@ def test_a_tree_that_lists_well_but_reads_wrong(tree, doctor, start, damage, wor
     daemon = start("--sysfs", tree, config=SIMULATED)
     assert doctor().says("mount", "ok", "read right")
     daemon.stop()
-    script = "from backlightd.daemon import main as daemon; from backlightd.sysfs import tree"
+    script = "from backlightd.daemon import main as daemon; from backlightd.sysfs.fuse import tree"
     daemon.command[:1] = [
         BIN / "python",
         "-c",

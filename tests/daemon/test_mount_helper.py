@@ -13,11 +13,11 @@ import pytest
 
 from backlightd.daemon.mount_helper import Session
 from backlightd.dbus.logind import SleepWatcher
-from backlightd.sysfs.helper import SOCKET_VARIABLE, HelperMount, mount_for, root_inhibitor
-from backlightd.sysfs.mount import DirectMount, MountError
-from backlightd.sysfs.mountinfo import mounted_on
-from backlightd.sysfs.scaffold import CLASS_DIR
-from backlightd.sysfs.tree import Tree
+from backlightd.sysfs.fuse.tree import Tree
+from backlightd.sysfs.mounting.helper import SOCKET_VARIABLE, HelperMount, mount_for, root_inhibitor
+from backlightd.sysfs.mounting.mount import DirectMount, MountError
+from backlightd.sysfs.mounting.mountinfo import mounted_on
+from backlightd.sysfs.mounting.scaffold import CLASS_DIR
 from tests.support.harness import PATIENCE_S, eventually
 from tests.support.peers import Logind
 

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from backlightd.sysfs import syscalls
+from backlightd.sysfs.mounting import syscalls
 from tests.sysfs.clients import CLASS_DIR
 
 

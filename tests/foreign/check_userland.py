@@ -7,7 +7,7 @@ import struct
 import sysconfig
 from pathlib import Path
 
-from backlightd.sysfs import syscalls
+from backlightd.sysfs.mounting import syscalls
 
 # The machine that the kernel reports, and the bytes in a long.
 EXPECTED = {"armhf": ("armv7l", 4), "armhf-on-aarch64": ("aarch64", 4), "riscv64": ("riscv64", 8)}

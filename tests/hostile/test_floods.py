@@ -11,7 +11,7 @@ import pytest
 
 from backlightd.dbus import gate
 from backlightd.dbus.transport.library import Message
-from backlightd.sysfs import open_files
+from backlightd.sysfs.fuse import open_files
 from tests.hostile.stranger import (
     NOBODY,
     SEAT,

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from backlightd.daemon.mount_helper import Session
 from backlightd.dbus.transport import library, probe, wire
-from backlightd.sysfs import wire as fuse
-from backlightd.sysfs.parse import parse_ulong
+from backlightd.sysfs.fuse import wire as fuse
+from backlightd.sysfs.fuse.parse import parse_ulong
 from tests.hostile.stranger import field, get, message, set_brightness, signature_of, string
 
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from backlightd.sysfs.connection import REQUESTS_PER_TURN, Connection
-from backlightd.sysfs.operations import Operations
-from backlightd.sysfs.tree import Tree
+from backlightd.sysfs.fuse.connection import REQUESTS_PER_TURN, Connection
+from backlightd.sysfs.fuse.operations import Operations
+from backlightd.sysfs.fuse.tree import Tree
 from tests.support.harness import PATIENCE_S
 
 LOOKUP, FORGET, GETATTR, WRITE, STATFS, RELEASE = 1, 2, 3, 16, 17, 18

@@ -6,9 +6,9 @@ import threading
 
 import pytest
 
-from backlightd.sysfs import syscalls
-from backlightd.sysfs.frontend import SysfsFrontend
-from backlightd.sysfs.mount import DirectMount, MountError
+from backlightd.sysfs.fuse.frontend import SysfsFrontend
+from backlightd.sysfs.mounting import syscalls
+from backlightd.sysfs.mounting.mount import DirectMount, MountError
 from tests.support.harness import eventually
 from tests.sysfs.clients import mounts_under
 

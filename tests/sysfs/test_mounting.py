@@ -8,15 +8,15 @@ from pathlib import Path
 
 import pytest
 
-from backlightd.sysfs import syscalls
-from backlightd.sysfs.mount import DirectMount, MountError
+from backlightd.sysfs.mounting import syscalls
+from backlightd.sysfs.mounting.mount import DirectMount, MountError
 from tests.support.harness import PATIENCE_S, eventually, run, tool
 from tests.sysfs.clients import CLASS_DIR, NOBODY, as_nobody, failure, mounts_under, opened
 
 # Takes the kernel's requests but answers only INIT, so the touch is left waiting.
 STUCK_IN_A_TOUCH = """
 import os, struct, sys, threading
-from backlightd.sysfs.mount import DirectMount
+from backlightd.sysfs.mounting.mount import DirectMount
 mount = DirectMount(sys.argv[1])
 fuse, _ = mount.attach()
 unique = os.read(fuse, 1 << 20)[8:16]
@@ -46,7 +46,7 @@ def start_under(start, wrapper, *arguments):
 
 
 def test_the_mount_module_spares_the_root_helper_asyncio():
-    probe = "import sys, backlightd.sysfs.mount; print('asyncio' in sys.modules)"
+    probe = "import sys, backlightd.sysfs.mounting.mount; print('asyncio' in sys.modules)"
     assert run(sys.executable, "-c", probe).stdout == "False\n"
 
 

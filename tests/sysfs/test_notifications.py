@@ -4,7 +4,7 @@ from queue import SimpleQueue
 
 import pytest
 
-from backlightd.sysfs.notifier import Notifier
+from backlightd.sysfs.fuse.notifier import Notifier
 from tests.support.harness import PATIENCE_S
 from tests.sysfs.clients import IN_MODIFY, changed, failure, opened, watching, write
 from tests.sysfs.conftest import go_offline, only_fuse

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backlightd.sysfs.parse import parse_ulong
+from backlightd.sysfs.fuse.parse import parse_ulong
 
 MAX_32, MAX_64 = 2**32 - 1, 2**64 - 1
 TENS = [b"10", b"10\n", b"+10", b"0xa", b"0XA", b"012", b"10\0junk", b"10\n\0junk"]

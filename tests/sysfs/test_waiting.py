@@ -7,9 +7,10 @@ import threading
 
 import pytest
 
-from backlightd.sysfs import operations, syscalls, wire
-from backlightd.sysfs.frontend import SysfsFrontend
-from backlightd.sysfs.mount import DirectMount
+from backlightd.sysfs.fuse import operations, wire
+from backlightd.sysfs.fuse.frontend import SysfsFrontend
+from backlightd.sysfs.mounting import syscalls
+from backlightd.sysfs.mounting.mount import DirectMount
 from tests.support.harness import eventually
 from tests.support.virtual import Rig
 from tests.sysfs.clients import failure, write

@@ -13,9 +13,9 @@ from backlightd.ctl.doctor import survey as surveys
 from backlightd.ctl.doctor.finding import Finding, fail, note, ok, skip
 from backlightd.ctl.doctor.service import JOURNAL, RESTART
 from backlightd.ctl.doctor.survey import SOCKET, Survey
-from backlightd.sysfs.mount import FSTYPE
-from backlightd.sysfs.mountinfo import mounted_on
-from backlightd.sysfs.scaffold import CLASS_DIR
+from backlightd.sysfs.mounting.mount import FSTYPE
+from backlightd.sysfs.mounting.mountinfo import mounted_on
+from backlightd.sysfs.mounting.scaffold import CLASS_DIR
 
 FUSE_NODE = Path("/dev/fuse")
 

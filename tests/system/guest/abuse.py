@@ -10,7 +10,7 @@ import sys
 import time
 from pathlib import Path
 
-from backlightd.sysfs import module_wire as wire
+from backlightd.sysfs.module import wire
 
 CLASS = Path("/sys/class/backlight")
 LIBC = ctypes.CDLL(None)

@@ -10,8 +10,8 @@ from stat import S_IFDIR, S_IFLNK, S_IFMT, S_IFREG, S_ISLNK
 from typing import NamedTuple
 
 from backlightd.sysfs.backlight import SHOW, STORE, Backlight
-from backlightd.sysfs.connection import PAGE_BYTES
-from backlightd.sysfs.wire import ROOT, Attributes, Entry
+from backlightd.sysfs.fuse.connection import PAGE_BYTES
+from backlightd.sysfs.fuse.wire import ROOT, Attributes, Entry
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ import os
 from functools import partial
 from typing import Self
 
-from backlightd.sysfs.client import ClientThread
-from backlightd.sysfs.connection import Connection
-from backlightd.sysfs.mount import Mount, MountError
-from backlightd.sysfs.notifier import Notifier
-from backlightd.sysfs.operations import Operations
-from backlightd.sysfs.tree import Tree
+from backlightd.sysfs.fuse.connection import Connection
+from backlightd.sysfs.fuse.notifier import Notifier
+from backlightd.sysfs.fuse.operations import Operations
+from backlightd.sysfs.fuse.tree import Tree
+from backlightd.sysfs.mounting.client import ClientThread
+from backlightd.sysfs.mounting.mount import Mount, MountError
 
 log = logging.getLogger(__name__)
 

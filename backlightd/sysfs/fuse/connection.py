@@ -7,7 +7,7 @@ import os
 import select
 from collections.abc import Callable, Mapping
 
-from backlightd.sysfs import wire
+from backlightd.sysfs.fuse import wire
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ from collections.abc import Callable
 from functools import partial
 from select import POLLERR, POLLIN, POLLOUT, POLLPRI, POLLRDNORM, POLLWRNORM
 
-from backlightd.sysfs import wire
 from backlightd.sysfs.backlight import SHOW, STORE
-from backlightd.sysfs.connection import PAGE_BYTES, Handler
-from backlightd.sysfs.open_files import UNTRACKED, OpenFile, OpenFiles
-from backlightd.sysfs.parse import parse_ulong
-from backlightd.sysfs.tree import Tree
+from backlightd.sysfs.fuse import wire
+from backlightd.sysfs.fuse.connection import PAGE_BYTES, Handler
+from backlightd.sysfs.fuse.open_files import UNTRACKED, OpenFile, OpenFiles
+from backlightd.sysfs.fuse.parse import parse_ulong
+from backlightd.sysfs.fuse.tree import Tree
 
 STORE_TIMEOUT_S = 3.0  # well beyond the controller's own
 

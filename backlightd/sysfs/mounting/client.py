@@ -13,7 +13,7 @@ import threading
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
 
-from backlightd.sysfs import syscalls
+from backlightd.sysfs.mounting import syscalls
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from backlightd.core.controller import Controller
 from backlightd.sysfs.backlight import Backlight
-from backlightd.sysfs.mount import Mount, MountError
-from backlightd.sysfs.server import Server
-from backlightd.sysfs.tree import Tree
+from backlightd.sysfs.fuse.server import Server
+from backlightd.sysfs.fuse.tree import Tree
+from backlightd.sysfs.mounting.mount import Mount, MountError
 
 _SYSTEM_PATHS = ("/dev", "/etc", "/proc", "/run/dbus", "/sys/bus", "/sys/class", "/sys/devices")
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from backlightd.core.controller import Controller, Restraint
 from backlightd.core.errors import BacklightError
-from backlightd.sysfs import module_wire as wire
+from backlightd.sysfs.module import wire
 
 POWER_OFF = 4
 _PAUSE_S = 1 / 30  # between two announcements

@@ -13,8 +13,8 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from backlightd.sysfs.mount import DirectMount, Mount, MountError
-from backlightd.sysfs.scaffold import CLASS_DIR
+from backlightd.sysfs.mounting.mount import DirectMount, Mount, MountError
+from backlightd.sysfs.mounting.scaffold import CLASS_DIR
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ import os
 from pathlib import Path
 from typing import Protocol
 
-from backlightd.sysfs import fusermount, scaffold, syscalls
-from backlightd.sysfs.client import ClientThread
-from backlightd.sysfs.mountinfo import mounted_on
+from backlightd.sysfs.mounting import fusermount, scaffold, syscalls
+from backlightd.sysfs.mounting.client import ClientThread
+from backlightd.sysfs.mounting.mountinfo import mounted_on
 
 log = logging.getLogger(__name__)
 

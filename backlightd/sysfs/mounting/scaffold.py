@@ -11,9 +11,9 @@ import socket
 import tempfile
 from pathlib import Path
 
-from backlightd.sysfs import syscalls
-from backlightd.sysfs.mountinfo import Mounted, mounted_on
-from backlightd.sysfs.syscalls import MNT_DETACH, MS_BIND, MS_PRIVATE, MS_REC
+from backlightd.sysfs.mounting import syscalls
+from backlightd.sysfs.mounting.mountinfo import Mounted, mounted_on
+from backlightd.sysfs.mounting.syscalls import MNT_DETACH, MS_BIND, MS_PRIVATE, MS_REC
 
 log = logging.getLogger(__name__)
 

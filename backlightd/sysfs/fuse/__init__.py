@@ -1,0 +1,1 @@
+"""The tree that the daemon serves through FUSE."""
