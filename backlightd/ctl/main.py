@@ -40,7 +40,7 @@ def build_parser(only: str = "") -> argparse.ArgumentParser:
     )
     _add_common(parser, 0)
     parser.add_argument("--version", action="version", version=f"backlightctl {__version__}")
-    parser.set_defaults(run="status.status", needs_daemon=True)
+    parser.set_defaults(run="daily.status.status", needs_daemon=True)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, run: str, text: str, daemon: bool = True) -> argparse.ArgumentParser:
@@ -50,41 +50,52 @@ def build_parser(only: str = "") -> argparse.ArgumentParser:
         _add_common(child, 1)
         return child
 
-    command("status", "status.status", "show the level, temperature and faults (the default)")
-    command("list", "status.list_devices", "list the devices")
-    get = command("get", "levels.get", "print the requested level").add_mutually_exclusive_group()
+    command("status", "daily.status.status", "show the level, temperature and faults (the default)")
+    command("list", "daily.status.list_devices", "list the devices")
+    get = command(
+        "get", "daily.levels.get", "print the requested level"
+    ).add_mutually_exclusive_group()
     get.add_argument("--percent", action="store_true", help="in percent of perceived lightness")
     get.add_argument("--actual", action="store_true", help="what the chip shows instead")
-    change = command("set", "levels.set_level", "change the level")
+    change = command("set", "daily.levels.set_level", "change the level")
     change.add_argument("level", metavar="LEVEL", help="40%%, +10%%, 10%%-, or a raw level: 128")
     for fading in (
         change,
-        command("on", "levels.power", "leave standby"),
-        command("off", "levels.power", "go to standby; the level is kept"),
-        command("toggle", "levels.power", "switch off if on, and on if off"),
+        command("on", "daily.levels.power", "leave standby"),
+        command("off", "daily.levels.power", "go to standby; the level is kept"),
+        command("toggle", "daily.levels.power", "switch off if on, and on if off"),
     ):
         fading.add_argument("--fade", metavar="TIME", help="take this long: 500ms, 2s, 1min, or 0")
     if only in commands.choices:
         return parser
-    command("monitor", "monitor.monitor", "print changes as they happen")
-    faults = command("faults", "status.faults", "show the fault log")
+    command("monitor", "daily.monitor.monitor", "print changes as they happen")
+    faults = command("faults", "daily.status.faults", "show the fault log")
     faults.add_argument("--clear", action="store_true", help="end a lock-out and try again")
-    command("reload", "levels.reload", "apply a changed configuration")
-    auto = command("auto", "auto.auto", "follow the light sensor or not, or show its curve")
+    command("reload", "daily.levels.reload", "apply a changed configuration")
+    auto = command(
+        "auto", "automatic.auto.auto", "follow the light sensor or not, or show its curve"
+    )
     auto.add_argument(
         "action", choices=("on", "off", "forget", "show"), help="`forget` drops what was learnt"
     )
-    hold = command("hold", "hold.hold", "keep the light under a ceiling while a command runs")
+    hold = command(
+        "hold", "automatic.hold.hold", "keep the light under a ceiling while a command runs"
+    )
     hold.add_argument("ceiling", metavar="PERCENT", help="such as 30%%")
-    for holding in (hold, command("keep-awake", "hold.hold", "do not idle while a command runs")):
+    for holding in (
+        hold,
+        command("keep-awake", "automatic.hold.hold", "do not idle while a command runs"),
+    ):
         holding.add_argument("--reason", metavar="TEXT", help="instead of the command's name")
         holding.add_argument("program", metavar="COMMAND", nargs="*", help="after --")
-    _add_replay(command("replay", "replay.replay", "run the policy over a recorded trace", False))
-    _add_sim(command("sim", "simulate.sim", "act on a simulated chip"))
+    _add_replay(
+        command("replay", "automatic.replay.replay", "run the policy over a recorded trace", False)
+    )
+    _add_sim(command("sim", "bringup.simulate.sim", "act on a simulated chip"))
     text = "decode the chip's registers, or an i2cdump of them"
-    _add_registers(command("registers", "registers.registers", text, daemon=False))
+    _add_registers(command("registers", "bringup.registers.registers", text, daemon=False))
     text = "print a configuration for the LP855x nodes of a device tree"
-    tree = command("import-dt", "import_dt.import_dt", text, daemon=False)
+    tree = command("import-dt", "bringup.import_dt.import_dt", text, daemon=False)
     tree.add_argument(
         "path", metavar="PATH", help="/proc/device-tree, a .dtb, an overlay or a .dts"
     )
@@ -92,11 +103,11 @@ def build_parser(only: str = "") -> argparse.ArgumentParser:
         "--overlay", action="store_true", help="print the overlay that frees the chips instead"
     )
     text = "check what the daemon assumes about the real chip, with the daemon stopped"
-    selftest = command("selftest", "selftest.selftest", text, daemon=False)
+    selftest = command("selftest", "bringup.selftest.selftest", text, daemon=False)
     selftest.add_argument("--config", metavar="FILE", help="instead of the default configuration")
     selftest.add_argument("--yes", action="store_true", help="begin without asking")
     text = "read or program an LP8551's EEPROM, with the daemon stopped"
-    _add_eeprom(command("eeprom", "eeprom.eeprom", text, daemon=False))
+    _add_eeprom(command("eeprom", "bringup.eeprom.eeprom", text, daemon=False))
     text = "check the whole chain and give the fix for each failure; changes nothing"
     _add_doctor(command("doctor", "doctor.command.doctor", text, daemon=False))
     text = "let GNOME and logind use the sysfs tree, by loosening a check of systemd's"

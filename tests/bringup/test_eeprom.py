@@ -9,8 +9,8 @@ import pytest
 from backlightd import sim
 from backlightd.chips.driver import ChipError
 from backlightd.chips.lp8551_eeprom import Eeprom
-from backlightd.ctl import direct
 from backlightd.ctl import main as command_line
+from backlightd.ctl.bringup import direct
 from backlightd.linux.i2c import LinuxI2c
 from backlightd.sim.clock import ManualClock
 from tests.bringup.support import ctl

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 from backlightd import sim
-from backlightd.ctl import direct
 from backlightd.ctl import main as command_line
+from backlightd.ctl.bringup import direct
 from backlightd.sim.clock import ManualClock
 from backlightd.sim.lp855x import Lp855x
 

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from backlightd.ctl.levels import parse_duration_ms, parse_level
+from backlightd.ctl.daily.levels import parse_duration_ms, parse_level
 from backlightd.ctl.output import UsageError
 from tests.support.harness import BIN, devices, eventually, run
 from tests.support.virtual import THERMAL

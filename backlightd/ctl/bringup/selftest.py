@@ -17,8 +17,8 @@ from backlightd.chips import driver_class
 from backlightd.chips.driver import ChipError
 from backlightd.chips.identity import WrongChip
 from backlightd.config.model import DeviceConfig
-from backlightd.ctl.configured import load_device
-from backlightd.ctl.direct import agreed, explain, opened, signals_held
+from backlightd.ctl.bringup.configured import load_device
+from backlightd.ctl.bringup.direct import agreed, explain, opened, signals_held
 from backlightd.ctl.output import Failure, UsageError, paint, print_json
 from backlightd.daemon.hardware import Hardware
 

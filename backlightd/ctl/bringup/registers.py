@@ -15,8 +15,8 @@ from backlightd.chips.lp8555 import ALTID
 from backlightd.config import text
 from backlightd.config.model import ConfigError
 from backlightd.config.table import Table
-from backlightd.ctl import listing
-from backlightd.ctl.configured import load_device
+from backlightd.ctl.bringup import listing
+from backlightd.ctl.bringup.configured import load_device
 from backlightd.ctl.output import UsageError, paint, print_json
 
 

@@ -11,9 +11,9 @@ from backlightd.chips.lp8551 import LP8551
 from backlightd.chips.lp8551_eeprom import Eeprom, configured
 from backlightd.chips.settings import SettingError, show
 from backlightd.config.model import DeviceConfig
-from backlightd.ctl import listing
-from backlightd.ctl.configured import load_device
-from backlightd.ctl.direct import agreed, explain, opened, signals_held
+from backlightd.ctl.bringup import listing
+from backlightd.ctl.bringup.configured import load_device
+from backlightd.ctl.bringup.direct import agreed, explain, opened, signals_held
 from backlightd.ctl.output import Failure, UsageError, print_json
 
 CAUTION = """\

@@ -1,0 +1,1 @@
+"""The commands for the automatic light, and for holds."""

@@ -1,0 +1,1 @@
+"""The commands for bringing up a board, or a simulated one."""

@@ -1,0 +1,1 @@
+"""The commands of daily use: showing and changing the light."""
