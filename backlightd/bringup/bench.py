@@ -4,10 +4,11 @@ import contextlib
 from collections.abc import Iterator
 
 from backlightd.chips import driver_class
-from backlightd.chips.driver import ChipError, Found, Ports, Setup
+from backlightd.chips.driver import Ports, Setup
 from backlightd.chips.fields import Field
 from backlightd.chips.i2c_driver import I2cDriver
 from backlightd.chips.identity import WrongChip
+from backlightd.core.driver import ChipError, Found
 
 _TRIES = 5
 _RETRY_S = 0.05

@@ -8,7 +8,7 @@ import math
 from enum import Enum
 from typing import Protocol, runtime_checkable
 
-from backlightd.chips.driver import ChipError, Reading
+from backlightd.core.driver import ChipError, Reading
 from backlightd.ports import Clock
 
 MAX_LEVEL = 511

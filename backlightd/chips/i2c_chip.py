@@ -5,12 +5,13 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from backlightd.chips.driver import PWM_MAX_LEVEL, Driver, Ports, Reading, Setup
+from backlightd.chips.driver import PWM_MAX_LEVEL, Driver, Ports, Setup
 from backlightd.chips.enable_pin import EnablePin
 from backlightd.chips.fields import Field
 from backlightd.chips.identity import WrongChip, looks_like
 from backlightd.chips.plan import Plan
 from backlightd.chips.status import Status
+from backlightd.core.driver import Reading
 
 PWM_ROUNDING_LEVELS = 2
 

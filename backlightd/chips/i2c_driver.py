@@ -7,11 +7,12 @@ a level is written only to a running chip that has just read back its configurat
 import contextlib
 from typing import NamedTuple
 
-from backlightd.chips.driver import PWM_MAX_LEVEL, ChipError, Found, Ports, Reading, Setup
+from backlightd.chips.driver import PWM_MAX_LEVEL, Ports, Setup
 from backlightd.chips.fields import bits_of, changes
 from backlightd.chips.i2c_chip import PWM_ROUNDING_LEVELS, I2cChip
 from backlightd.chips.plan import Plan
 from backlightd.chips.settings import SettingError, is_number
+from backlightd.core.driver import ChipError, Found, Reading
 
 _MOST_STARTS = 6
 _STARTS_TO_JUDGE = 3  # an LP8556 may load its EPROM at the first, and a reset may spoil another

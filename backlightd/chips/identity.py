@@ -1,6 +1,6 @@
 """Which chip a stranger looks like. The family cannot be detected, so this is only for messages."""
 
-from backlightd.chips.driver import ChipError
+from backlightd.core.driver import ChipError
 from backlightd.ports import I2cPort
 
 ID = 0x03

@@ -3,12 +3,13 @@
 import math
 
 from backlightd.chips import tied_outputs
-from backlightd.chips.driver import Ports, Reading, Setup
+from backlightd.chips.driver import Ports, Setup
 from backlightd.chips.eight_bit import BL_CTL, BRT, BRT_MODE, EightBitDriver
 from backlightd.chips.fields import Field, bit
 from backlightd.chips.identity import ID, is_lp8551_id
 from backlightd.chips.register_map import Demand, RegisterMap, demand
 from backlightd.chips.settings import BoardFact, ScaledCurrent, Table, choice, flag, is_number
+from backlightd.core.driver import Reading
 
 EEPROM = range(0xA0, 0xA8)
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from backlightd.chips import tied_outputs
-from backlightd.chips.driver import Reading, Setup
+from backlightd.chips.driver import Setup
 from backlightd.chips.fields import Bits, Field, Registers, bit
 from backlightd.chips.register_map import Demand, RegisterMap, demand
 from backlightd.chips.settings import Code, Setting, Table, Value, choice, flag
@@ -14,6 +14,7 @@ from backlightd.chips.twelve_bit import (
     RUN_TIME,
     TwelveBitDriver,
 )
+from backlightd.core.driver import Reading
 
 FAULTS = {
     bit("LED_OPEN", 0x01, 7): "led-open",

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from backlightd.chips import tied_outputs
-from backlightd.chips.driver import Ports, Reading, Setup
+from backlightd.chips.driver import Ports, Setup
 from backlightd.chips.eight_bit import BL_CTL, BRT, BRT_MODE, FAST, PWM_MODE, EightBitDriver
 from backlightd.chips.fields import Bits, Field, Registers, bit, override
 from backlightd.chips.identity import ID, is_lp8551_id
@@ -22,6 +22,7 @@ from backlightd.chips.settings import (
     flag,
     is_number,
 )
+from backlightd.core.driver import Reading
 
 FAULTS = {
     bit("OPEN", 0x02, 7): "led-open",
@@ -173,6 +174,7 @@ class LP8556(EightBitDriver):
     HALTING_FAULTS = EightBitDriver.HALTING_FAULTS | {"over-current"}
     FAULTS = FAULTS
     HAS_TWELVE_BIT_OPTION = True
+    LEVEL_REGISTER_PER_RANGE = True
     # SHORT is live, and was seen to come and go with the level on a sound panel.
     DEBOUNCED_FAULTS = frozenset({"led-short"})
 

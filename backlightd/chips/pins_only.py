@@ -2,7 +2,8 @@
 
 import contextlib
 
-from backlightd.chips.driver import PWM_MAX_LEVEL, Driver, Ports, Reading, Setup
+from backlightd.chips.driver import PWM_MAX_LEVEL, Driver, Ports, Setup
+from backlightd.core.driver import Reading
 
 _PWM_ROUNDING_LEVELS = 1
 _SHUTDOWN_S = 0.003  # a TPS6116xA's EN must be low for 2.5 ms

@@ -2,12 +2,13 @@
 
 from typing import ClassVar
 
-from backlightd.chips.driver import Ports, Reading, Setup
+from backlightd.chips.driver import Ports, Setup
 from backlightd.chips.fields import Field, bit
 from backlightd.chips.i2c_driver import I2cDriver
 from backlightd.chips.identity import WrongChip, looks_like
 from backlightd.chips.register_map import Demand, demand
 from backlightd.chips.settings import choice, flag
+from backlightd.core.driver import Reading
 
 RESET = bit("RESET", 0x00, 7)
 ON = bit("ON", 0x00, 0)

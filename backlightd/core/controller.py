@@ -9,7 +9,7 @@ from collections.abc import Callable, Hashable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from backlightd.chips.driver import Driver, Found, Reading, Setup
+from backlightd.core.driver import Driver, Found, Reading
 from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut, NotSupported, Reply
 from backlightd.core.faults import FaultWatch
 from backlightd.core.heat import Heat, Sensor
@@ -51,7 +51,8 @@ class Controller(View):
         saved: Saved | None = None,
         spare_worker: Callable[[], Worker] | None = None,
     ) -> None:
-        self.name, self.chip, self.max_level = name, driver.name, driver.max_level
+        assert driver.level_range
+        self.name, self.chip, self.max_level = name, driver.name, driver.level_range.highest
         self.behaviour = behaviour
         self.sysfs_parent: Callable[[], str] = str  # the hardware's own folder, once known
         self.sysfs = ("none", "")  # who serves its folder there, and why
@@ -59,7 +60,7 @@ class Controller(View):
         self._link = Link(self, driver, worker, spare_worker or (lambda: worker), scheduler)
         self._heat = Heat(name, scheduler, self._take_stock)
         self._heat.configure(behaviour, sensor)
-        self._faults = FaultWatch(name, scheduler, driver)
+        self._faults = FaultWatch(name, scheduler, driver, self.max_level)
         self.fault_log = self._faults.log
         self._scheduler = scheduler
         self._rescaled = bool(saved and saved.max_level != self.max_level)
@@ -67,7 +68,7 @@ class Controller(View):
         self._found = driver.found = saved.found if saved else None
         self._chosen = bool(saved and saved.chosen)
         self._visible_level = saved.visible_level if saved else 0
-        self._output = Output(driver.lowest_level, self.max_level, self._level_when_dark())
+        self._output = Output(*driver.level_range, self._level_when_dark())
         self._output.powered = saved.powered if saved else True
         self._user_level = None
         self.learnt = saved.learnt if saved else Learnt()
@@ -158,17 +159,13 @@ class Controller(View):
 
     def read_chip(self, done: Reply) -> None:
         """`done` is called once `registers` and `chip_settings` are fresh."""
-        if not self._link.driver.MAP.names:
+        if not self._link.driver.register_file:
             raise NotSupported(f"the {self.chip.upper()} has no registers")
         self._link.look(done)
 
     def catch_up(self, done: Reply) -> None:
         """`done` is called once the chip shows the present level."""
         self._link.sync(done)
-
-    def check_setup(self, setup: Setup) -> None:
-        """Raises SettingError for what only the chip itself can refuse."""
-        self._link.driver.plan(setup, self.registers or None)
 
     # Events
 
@@ -190,7 +187,7 @@ class Controller(View):
         self._link.stop(done, self._shutdown_job() if going_down else None)
 
     def reconfigure(
-        self, behaviour: Behaviour, setup: Setup, sensor: Sensor | None, done: Reply | None = None
+        self, behaviour: Behaviour, setup: object, sensor: Sensor | None, done: Reply | None = None
     ) -> None:
         old, self.behaviour = self.behaviour, behaviour
         self._heat.configure(behaviour, sensor)
@@ -340,7 +337,7 @@ class Controller(View):
         """Take a lit chip's level for the user's, or glide from it to the one that was saved."""
         lit, level, saved = self._link.shown_level, self.requested, self._saved
         # After a switch between a chip's two level registers, the one in use holds any old level.
-        stale = self._rescaled and self._link.driver.HAS_TWELVE_BIT_OPTION
+        stale = self._rescaled and self._link.driver.LEVEL_REGISTER_PER_RANGE
         if lit and self._user_level is not None:
             self._output.request(level, lit, self._scheduler.time(), LIMIT_RAMP_S)
         elif lit and self.last_request is None and not stale:

@@ -1,6 +1,6 @@
 """In words: why a light is not at its requested level."""
 
-from backlightd.chips.driver import Reading
+from backlightd.core.driver import Reading
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.output import Output
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from backlightd.chips.driver import Driver
+from backlightd.core.driver import Driver
 from backlightd.core.worker import Worker
 
 

@@ -4,7 +4,7 @@ import logging
 import math
 import time
 
-from backlightd.chips.driver import Driver, Reading
+from backlightd.core.driver import Driver, Reading
 from backlightd.core.worker import Scheduler
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.faults import ADVICE, FaultLog, Lockout
@@ -16,9 +16,9 @@ log = logging.getLogger(__name__)
 
 
 class FaultWatch:
-    def __init__(self, name: str, scheduler: Scheduler, driver: Driver) -> None:
+    def __init__(self, name: str, scheduler: Scheduler, driver: Driver, max_level: int) -> None:
         self.log = FaultLog(driver.DEBOUNCED_FAULTS)
-        self._limiting, self._max_level = driver.LIMITING_FAULTS, driver.max_level
+        self._limiting, self._max_level = driver.LIMITING_FAULTS, max_level
         self._load = LoadCap()
         self._name, self._scheduler = name, scheduler
         self._lockout = Lockout()

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 
-from backlightd.chips.driver import ChipError, Driver, Reading, Setup
 from backlightd.core.callers import Callers, answer
+from backlightd.core.driver import ChipError, Driver, Reading
 from backlightd.core.errors import Offline, Reply
 from backlightd.core.fallback import Fallback
 from backlightd.core.link_state import (
@@ -34,6 +34,7 @@ log = logging.getLogger(__name__)
 
 class Owner(Protocol):
     name: str
+    max_level: int
 
     @property
     def limit(self) -> int: ...
@@ -115,7 +116,7 @@ class Link:
         self._wait_for(Job.READ, reply)
         self._start_next_job()
 
-    def retune(self, setup: Setup) -> None:
+    def retune(self, setup: object) -> None:
         if self.problem or setup != self._setup:
             self._setup = setup
             self._restart_after(partial(self.driver.retune, setup))
@@ -266,7 +267,7 @@ class Link:
             return
         # A limit waits: it may only be the fail-safe for a passing NACK, which must not blink.
         lasting = self._retry_s == LONGEST_RETRY_S or self.hung
-        ceiling = self._owner.limit if lasting else self.driver.max_level
+        ceiling = self._owner.limit if lasting else self._owner.max_level
         ceiling = 0 if self._owner.wants_dark() else ceiling
         self._fallback.enforce(self.shown_level, ceiling, hung=self.hung)
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from backlightd.chips.driver import Found
+from backlightd.core.driver import Found
 
 
 class Learnt(NamedTuple):

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from backlightd.chips.driver import Found
+from backlightd.core.driver import Found
 from backlightd.core.saved import Learnt, Saved
 
 FORMAT_VERSION = 2

@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 
-from backlightd.chips.driver import Setup
-from backlightd.chips.settings import Value
 from backlightd.core import explain
+from backlightd.core.driver import Settings
 from backlightd.core.faults import FaultWatch
 from backlightd.core.heat import Heat
 from backlightd.core.link import Link
@@ -77,8 +76,13 @@ class View:
         return f"{self.chip} {self._link.reading.chip_id}".strip()
 
     @property
-    def setup(self) -> Setup:
-        return self._link.driver.setup
+    def control(self) -> str:
+        return self._link.driver.control
+
+    @property
+    def configured(self) -> tuple[Settings, Mapping[int, int]]:
+        register_file = self._link.driver.register_file
+        return register_file.configured() if register_file else ({}, {})
 
     @property
     def registers(self) -> Mapping[int, int]:
@@ -86,8 +90,9 @@ class View:
         return self._link.reading.registers
 
     @property
-    def chip_settings(self) -> dict[str, Value]:
-        return self._link.driver.MAP.decode(self.registers, self.setup.settings)
+    def chip_settings(self) -> Settings:
+        register_file = self._link.driver.register_file
+        return register_file.decode(self.registers) if register_file else {}
 
     @property
     def celsius(self) -> float:
@@ -123,7 +128,7 @@ class View:
         if why := explain.by_policy(self._output, self.limit_reason):
             return why
         if self._link.driver.nearest_level(self.requested) < self.requested:
-            return "the PWM pin's pulses would be too short"
+            return self._link.driver.ROUNDING
         return explain.derating(reading, self.behaviour)
 
     @property

@@ -64,9 +64,10 @@ class Device:
         # A simulated panel must not overwrite the level of a real one.
         name = config.name + ("+simulated" if config.wiring.simulate else "")
         memory = Memory(places, name, _chip_identity(config))
+        self._driver = make_driver(config, self.hardware.ports)
         self.controller = Controller(
             config.name,
-            make_driver(config, self.hardware.ports),
+            self._driver,
             config.behaviour,
             worker=bus,
             spare_worker=spare,
@@ -87,7 +88,7 @@ class Device:
     def check(self, config: DeviceConfig) -> None:
         """What only the chip itself can refuse."""
         try:
-            self.controller.check_setup(config.setup)
+            self._driver.plan(config.setup, self.controller.registers or None)
         except SettingError as error:
             raise ConfigError(f"device.{config.name}.{error}") from None
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from backlightd.core.controller import Controller
+from backlightd.core.driver import Settings
 from backlightd.core.errors import BacklightError, InvalidRequest, Reply
 from backlightd.dbus import automatic, names
 from backlightd.dbus.objects import Call, Interface, Method, Property
@@ -75,11 +76,11 @@ def _get_settings(light: Controller, call: Call) -> None:
 
 
 def _get_configuration(light: Controller, call: Call) -> None:
-    setup = light.setup
-    call.reply(_variants(dict(setup.settings)), dict(setup.raw))
+    settings, raw = light.configured
+    call.reply(_variants(settings), dict(raw))
 
 
-def _variants(settings: dict[str, bool | int | float | str]) -> dict[str, Variant]:
+def _variants(settings: Settings) -> dict[str, Variant]:
     return {key: Variant(_SIGNATURES[type(value)], value) for key, value in settings.items()}
 
 
@@ -132,7 +133,7 @@ DEVICE = Interface(
     properties={
         "Name": Property("s", lambda light: light.name),
         "Chip": Property("s", lambda light: light.chip),
-        "Control": Property("s", lambda light: light.setup.control),
+        "Control": Property("s", lambda light: light.control),
         "MaxBrightness": Property("u", lambda light: light.max_level),
         "MinBrightness": Property("u", lambda light: light.behaviour.min_level),
         "Brightness": Property("u", lambda light: light.requested),

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 from backlightd import sim
-from backlightd.chips.driver import ChipError
 from backlightd.chips.lp8551_eeprom import Eeprom
+from backlightd.core.driver import ChipError
 from backlightd.ctl import main as command_line
 from backlightd.ctl.bringup import direct
 from backlightd.linux.i2c import LinuxI2c

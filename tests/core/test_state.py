@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from backlightd.chips.driver import Found
+from backlightd.core.driver import Found
 from backlightd.core.memory import Memory, Places
 from backlightd.core.saved import Saved
 from backlightd.core.saver import Saver

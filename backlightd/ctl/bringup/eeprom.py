@@ -5,12 +5,12 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from backlightd.bringup import decode
-from backlightd.chips.driver import ChipError
 from backlightd.chips.fields import Registers
 from backlightd.chips.lp8551 import LP8551
 from backlightd.chips.lp8551_eeprom import Eeprom, configured
 from backlightd.chips.settings import SettingError, show
 from backlightd.config.model import DeviceConfig
+from backlightd.core.driver import ChipError
 from backlightd.ctl.bringup import listing
 from backlightd.ctl.bringup.configured import load_device
 from backlightd.ctl.bringup.direct import agreed, explain, opened, signals_held

@@ -14,9 +14,9 @@ from backlightd.bringup import selftest as checks
 from backlightd.bringup.bench import Bench, NotRestored
 from backlightd.bringup.selftest import Result, result_of
 from backlightd.chips import driver_class
-from backlightd.chips.driver import ChipError
 from backlightd.chips.identity import WrongChip
 from backlightd.config.model import DeviceConfig
+from backlightd.core.driver import ChipError
 from backlightd.ctl.bringup.configured import load_device
 from backlightd.ctl.bringup.direct import agreed, explain, opened, signals_held
 from backlightd.ctl.output import Failure, UsageError, paint, print_json

@@ -8,8 +8,9 @@ from pathlib import Path
 from smbus2 import SMBus
 
 from backlightd.chips import driver_class
-from backlightd.chips.driver import ChipError, Ports
+from backlightd.chips.driver import Ports
 from backlightd.config.model import DeviceConfig
+from backlightd.core.driver import ChipError
 from backlightd.ctl.doctor import account
 from backlightd.ctl.doctor.finding import Finding, explained, fail, ok, skip
 from backlightd.linux import i2c
