@@ -5,7 +5,8 @@ from pathlib import Path
 from backlightd.chips import CHIPS, driver_class
 from backlightd.chips.driver import Driver
 from backlightd.chips.fields import Field
-from backlightd.chips.settings import Table, show
+from backlightd.chips.settings import Table
+from backlightd.keys import show
 
 FOLDER = Path(__file__).parent.parent / "docs" / "settings"
 

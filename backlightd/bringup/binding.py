@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from backlightd.bringup.device_tree import Node
 from backlightd.chips import CHIPS
-from backlightd.config.table import printable
+from backlightd.keys import printable
 
 _CHIP_NAMES = ("chip_name", "chip-name")
 _CONTROL = ("dev-ctrl", "dev_ctrl", "device-control", "device_control")

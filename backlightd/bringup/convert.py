@@ -12,10 +12,8 @@ from backlightd.bringup.device_tree import Node, Tree
 from backlightd.bringup.numbering import Numbering
 from backlightd.bringup.translate import Device
 from backlightd.chips import CHIPS
-from backlightd.chips.settings import show
 from backlightd.config import reader
-from backlightd.config.model import ConfigError
-from backlightd.config.table import printable
+from backlightd.keys import ConfigError, printable, show
 
 # For each node. They keep the result under the size limit of a configuration.
 _MOST_COMMENTS = 32

@@ -6,7 +6,8 @@ from backlightd.chips import eight_bit, twelve_bit
 from backlightd.chips.driver import Driver, Setup
 from backlightd.chips.fields import Bits, Field, Registers, changes
 from backlightd.chips.register_map import RegisterMap
-from backlightd.chips.settings import Named, Setting, SettingError, show
+from backlightd.chips.settings import Named, Setting, SettingError
+from backlightd.keys import show
 
 _LEVELS = {
     "BRT": ("BRT",),

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterator
 
 from backlightd.bringup import InputError
-from backlightd.config.table import printable
+from backlightd.keys import printable
 
 _HEADINGS = (r"t|ts|times?|times?(sec|seconds)|seconds", r"lux|lx|luxlx|illuminance(lux|lx)?")
 _NO_READING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")

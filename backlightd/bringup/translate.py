@@ -8,9 +8,9 @@ from backlightd.bringup.numbering import Numbering
 from backlightd.chips import driver_class, eight_bit, twelve_bit
 from backlightd.chips.driver import Setup
 from backlightd.chips.lp8556 import LP8556, PS_MODE, PWM_DIRECT, TIES
-from backlightd.chips.settings import SettingError, Value, show
+from backlightd.chips.settings import SettingError, Value
 from backlightd.config import reader
-from backlightd.config.table import printable
+from backlightd.keys import printable, show
 
 # Of the LP8556's registers, and by which versions of lp855x_bl.
 _DROPPED = {0x16: "the kernel silently drops"} | dict.fromkeys(

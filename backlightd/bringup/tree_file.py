@@ -10,7 +10,7 @@ from pathlib import Path
 from backlightd.bringup import InputError
 from backlightd.bringup.device_tree import DEEPEST_LEVELS, Node, Tree, too_large
 from backlightd.config import text
-from backlightd.config.model import ConfigError
+from backlightd.keys import ConfigError
 
 LARGEST_BYTES = 16 << 20
 _MAGIC = b"\xd0\x0d\xfe\xed"

@@ -11,8 +11,9 @@ from backlightd.chips.driver import PWM_MAX_LEVEL, Ports, Setup
 from backlightd.chips.fields import bits_of, changes
 from backlightd.chips.i2c_chip import PWM_ROUNDING_LEVELS, I2cChip
 from backlightd.chips.plan import Plan
-from backlightd.chips.settings import SettingError, is_number
+from backlightd.chips.settings import SettingError
 from backlightd.core.driver import ChipError, Found, Reading
+from backlightd.keys import is_number
 
 _MOST_STARTS = 6
 _STARTS_TO_JUDGE = 3  # an LP8556 may load its EPROM at the first, and a reset may spoil another

@@ -8,8 +8,9 @@ from backlightd.chips.eight_bit import BL_CTL, BRT, BRT_MODE, EightBitDriver
 from backlightd.chips.fields import Field, bit
 from backlightd.chips.identity import ID, is_lp8551_id
 from backlightd.chips.register_map import Demand, RegisterMap, demand
-from backlightd.chips.settings import BoardFact, ScaledCurrent, Table, choice, flag, is_number
+from backlightd.chips.settings import BoardFact, ScaledCurrent, Table, choice, flag
 from backlightd.core.driver import Reading
+from backlightd.keys import is_number
 
 EEPROM = range(0xA0, 0xA8)
 

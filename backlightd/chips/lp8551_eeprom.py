@@ -11,8 +11,8 @@ from backlightd.chips.driver import Setup
 from backlightd.chips.eight_bit import BL_CTL, BRT
 from backlightd.chips.fields import Registers, changes
 from backlightd.chips.lp8551 import EEPROM, LP8551, OUT
-from backlightd.chips.settings import is_number
 from backlightd.core.driver import ChipError
+from backlightd.keys import is_number
 from backlightd.ports import Clock, I2cPort
 
 _ID = 0x03

@@ -20,9 +20,9 @@ from backlightd.chips.settings import (
     Table,
     choice,
     flag,
-    is_number,
 )
 from backlightd.core.driver import Reading
+from backlightd.keys import is_number
 
 FAULTS = {
     bit("OPEN", 0x02, 7): "led-open",

@@ -14,17 +14,9 @@ from backlightd.chips.fields import (
     overlap,
     override,
 )
-from backlightd.chips.settings import (
-    TOLERANCE,
-    Codes,
-    Named,
-    Setting,
-    SettingError,
-    Table,
-    Value,
-    is_number,
-)
+from backlightd.chips.settings import TOLERANCE, Codes, Named, Setting, SettingError, Table, Value
 from backlightd.chips.tied_outputs import per_string
+from backlightd.keys import is_number
 
 NEVER_WRITTEN = {
     0x71: "it controls the chip's factory trim",

@@ -3,9 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeGuard
+from typing import Any
 
 from backlightd.chips.fields import Field, Registers
+from backlightd.keys import is_number, show
 
 Value = bool | int | float | str
 Named = Mapping[str, Value]
@@ -21,21 +22,8 @@ class SettingError(ValueError):
         self.key, self.problem = key, problem
 
 
-def is_number(value: object) -> TypeGuard[float]:
-    return type(value) in (int, float) and abs(value) < 1e15  # type: ignore[arg-type]
-
-
 def near(wanted: float, offered: float) -> bool:
     return abs(wanted - offered) <= TOLERANCE * min(wanted, offered) + 1e-12
-
-
-def show(value: object) -> str:
-    """A value as TOML spells it."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return f"{value:g}"
-    return f'"{value}"' if isinstance(value, str) else str(value)
 
 
 class Setting(ABC):

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from backlightd.chips.settings import BoardFact, Named, Value, is_number
+from backlightd.chips.settings import BoardFact, Named, Value
+from backlightd.keys import is_number
 
 KEY = "outputs_per_string"
 _COUNTS = ("strings", "bank_a_strings", "bank_b_strings")

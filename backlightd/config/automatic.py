@@ -5,8 +5,7 @@ import re
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from backlightd.config.model import SIMULATED_SENSOR
-from backlightd.config.table import Table, hint, parse_number, quote
+from backlightd.keys import SIMULATED_SENSOR, Table, hint, parse_number, quote
 from backlightd.policy.behaviour import Behaviour
 
 if TYPE_CHECKING:

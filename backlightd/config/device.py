@@ -5,7 +5,7 @@ from backlightd.chips.driver import Driver
 from backlightd.chips.settings import SettingError, Value
 from backlightd.config import thermal, wiring
 from backlightd.config.model import CHIP_SENSOR, DeviceConfig
-from backlightd.config.table import Table, parse_number, printable
+from backlightd.keys import Table, parse_number, printable
 from backlightd.policy.behaviour import AT_SHUTDOWN, Behaviour
 
 _AUTOMATIC = ("ambient", "idle", "schedule", "display")

@@ -9,11 +9,6 @@ from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.lightness import Scale
 
 CHIP_SENSOR = "chip"
-SIMULATED_SENSOR = "simulator"
-
-
-class ConfigError(Exception):
-    """The text names the file, the key, and what is allowed."""
 
 
 class GpioLine(NamedTuple):

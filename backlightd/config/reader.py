@@ -9,9 +9,9 @@ from typing import Any
 
 from backlightd.chips import CHIPS, driver_class
 from backlightd.config.device import read_device
-from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR, ConfigError, DeviceConfig
-from backlightd.config.table import Table, printable
+from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.config.text import read_text
+from backlightd.keys import SIMULATED_SENSOR, ConfigError, Table, printable
 
 DEFAULT_PATH = Path("/etc/backlightd/backlightd.toml")
 MOST_DEVICES = 64

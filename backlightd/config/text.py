@@ -5,7 +5,7 @@ import os
 import stat
 from pathlib import Path
 
-from backlightd.config.model import ConfigError
+from backlightd.keys import ConfigError
 
 LARGEST_BYTES = 1 << 20
 

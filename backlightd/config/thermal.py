@@ -4,8 +4,8 @@ import re
 from itertools import pairwise
 
 from backlightd.chips.driver import Driver
-from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR
-from backlightd.config.table import Table, parse_number
+from backlightd.config.model import CHIP_SENSOR
+from backlightd.keys import SIMULATED_SENSOR, Table, parse_number
 from backlightd.policy.thermal import ThermalRules
 
 KEYS = (

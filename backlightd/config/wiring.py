@@ -4,7 +4,7 @@ import re
 
 from backlightd.chips.driver import Driver, Setup
 from backlightd.config.model import GpioLine, PwmChannel, Wiring
-from backlightd.config.table import Table, parse_number
+from backlightd.keys import Table, parse_number
 
 KEYS = (
     "i2c",

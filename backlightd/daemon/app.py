@@ -7,13 +7,14 @@ from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from backlightd.config.model import ConfigError, DeviceConfig
+from backlightd.config.model import DeviceConfig
 from backlightd.core.errors import MOST_WAITING
 from backlightd.core.memory import Places
 from backlightd.daemon import watchdog
 from backlightd.daemon.devices import Devices, MakeDriver, plain_driver
 from backlightd.daemon.sysfs_choice import SysfsChoice
 from backlightd.dbus.transport import probe
+from backlightd.keys import ConfigError
 from backlightd.linux import systemd
 
 if TYPE_CHECKING:

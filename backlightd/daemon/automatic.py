@@ -5,10 +5,10 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from backlightd.config.model import SIMULATED_SENSOR
 from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
 from backlightd.core.worker import ThreadWorker
+from backlightd.keys import SIMULATED_SENSOR
 from backlightd.policy.behaviour import Behaviour
 
 if TYPE_CHECKING:

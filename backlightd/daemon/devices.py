@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from backlightd.chips import build_driver
 from backlightd.chips.driver import Driver, Ports
 from backlightd.chips.settings import SettingError
-from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR, ConfigError, DeviceConfig
+from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.core.controller import Controller
 from backlightd.core.heat import Sensor
 from backlightd.core.memory import Memory, Places
@@ -17,6 +17,7 @@ from backlightd.core.saved import Saved
 from backlightd.core.saver import Saver
 from backlightd.core.worker import ThreadWorker
 from backlightd.daemon.hardware import Hardware
+from backlightd.keys import SIMULATED_SENSOR, ConfigError
 from backlightd.policy.output import LIMIT_RAMP_S
 from backlightd.ports import SystemClock
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from backlightd.chips.driver import Ports
-from backlightd.chips.settings import is_number
 from backlightd.chips.tied_outputs import tied
 from backlightd.config.model import DeviceConfig
+from backlightd.keys import is_number
 from backlightd.linux import gpio_store
 from backlightd.ports import Clock
 

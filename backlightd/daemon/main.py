@@ -14,10 +14,11 @@ from pathlib import Path
 from backlightd import __version__
 from backlightd.chips import CHIPS
 from backlightd.config import reader
-from backlightd.config.model import ConfigError, DeviceConfig
+from backlightd.config.model import DeviceConfig
 from backlightd.core.memory import Places
 from backlightd.daemon.app import App, Options, Refused
 from backlightd.dbus.names import bus_addresses
+from backlightd.keys import ConfigError
 from backlightd.linux import journal, systemd
 from backlightd.linux.stdout import run_command
 

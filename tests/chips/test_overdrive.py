@@ -8,8 +8,8 @@ import pytest
 from backlightd.chips import build_driver
 from backlightd.chips.driver import Ports
 from backlightd.config import reader
-from backlightd.config.model import ConfigError
 from backlightd.core.driver import ChipError
+from backlightd.keys import ConfigError
 from backlightd.sim import MODELS, create
 from tests.support.virtual import THERMAL, Rig, VirtualTime, configure
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from backlightd.chips import CHIPS, driver_class
-from backlightd.chips.settings import Table, show
+from backlightd.chips.settings import Table
 from backlightd.config import reader
-from backlightd.config.model import ConfigError
+from backlightd.keys import ConfigError, show
 from tests.support.harness import ROOT
 from tests.support.rigs import lit_rig
 from tests.support.virtual import Rig, configure

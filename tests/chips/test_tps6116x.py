@@ -7,7 +7,7 @@ import pytest
 
 from backlightd.chips import driver_class
 from backlightd.config import reader
-from backlightd.config.model import ConfigError
+from backlightd.keys import ConfigError
 from tests.support.virtual import THERMAL, Rig
 
 PWM = "pwm = { chip = 0 }\n"

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from backlightd.config.model import ConfigError
+from backlightd.keys import ConfigError
 from backlightd.linux import gpio
 from backlightd.linux.claim import Claimed
 from backlightd.linux.pwm import LinuxPwm

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from backlightd.config import reader
-from backlightd.config.model import ConfigError
+from backlightd.keys import ConfigError
 from tests.support.harness import BIN, run
 
 PANEL = '[device.panel]\nchip = "lp8556"\ni2c = 1\n'

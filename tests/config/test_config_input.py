@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from backlightd.chips import CHIPS, driver_class
 from backlightd.config import device, reader, text, thermal
-from backlightd.config.model import ConfigError
+from backlightd.keys import ConfigError
 
 CLEAN = '# café\n[device.panel]\nchip = "lp8556"\ni2c = 1\naddress = 0x2c\n[device.panel.registers]\n0xa7 = 0xfa\n'
 

@@ -4,9 +4,9 @@ import errno
 
 import pytest
 
-from backlightd.config.model import ConfigError
 from backlightd.core.memory import Memory, Places
 from backlightd.core.saver import Saver
+from backlightd.keys import ConfigError
 from tests.support.machine import VARIANTS
 from tests.support.rigs import LIT, every_chip, lit_rig
 from tests.support.virtual import THERMAL, Rig, VirtualWorker, configure

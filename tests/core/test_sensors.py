@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 from backlightd.config import reader
-from backlightd.config.model import ConfigError
 from backlightd.core.heat import Heat, Sensor
+from backlightd.keys import ConfigError
 from backlightd.linux.sensors import LinuxSensor
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.thermal import ThermalRules

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from backlightd.config import reader
-from backlightd.config.model import ConfigError
+from backlightd.keys import ConfigError
 from tests.support.harness import BIN, eventually, run
 
 PANEL = '[device.panel]\nchip = "lp8556"\nsimulate = true\ninitial_percent = 100\n'

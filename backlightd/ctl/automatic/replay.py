@@ -6,9 +6,9 @@ from pathlib import Path
 
 from backlightd.bringup import InputError, lux_csv
 from backlightd.config import reader, text
-from backlightd.config.model import ConfigError
 from backlightd.ctl.automatic import replay_svg
 from backlightd.ctl.output import Failure, UsageError, print_json, print_table
+from backlightd.keys import ConfigError
 from backlightd.policy.ambient import AmbientRules
 from backlightd.policy.replay import replay as run
 

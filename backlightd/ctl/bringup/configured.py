@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from backlightd.config import reader
-from backlightd.config.model import ConfigError, DeviceConfig
+from backlightd.config.model import DeviceConfig
 from backlightd.ctl.output import UsageError
+from backlightd.keys import ConfigError
 
 
 def load_device(path: str | None, name: str | None, chip: str | None) -> DeviceConfig:

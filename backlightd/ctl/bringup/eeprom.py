@@ -8,13 +8,14 @@ from backlightd.bringup import decode
 from backlightd.chips.fields import Registers
 from backlightd.chips.lp8551 import LP8551
 from backlightd.chips.lp8551_eeprom import Eeprom, configured
-from backlightd.chips.settings import SettingError, show
+from backlightd.chips.settings import SettingError
 from backlightd.config.model import DeviceConfig
 from backlightd.core.driver import ChipError
 from backlightd.ctl.bringup import listing
 from backlightd.ctl.bringup.configured import load_device
 from backlightd.ctl.bringup.direct import agreed, explain, opened, signals_held
 from backlightd.ctl.output import Failure, UsageError, print_json
+from backlightd.keys import show
 
 CAUTION = """\
 Caution: TI allows programming the EEPROM for bench validation only. Production devices should be

@@ -13,11 +13,10 @@ from backlightd.chips.driver import Setup
 from backlightd.chips.fields import Bits, Registers
 from backlightd.chips.lp8555 import ALTID
 from backlightd.config import text
-from backlightd.config.model import ConfigError
-from backlightd.config.table import Table
 from backlightd.ctl.bringup import listing
 from backlightd.ctl.bringup.configured import load_device
 from backlightd.ctl.output import UsageError, paint, print_json
+from backlightd.keys import ConfigError, Table
 
 
 class Snapshot(NamedTuple):

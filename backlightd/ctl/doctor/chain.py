@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from backlightd.config import reader
-from backlightd.config.model import ConfigError, DeviceConfig
+from backlightd.config.model import DeviceConfig
 from backlightd.ctl.doctor import account, i2c, logind, module, mount, pins, sensor, service
 from backlightd.ctl.doctor.finding import Finding, explained, fail, note, ok, skip
 from backlightd.ctl.doctor.survey import Survey
 from backlightd.ctl.output import Failure, UsageError
+from backlightd.keys import ConfigError
 
 
 def walk(survey: Survey, config: str | None, sysfs: str | None, only: str | None) -> list[Finding]:

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from backlightd.config.model import CHIP_SENSOR, SIMULATED_SENSOR, DeviceConfig
+from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.ctl.doctor import account, sandbox
 from backlightd.ctl.doctor import survey as surveying
 from backlightd.ctl.doctor.finding import Finding, fail, note, ok, skip
 from backlightd.ctl.doctor.service import JOURNAL
 from backlightd.ctl.doctor.survey import Survey
+from backlightd.keys import SIMULATED_SENSOR
 from backlightd.linux.sensors import LinuxSensor, Source
 from backlightd.policy.thermal import BUSY_PATIENCE_S, ThermalRules
 

@@ -1,13 +1,31 @@
-"""Typed reading of one TOML table. Every error names the file, the key and what is allowed."""
+"""Typed reading of one TOML table, for whoever has keys of its own.
+
+Every error names the file, the key and what is allowed.
+"""
 
 import re
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
-from backlightd.chips.settings import is_number, show
-from backlightd.config.model import ConfigError
-
+SIMULATED_SENSOR = "simulator"
 _LONGEST_QUOTE = 60
+
+
+class ConfigError(Exception):
+    """The text names the file, the key, and what is allowed."""
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    return type(value) in (int, float) and abs(value) < 1e15  # type: ignore[arg-type]
+
+
+def show(value: object) -> str:
+    """A value as TOML spells it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:g}"
+    return f'"{value}"' if isinstance(value, str) else str(value)
 
 
 def parse_number(value: object) -> float | None:
