@@ -36,7 +36,7 @@ def _table(program: Command) -> dict[str, str]:
 
 
 def _values(action: argparse.Action) -> str:
-    from backlightd.chips import CHIPS  # importable only once a parser is loaded
+    from backlightd.backends import CHIPS  # importable only once a parser is loaded
     from backlightd.policy.faults import ADVICE
 
     if action.choices:

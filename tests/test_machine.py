@@ -2,9 +2,9 @@ import logging
 
 import pytest
 
-from backlightd.chips import CHIPS
-from backlightd.chips.i2c_driver import I2cDriver
-from backlightd.chips.lp8551 import LP8551
+from backlightd.backends import CHIPS
+from backlightd.backends.lp855x.chips.lp8551 import LP8551
+from backlightd.backends.lp855x.driver import Lp855xDriver
 from backlightd.core.controller import Controller
 from backlightd.core.link import Link
 from backlightd.core.worker import Channel
@@ -45,11 +45,11 @@ def test_the_promises_hold(variant):
 @pytest.mark.parametrize(
     ("owner", "name", "bug", "noticed"),
     [
-        (I2cDriver, "_holds", lambda self, level: True, "within two polls"),
-        (I2cDriver, "_configure_live", lambda self: True, "mA"),
+        (Lp855xDriver, "_holds", lambda self, level: True, "within two polls"),
+        (Lp855xDriver, "_configure_live", lambda self: True, "mA"),
         (LP8551, "_has_run", lambda self: False, "mA"),  # the firmware's current is not kept
         (LP8551, "_running", lambda self: True, "mA"),  # a reset goes unseen
-        (I2cDriver, "_stand_by", lambda self: self._write(0x71, 0), "71h"),
+        (Lp855xDriver, "_stand_by", lambda self: self._write(0x71, 0), "71h"),
         (Output, "level", lambda self, lit, now_s: self.requested, "rose to"),
         (FaultLog, "update", lambda *_, poll: [], "not logged"),
         (Link, "look", lambda self, reply=None: self._try(), "unanswered"),

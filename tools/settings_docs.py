@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from backlightd.chips import CHIPS, driver_class
-from backlightd.chips.driver import Driver
-from backlightd.chips.fields import Field
-from backlightd.chips.settings import Table
+from backlightd.backends import CHIPS, driver_class
+from backlightd.backends.chip import Driver
+from backlightd.backends.lp855x.registers.fields import Field
+from backlightd.backends.lp855x.registers.settings import Table
 from backlightd.keys import show
 
 FOLDER = Path(__file__).parent.parent / "docs" / "settings"

@@ -3,11 +3,11 @@
 import contextlib
 from collections.abc import Iterator
 
-from backlightd.chips import driver_class
-from backlightd.chips.driver import Ports, Setup
-from backlightd.chips.fields import Field
-from backlightd.chips.i2c_driver import I2cDriver
-from backlightd.chips.identity import WrongChip
+from backlightd.backends import driver_class
+from backlightd.backends.chip import Ports, Setup
+from backlightd.backends.lp855x.driver import Lp855xDriver
+from backlightd.backends.lp855x.identity import WrongChip
+from backlightd.backends.lp855x.registers.fields import Field
 from backlightd.core.driver import ChipError, Found
 
 _TRIES = 5
@@ -29,7 +29,7 @@ class Bench:
         # Neither the configured settings nor the PWM pin: only what is found may be written.
         bare = Setup(address=setup.address, twelve_bit=setup.twelve_bit)
         driver = driver_class(chip)(bare, Ports(ports.clock, ports.i2c))
-        assert isinstance(driver, I2cDriver)
+        assert isinstance(driver, Lp855xDriver)
         self.driver = driver
         self.found = Found(0.0)
         self._undo: list[tuple[int, bytes]] = []

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
+from backlightd.backends import CHIPS
 from backlightd.bringup.device_tree import Node
-from backlightd.chips import CHIPS
 from backlightd.keys import printable
 
 _CHIP_NAMES = ("chip_name", "chip-name")

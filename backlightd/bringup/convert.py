@@ -7,11 +7,11 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from backlightd.backends import CHIPS
 from backlightd.bringup import InputError, binding, decode, overlay, tree_file, tree_folder
 from backlightd.bringup.device_tree import Node, Tree
 from backlightd.bringup.numbering import Numbering
 from backlightd.bringup.translate import Device
-from backlightd.chips import CHIPS
 from backlightd.config import reader
 from backlightd.keys import ConfigError, printable, show
 

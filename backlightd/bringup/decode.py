@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from backlightd.chips import eight_bit, twelve_bit
-from backlightd.chips.driver import Driver, Setup
-from backlightd.chips.fields import Bits, Field, Registers, changes
-from backlightd.chips.register_map import RegisterMap
-from backlightd.chips.settings import Named, Setting, SettingError
+from backlightd.backends.chip import Driver, Setup
+from backlightd.backends.lp855x.chips import eight_bit, twelve_bit
+from backlightd.backends.lp855x.registers.fields import Bits, Field, Registers, changes
+from backlightd.backends.lp855x.registers.register_map import RegisterMap
+from backlightd.backends.lp855x.registers.settings import Named, Setting, SettingError
 from backlightd.keys import show
 
 _LEVELS = {

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
+from backlightd.backends.chip import Driver
+from backlightd.backends.lp855x.registers.fields import Bits, Field, Registers, bits_of, changes
+from backlightd.backends.lp855x.registers.register_map import RegisterMap
+from backlightd.backends.lp855x.registers.settings import Named, ScaledCurrent, SettingError, Value
 from backlightd.bringup.decode import known_bits, resistor_selects
-from backlightd.chips.driver import Driver
-from backlightd.chips.fields import Bits, Field, Registers, bits_of, changes
-from backlightd.chips.register_map import RegisterMap
-from backlightd.chips.settings import Named, ScaledCurrent, SettingError, Value
 
 # Real boards set reserved bits here, so a 0 in one may matter, and no setting would write it.
 _ALWAYS_RAW = {"lp8556": {0x98, 0xA7}}

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from backlightd.backends.lp855x.chips import eight_bit, lp8551, lp8556, twelve_bit
+from backlightd.backends.lp855x.registers.fields import Field
 from backlightd.bringup.bench import Bench
-from backlightd.chips import eight_bit, lp8551, lp8556, twelve_bit
-from backlightd.chips.fields import Field
 
 CONFIRMED, CONTRADICTED, NOT_TESTED = "confirmed", "contradicted", "not tested"
 

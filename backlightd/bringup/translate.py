@@ -1,14 +1,15 @@
 """One chip's node to one device of a configuration, with notes on what does not carry over."""
 
+from backlightd.backends import driver_class
+from backlightd.backends.chip import Setup
+from backlightd.backends.lp855x.chips import eight_bit, twelve_bit
+from backlightd.backends.lp855x.chips.lp8556 import LP8556, PS_MODE, PWM_DIRECT, TIES
+from backlightd.backends.lp855x.registers.settings import SettingError, Value
 from backlightd.bringup.binding import Binding
 from backlightd.bringup.decode import known_bits
 from backlightd.bringup.device_tree import Node, Tree
 from backlightd.bringup.naming import name_registers
 from backlightd.bringup.numbering import Numbering
-from backlightd.chips import driver_class, eight_bit, twelve_bit
-from backlightd.chips.driver import Setup
-from backlightd.chips.lp8556 import LP8556, PS_MODE, PWM_DIRECT, TIES
-from backlightd.chips.settings import SettingError, Value
 from backlightd.config import reader
 from backlightd.keys import printable, show
 

@@ -1,8 +1,8 @@
 """One [device.NAME] table."""
 
-from backlightd.chips import CHIPS, driver_class
-from backlightd.chips.driver import Driver
-from backlightd.chips.settings import SettingError, Value
+from backlightd.backends import CHIPS, driver_class
+from backlightd.backends.chip import Driver
+from backlightd.backends.lp855x.registers.settings import SettingError, Value
 from backlightd.config import thermal, wiring
 from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.keys import Table, parse_number, printable

@@ -3,8 +3,8 @@
 import os
 from typing import NamedTuple
 
-from backlightd.chips import driver_class
-from backlightd.chips.driver import Setup
+from backlightd.backends import driver_class
+from backlightd.backends.chip import Setup
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.lightness import Scale
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from backlightd.chips import CHIPS, driver_class
+from backlightd.backends import CHIPS, driver_class
 from backlightd.config.device import read_device
 from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.config.text import read_text

@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 
-from backlightd.chips.driver import Driver
+from backlightd.backends.chip import Driver
 from backlightd.config.model import CHIP_SENSOR
 from backlightd.keys import SIMULATED_SENSOR, Table, parse_number
 from backlightd.policy.thermal import ThermalRules

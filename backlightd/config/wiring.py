@@ -2,7 +2,7 @@
 
 import re
 
-from backlightd.chips.driver import Driver, Setup
+from backlightd.backends.chip import Driver, Setup
 from backlightd.config.model import GpioLine, PwmChannel, Wiring
 from backlightd.keys import Table, parse_number
 

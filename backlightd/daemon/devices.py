@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from backlightd.chips import build_driver
-from backlightd.chips.driver import Driver, Ports
-from backlightd.chips.settings import SettingError
+from backlightd.backends import build_driver
+from backlightd.backends.chip import Driver, Ports
+from backlightd.backends.lp855x.registers.settings import SettingError
 from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.core.controller import Controller
 from backlightd.core.heat import Sensor

@@ -5,8 +5,8 @@ import contextlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from backlightd.chips.driver import Ports
-from backlightd.chips.tied_outputs import tied
+from backlightd.backends.chip import Ports
+from backlightd.backends.lp855x.registers.tied_outputs import tied
 from backlightd.config.model import DeviceConfig
 from backlightd.keys import is_number
 from backlightd.linux import gpio_store

@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 
 from backlightd import __version__
-from backlightd.chips import CHIPS
+from backlightd.backends import CHIPS
 from backlightd.config import reader
 from backlightd.config.model import DeviceConfig
 from backlightd.core.memory import Places

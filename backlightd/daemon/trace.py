@@ -7,9 +7,9 @@ from datetime import datetime
 from functools import partial
 from typing import TypeVar
 
-from backlightd.chips import build_driver, driver_class
-from backlightd.chips.driver import Driver, Ports
-from backlightd.chips.register_map import RegisterMap
+from backlightd.backends import build_driver, driver_class
+from backlightd.backends.chip import Driver, Ports
+from backlightd.backends.lp855x.registers.register_map import RegisterMap
 from backlightd.config.model import DeviceConfig
 from backlightd.ports import I2cPort, Pin, PwmPort
 

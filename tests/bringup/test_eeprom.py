@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from backlightd import sim
-from backlightd.chips.lp8551_eeprom import Eeprom
+from backlightd.backends.lp855x.eeprom import Eeprom
 from backlightd.core.driver import ChipError
 from backlightd.ctl import main as command_line
 from backlightd.ctl.bringup import direct

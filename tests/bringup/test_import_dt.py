@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from backlightd.backends import driver_class
 from backlightd.bringup import InputError
 from backlightd.bringup.convert import convert
 from backlightd.bringup.decode import known_bits
 from backlightd.bringup.naming import name_registers
-from backlightd.chips import driver_class
 from backlightd.config import reader
 from tests.bringup.support import BOARDS, BUS, backlight, board_tree, cells, ctl, node, writes_of
 from tests.support import virtual

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from backlightd.backends import CHIPS, driver_class
+from backlightd.backends.chip import Setup
 from backlightd.bringup import InputError, decode, i2cdump
-from backlightd.chips import CHIPS, driver_class
-from backlightd.chips.driver import Setup
 from tests.bringup.support import HEADER, ctl, dump
 
 BYTES = st.integers(0, 255)

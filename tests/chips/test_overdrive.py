@@ -5,8 +5,8 @@ import itertools
 
 import pytest
 
-from backlightd.chips import build_driver
-from backlightd.chips.driver import Ports
+from backlightd.backends import build_driver
+from backlightd.backends.chip import Ports
 from backlightd.config import reader
 from backlightd.core.driver import ChipError
 from backlightd.keys import ConfigError

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backlightd.chips import CHIPS, driver_class
-from backlightd.chips.settings import Table
+from backlightd.backends import CHIPS, driver_class
+from backlightd.backends.lp855x.registers.settings import Table
 from backlightd.config import reader
 from backlightd.keys import ConfigError, show
 from tests.support.harness import ROOT

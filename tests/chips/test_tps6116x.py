@@ -5,7 +5,7 @@ import itertools
 
 import pytest
 
-from backlightd.chips import driver_class
+from backlightd.backends import driver_class
 from backlightd.config import reader
 from backlightd.keys import ConfigError
 from tests.support.virtual import THERMAL, Rig

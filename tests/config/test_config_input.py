@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from backlightd.chips import CHIPS, driver_class
+from backlightd.backends import CHIPS, driver_class
 from backlightd.config import device, reader, text, thermal
 from backlightd.keys import ConfigError
 

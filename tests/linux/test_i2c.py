@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 import pyudev
 
-from backlightd import chips
-from backlightd.chips.driver import Ports, Setup
+from backlightd import backends
+from backlightd.backends.chip import Ports, Setup
 from backlightd.linux import i2c
 from backlightd.linux.claim import Claimed
 from backlightd.sim.clock import ManualClock
@@ -57,7 +57,7 @@ def drive(adapter, port):
 
     def drive(chip, registers):
         adapter.plug(registers)
-        driver = chips.driver_class(chip)(Setup(), Ports(ManualClock(), i2c=port()))
+        driver = backends.driver_class(chip)(Setup(), Ports(ManualClock(), i2c=port()))
 
         def apply(level):
             driver.apply(level)

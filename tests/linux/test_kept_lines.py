@@ -12,8 +12,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from backlightd.chips import driver_class
-from backlightd.chips.driver import Ports, Setup
+from backlightd.backends import driver_class
+from backlightd.backends.chip import Ports, Setup
 from backlightd.linux import gpio, gpio_store, systemd
 from backlightd.linux.uart import LinuxUart
 from backlightd.sim.clock import ManualClock

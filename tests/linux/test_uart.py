@@ -5,8 +5,8 @@ import termios
 
 import pytest
 
-from backlightd.chips import driver_class
-from backlightd.chips.driver import Ports, Setup
+from backlightd.backends import driver_class
+from backlightd.backends.chip import Ports, Setup
 from backlightd.linux.claim import Claimed
 from backlightd.linux.uart import LinuxUart
 from backlightd.sim.clock import ManualClock

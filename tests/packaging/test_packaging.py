@@ -8,7 +8,7 @@ import venv
 
 import pytest
 
-from backlightd.chips import CHIPS
+from backlightd.backends import CHIPS
 from backlightd.ctl import main as ctl
 from backlightd.daemon import main as daemon
 from tests.support.harness import ROOT, check_installed_commands, run, succeed, tool

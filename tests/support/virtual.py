@@ -7,7 +7,7 @@ from functools import partial
 from unittest import mock
 
 from backlightd import sim
-from backlightd.chips import build_driver
+from backlightd.backends import build_driver
 from backlightd.config import reader
 from backlightd.core.automatic.ambient import AmbientFollower
 from backlightd.core.automatic.display import DisplayFollower

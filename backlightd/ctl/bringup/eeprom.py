@@ -4,11 +4,11 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 
+from backlightd.backends.lp855x.chips.lp8551 import LP8551
+from backlightd.backends.lp855x.eeprom import Eeprom, configured
+from backlightd.backends.lp855x.registers.fields import Registers
+from backlightd.backends.lp855x.registers.settings import SettingError
 from backlightd.bringup import decode
-from backlightd.chips.fields import Registers
-from backlightd.chips.lp8551 import LP8551
-from backlightd.chips.lp8551_eeprom import Eeprom, configured
-from backlightd.chips.settings import SettingError
 from backlightd.config.model import DeviceConfig
 from backlightd.core.driver import ChipError
 from backlightd.ctl.bringup import listing

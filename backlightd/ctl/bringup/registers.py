@@ -7,11 +7,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import NamedTuple
 
+from backlightd.backends import CHIPS, driver_class
+from backlightd.backends.chip import Setup
+from backlightd.backends.lp855x.chips.lp8555 import ALTID
+from backlightd.backends.lp855x.registers.fields import Bits, Registers
 from backlightd.bringup import InputError, decode, i2cdump
-from backlightd.chips import CHIPS, driver_class
-from backlightd.chips.driver import Setup
-from backlightd.chips.fields import Bits, Registers
-from backlightd.chips.lp8555 import ALTID
 from backlightd.config import text
 from backlightd.ctl.bringup import listing
 from backlightd.ctl.bringup.configured import load_device

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from backlightd import __version__
+from backlightd.backends import driver_class
+from backlightd.backends.lp855x.identity import WrongChip
 from backlightd.bringup import selftest as checks
 from backlightd.bringup.bench import Bench, NotRestored
 from backlightd.bringup.selftest import Result, result_of
-from backlightd.chips import driver_class
-from backlightd.chips.identity import WrongChip
 from backlightd.config.model import DeviceConfig
 from backlightd.core.driver import ChipError
 from backlightd.ctl.bringup.configured import load_device

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from smbus2 import SMBus
 
-from backlightd.chips import driver_class
-from backlightd.chips.driver import Ports
+from backlightd.backends import driver_class
+from backlightd.backends.chip import Ports
 from backlightd.config.model import DeviceConfig
 from backlightd.core.driver import ChipError
 from backlightd.ctl.doctor import account

@@ -2,7 +2,7 @@
 
 import contextlib
 
-from backlightd.chips.driver import PWM_MAX_LEVEL, Driver, Ports, Setup
+from backlightd.backends.chip import PWM_MAX_LEVEL, Driver, Ports, Setup
 from backlightd.core.driver import Reading
 
 _PWM_ROUNDING_LEVELS = 1

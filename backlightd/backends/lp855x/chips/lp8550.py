@@ -6,9 +6,9 @@ not known here, so there are no named settings, and only `ClearFaults` reads the
 
 from collections.abc import Sequence
 
-from backlightd.chips.eight_bit import BL_CTL, BRT, BRT_MODE, FAST, EightBitDriver
-from backlightd.chips.identity import ID, is_lp8551_id
-from backlightd.chips.register_map import RegisterMap
+from backlightd.backends.lp855x.chips.eight_bit import BL_CTL, BRT, BRT_MODE, FAST, EightBitDriver
+from backlightd.backends.lp855x.identity import ID, is_lp8551_id
+from backlightd.backends.lp855x.registers.register_map import RegisterMap
 
 EEPROM = range(0xA0, 0xA8)
 

@@ -5,13 +5,20 @@ import math
 from collections.abc import Sequence
 from typing import ClassVar
 
-from backlightd.chips import tied_outputs
-from backlightd.chips.driver import Ports, Setup
-from backlightd.chips.eight_bit import BL_CTL, BRT, BRT_MODE, FAST, PWM_MODE, EightBitDriver
-from backlightd.chips.fields import Bits, Field, Registers, bit, override
-from backlightd.chips.identity import ID, is_lp8551_id
-from backlightd.chips.register_map import Demand, RegisterMap, demand
-from backlightd.chips.settings import (
+from backlightd.backends.chip import Ports, Setup
+from backlightd.backends.lp855x.chips.eight_bit import (
+    BL_CTL,
+    BRT,
+    BRT_MODE,
+    FAST,
+    PWM_MODE,
+    EightBitDriver,
+)
+from backlightd.backends.lp855x.identity import ID, is_lp8551_id
+from backlightd.backends.lp855x.registers import tied_outputs
+from backlightd.backends.lp855x.registers.fields import Bits, Field, Registers, bit, override
+from backlightd.backends.lp855x.registers.register_map import Demand, RegisterMap, demand
+from backlightd.backends.lp855x.registers.settings import (
     BoardFact,
     Code,
     Named,

@@ -2,12 +2,12 @@
 
 from typing import ClassVar
 
-from backlightd.chips.driver import Ports, Setup
-from backlightd.chips.fields import Field, bit
-from backlightd.chips.i2c_driver import I2cDriver
-from backlightd.chips.identity import WrongChip, looks_like
-from backlightd.chips.register_map import Demand, demand
-from backlightd.chips.settings import choice, flag
+from backlightd.backends.chip import Ports, Setup
+from backlightd.backends.lp855x.driver import Lp855xDriver
+from backlightd.backends.lp855x.identity import WrongChip, looks_like
+from backlightd.backends.lp855x.registers.fields import Field, bit
+from backlightd.backends.lp855x.registers.register_map import Demand, demand
+from backlightd.backends.lp855x.registers.settings import choice, flag
 from backlightd.core.driver import Reading
 
 RESET = bit("RESET", 0x00, 7)
@@ -33,7 +33,7 @@ CONFIG_SETTINGS = [
 _MODES = {"pwm": [0b00], "register": [0b01], "register+pwm": [0b10, 0b11]}
 
 
-class TwelveBitDriver(I2cDriver):
+class TwelveBitDriver(Lp855xDriver):
     CONTROLS: ClassVar[tuple[str, ...]] = ("register", "pwm", "register+pwm")
     PWM_INPUT_HZ = (75, 50_000)
     ON = ON

@@ -3,11 +3,11 @@
 import errno
 from typing import ClassVar
 
-from backlightd.chips.driver import PWM_MAX_LEVEL, Ports, Setup
-from backlightd.chips.fields import Field, bit
-from backlightd.chips.i2c_driver import I2cDriver
-from backlightd.chips.identity import LIKE_LP8555, LIKE_LP8556, WrongChip, looks_like
-from backlightd.chips.register_map import Demand, demand
+from backlightd.backends.chip import PWM_MAX_LEVEL, Ports, Setup
+from backlightd.backends.lp855x.driver import Lp855xDriver
+from backlightd.backends.lp855x.identity import LIKE_LP8555, LIKE_LP8556, WrongChip, looks_like
+from backlightd.backends.lp855x.registers.fields import Field, bit
+from backlightd.backends.lp855x.registers.register_map import Demand, demand
 
 BRT = Field("BRT", 0x00, 7, 0)
 BRT_MODE = Field("BRT_MODE", 0x01, 2, 1)
@@ -18,7 +18,7 @@ PWM_MODE = 0b00
 REGISTER_MODE = 0b10
 
 
-class EightBitDriver(I2cDriver):
+class EightBitDriver(Lp855xDriver):
     CONTROLS: ClassVar[tuple[str, ...]] = ("register", "pwm")
     PWM_INPUT_HZ = (100, 25_000)
     ON = BL_CTL

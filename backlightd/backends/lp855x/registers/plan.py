@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from backlightd.chips.fields import Bits, Field, Registers, changes
-from backlightd.chips.register_map import RegisterMap
+from backlightd.backends.lp855x.registers.fields import Bits, Field, Registers, changes
+from backlightd.backends.lp855x.registers.register_map import RegisterMap
 
 
 class Plan:

@@ -5,19 +5,19 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from backlightd.chips.driver import PWM_MAX_LEVEL, Driver, Ports, Setup
-from backlightd.chips.enable_pin import EnablePin
-from backlightd.chips.fields import Field
-from backlightd.chips.identity import WrongChip, looks_like
-from backlightd.chips.plan import Plan
-from backlightd.chips.status import Status
+from backlightd.backends.chip import PWM_MAX_LEVEL, Driver, Ports, Setup
+from backlightd.backends.lp855x.enable_pin import EnablePin
+from backlightd.backends.lp855x.identity import WrongChip, looks_like
+from backlightd.backends.lp855x.registers.fields import Field
+from backlightd.backends.lp855x.registers.plan import Plan
+from backlightd.backends.lp855x.status import Status
 from backlightd.core.driver import Reading
 
 PWM_ROUNDING_LEVELS = 2
 
 
-class I2cChip(Driver):
-    """`I2cDriver` adds the sequences, which are the same for all chips."""
+class Lp855xSteps(Driver):
+    """`Lp855xDriver` adds the sequences, which are the same for all chips."""
 
     ADDRESSES: ClassVar[tuple[int, ...]] = (0x2C,)
     ON: ClassVar[Field]

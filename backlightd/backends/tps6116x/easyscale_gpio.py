@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from backlightd.chips.easyscale import KeptLine, Outcome, frame_bits
+from backlightd.backends.tps6116x.easyscale import KeptLine, Outcome, frame_bits
 from backlightd.ports import Clock, Pin, undisturbed
 
 # These survive a stall of about 105 µs, and no choice survives more than 118 µs.

@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 
-from backlightd.chips import tied_outputs
-from backlightd.chips.driver import Setup
-from backlightd.chips.fields import Bits, Field, Registers, bit
-from backlightd.chips.register_map import Demand, RegisterMap, demand
-from backlightd.chips.settings import Code, Setting, Table, Value, choice, flag
-from backlightd.chips.twelve_bit import (
+from backlightd.backends.chip import Setup
+from backlightd.backends.lp855x.chips.twelve_bit import (
     BRTMODE,
     CONFIG_SETTINGS,
     RESET,
     RUN_TIME,
     TwelveBitDriver,
 )
+from backlightd.backends.lp855x.registers import tied_outputs
+from backlightd.backends.lp855x.registers.fields import Bits, Field, Registers, bit
+from backlightd.backends.lp855x.registers.register_map import Demand, RegisterMap, demand
+from backlightd.backends.lp855x.registers.settings import Code, Setting, Table, Value, choice, flag
 from backlightd.core.driver import Reading
 
 FAULTS = {

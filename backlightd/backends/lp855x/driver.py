@@ -7,11 +7,11 @@ a level is written only to a running chip that has just read back its configurat
 import contextlib
 from typing import NamedTuple
 
-from backlightd.chips.driver import PWM_MAX_LEVEL, Ports, Setup
-from backlightd.chips.fields import bits_of, changes
-from backlightd.chips.i2c_chip import PWM_ROUNDING_LEVELS, I2cChip
-from backlightd.chips.plan import Plan
-from backlightd.chips.settings import SettingError
+from backlightd.backends.chip import PWM_MAX_LEVEL, Ports, Setup
+from backlightd.backends.lp855x.registers.fields import bits_of, changes
+from backlightd.backends.lp855x.registers.plan import Plan
+from backlightd.backends.lp855x.registers.settings import SettingError
+from backlightd.backends.lp855x.steps import PWM_ROUNDING_LEVELS, Lp855xSteps
 from backlightd.core.driver import ChipError, Found, Reading
 from backlightd.keys import is_number
 
@@ -31,7 +31,7 @@ class _Refusal(NamedTuple):
     registers: dict[int, int]  # it stands only while these do, so a reset ends it
 
 
-class I2cDriver(I2cChip):
+class Lp855xDriver(Lp855xSteps):
     def __init__(self, setup: Setup, ports: Ports) -> None:
         super().__init__(setup, ports)
         self._steady = False  # the chip is believed to hold the plan and `_level`

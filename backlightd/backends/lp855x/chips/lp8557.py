@@ -4,11 +4,11 @@ Two of its fault bits and the top of 16h are known from one vendor's driver each
 configuration while on is assumed from the LP8555.
 """
 
-from backlightd.chips import tied_outputs
-from backlightd.chips.fields import Field, bit
-from backlightd.chips.register_map import RegisterMap
-from backlightd.chips.settings import Code, Table, choice, flag
-from backlightd.chips.twelve_bit import CONFIG_SETTINGS, RUN_TIME, TwelveBitDriver
+from backlightd.backends.lp855x.chips.twelve_bit import CONFIG_SETTINGS, RUN_TIME, TwelveBitDriver
+from backlightd.backends.lp855x.registers import tied_outputs
+from backlightd.backends.lp855x.registers.fields import Field, bit
+from backlightd.backends.lp855x.registers.register_map import RegisterMap
+from backlightd.backends.lp855x.registers.settings import Code, Table, choice, flag
 
 ENABLE = Field("ENABLE", 0x14, 5, 0)
 ISET, FSET, BFSET = bit("ISET", 0x11, 7), bit("FSET", 0x12, 7), bit("BFSET", 0x13, 7)

@@ -5,10 +5,10 @@ from abc import abstractmethod
 from types import MappingProxyType
 from typing import ClassVar, NamedTuple
 
-from backlightd.chips.fields import Bits, Registers
-from backlightd.chips.register_map import NO_REGISTERS, Demand, RegisterMap
-from backlightd.chips.settings import Named, SettingError
-from backlightd.chips.tied_outputs import per_output
+from backlightd.backends.lp855x.registers.fields import Bits, Registers
+from backlightd.backends.lp855x.registers.register_map import NO_REGISTERS, Demand, RegisterMap
+from backlightd.backends.lp855x.registers.settings import Named, SettingError
+from backlightd.backends.lp855x.registers.tied_outputs import per_output
 from backlightd.core import driver as contract
 from backlightd.core.driver import ChipError, Found, LevelRange, RegisterFile
 from backlightd.ports import Clock, I2cPort, Pin, PwmPort, UartPort

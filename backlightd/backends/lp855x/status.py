@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from backlightd.chips.fields import Field
+from backlightd.backends.lp855x.registers.fields import Field
 from backlightd.ports import I2cPort
 
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from backlightd.chips.fields import Field, Registers
+from backlightd.backends.lp855x.registers.fields import Field, Registers
 from backlightd.keys import is_number, show
 
 Value = bool | int | float | str

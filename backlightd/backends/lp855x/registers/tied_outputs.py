@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from backlightd.chips.settings import BoardFact, Named, Value
+from backlightd.backends.lp855x.registers.settings import BoardFact, Named, Value
 from backlightd.keys import is_number
 
 KEY = "outputs_per_string"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from backlightd.chips.fields import (
+from backlightd.backends.lp855x.registers.fields import (
     Bits,
     Field,
     Registers,
@@ -14,8 +14,16 @@ from backlightd.chips.fields import (
     overlap,
     override,
 )
-from backlightd.chips.settings import TOLERANCE, Codes, Named, Setting, SettingError, Table, Value
-from backlightd.chips.tied_outputs import per_string
+from backlightd.backends.lp855x.registers.settings import (
+    TOLERANCE,
+    Codes,
+    Named,
+    Setting,
+    SettingError,
+    Table,
+    Value,
+)
+from backlightd.backends.lp855x.registers.tied_outputs import per_string
 from backlightd.keys import is_number
 
 NEVER_WRITTEN = {

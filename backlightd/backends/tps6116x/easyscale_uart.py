@@ -3,7 +3,7 @@
 import contextlib
 import errno
 
-from backlightd.chips.easyscale import KeptLine, Outcome, frame_bits
+from backlightd.backends.tps6116x.easyscale import KeptLine, Outcome, frame_bits
 from backlightd.ports import Clock, UartPort, undisturbed
 
 _SLOTS_PER_BYTE = 10

@@ -5,11 +5,11 @@ They differ only in their over-voltage threshold.
 
 import math
 
-from backlightd.chips import easyscale
-from backlightd.chips.driver import PWM_MAX_LEVEL, Driver, Ports, Setup
-from backlightd.chips.easyscale_gpio import GpioWire
-from backlightd.chips.easyscale_uart import UartWire
-from backlightd.chips.pins_only import PwmDimmer
+from backlightd.backends.chip import PWM_MAX_LEVEL, Driver, Ports, Setup
+from backlightd.backends.pins.dimmer import PwmDimmer
+from backlightd.backends.tps6116x import easyscale
+from backlightd.backends.tps6116x.easyscale_gpio import GpioWire
+from backlightd.backends.tps6116x.easyscale_uart import UartWire
 from backlightd.core.driver import Reading
 
 _PWM_DIMMING_RATIO = 100

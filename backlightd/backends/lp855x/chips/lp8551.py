@@ -2,13 +2,19 @@
 
 import math
 
-from backlightd.chips import tied_outputs
-from backlightd.chips.driver import Ports, Setup
-from backlightd.chips.eight_bit import BL_CTL, BRT, BRT_MODE, EightBitDriver
-from backlightd.chips.fields import Field, bit
-from backlightd.chips.identity import ID, is_lp8551_id
-from backlightd.chips.register_map import Demand, RegisterMap, demand
-from backlightd.chips.settings import BoardFact, ScaledCurrent, Table, choice, flag
+from backlightd.backends.chip import Ports, Setup
+from backlightd.backends.lp855x.chips.eight_bit import BL_CTL, BRT, BRT_MODE, EightBitDriver
+from backlightd.backends.lp855x.identity import ID, is_lp8551_id
+from backlightd.backends.lp855x.registers import tied_outputs
+from backlightd.backends.lp855x.registers.fields import Field, bit
+from backlightd.backends.lp855x.registers.register_map import Demand, RegisterMap, demand
+from backlightd.backends.lp855x.registers.settings import (
+    BoardFact,
+    ScaledCurrent,
+    Table,
+    choice,
+    flag,
+)
 from backlightd.core.driver import Reading
 from backlightd.keys import is_number
 

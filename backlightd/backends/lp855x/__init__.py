@@ -1,0 +1,1 @@
+"""The LP855x family: registers on I2C, and a PWM pin."""
