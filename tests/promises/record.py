@@ -1,9 +1,9 @@
-"""Writes frozen/seen and frozen/state by running an older tree. Only a new scenario needs it:
+"""Writes a release's seen/ and state/ by running its tree. Only a new scenario needs it:
 
     mkdir /tmp/old && git archive e315a21 | tar -x -C /tmp/old
-    python -m tests.promises.record /tmp/old [SCENARIO | state]...
+    python -m tests.promises.record /tmp/old e315a21 [SCENARIO | state]...
 
-The scenario `sysfs` needs that tree's FUSE library, mfusepy.
+The scenario `sysfs` needs e315a21's FUSE library, mfusepy.
 """
 
 import contextlib
@@ -16,10 +16,10 @@ import tomllib
 from pathlib import Path
 
 from tests.promises.launcher import launcher
-from tests.promises.scenarios import FROZEN, SCENARIOS
+from tests.promises.scenarios import BOOT_ID, FIRST, FROZEN, RELEASES, on_bus
 from tests.support import harness, namespace
 
-SETTLE_S = 0.6
+SETTLE_S = 1.2
 
 
 def install(tree, scripts):
@@ -53,7 +53,7 @@ def stage():
         yield start, folder
 
 
-def record(scenario):
+def record(scenario, frozen):
     seen = {}
 
     def see(key, what):
@@ -64,14 +64,14 @@ def record(scenario):
         seen[key] = what
 
     with stage() as (start, folder), launcher(folder) as run:
-        scenario(see, run, start, folder)
+        scenario(see, run, start, folder, frozen)
     rows = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in seen.items())
-    (FROZEN / f"seen/{scenario.__name__}.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
+    (frozen / f"seen/{scenario.__name__}.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
 
 
-def record_states():
+def record_format_1(frozen):
     with stage() as (start, _):
-        daemon = start("--config", FROZEN / "state.toml")
+        daemon = start("--config", frozen / "state.toml")
         for line in (
             *("lit set 77 --fade 0", "twelve-bit set 3000 --fade 0"),
             *("standby set 201 --fade 0", "standby off"),
@@ -79,19 +79,51 @@ def record_states():
         ):
             daemon.ctl("--device", *line.split())
         daemon.stop()
-        shutil.copytree(daemon.state_dir, FROZEN / "state", dirs_exist_ok=True)
+        shutil.copytree(daemon.state_dir, frozen / "state", dirs_exist_ok=True)
 
 
-def main(tree, *only):
+def record_format_2(frozen, files):
+    with stage() as (start, folder):
+        notes = ["--runtime-dir", folder / "run"] if files == "with-notes" else []
+        config = (frozen / "state.toml").read_text().replace("= 3600", "= 0.2")
+        daemon = start("--boot-id", BOOT_ID, *notes, config=config)
+        for line in (
+            *("lit set 77 --fade 0", "twelve-bit set 3000 --fade 0", "one-wire set 300 --fade 0"),
+            *("zero set 90 --fade 0", "zero set 0 --fade 0"),
+            *("standby set 201 --fade 0", "standby off"),
+            *("unreachable sim nack on", "unreachable set 150 --fade 0"),
+            *("idle-dimmed set 180 --fade 0", "idle-dark set 190 --fade 0"),
+            *("learnt set 75% --fade 0", "manual set 30% --fade 0", "pinned set 220 --fade 0"),
+        ):
+            daemon.ctl("--device", *line.split())
+        for name in "learnt", "manual":
+            show = ("--device", name, "auto", "show", "--json")
+            harness.eventually(
+                lambda s=show: len(json.loads(daemon.ctl(*s).stdout)["Corrections"]), 1
+            )
+        daemon.ctl("--device", "manual", "auto", "off")
+        daemon.becomes("IdleState", "off", on_bus("idle-dark"))
+        time.sleep(SETTLE_S)
+        daemon.stop()
+        for place in ("state", "run") if notes else ("state",):
+            shutil.copytree(folder / place, frozen / "state" / files / place, dirs_exist_ok=True)
+
+
+def main(tree, release, *only):
+    frozen = FROZEN / release
     if problem := namespace.enter():
         sys.exit(f"cannot mount in private: {problem}")
     with tempfile.TemporaryDirectory() as scripts:
         install(Path(tree).resolve(), Path(scripts))
-        for scenario in SCENARIOS:
-            if not only or scenario.__name__ in only:
-                record(scenario)
         if not only or "state" in only:
-            record_states()
+            if release == FIRST:
+                record_format_1(frozen)
+            else:
+                record_format_2(frozen, "with-notes")
+                record_format_2(frozen, "disk-only")
+        for scenario in RELEASES[release]:
+            if not only or scenario.__name__ in only:
+                record(scenario, frozen)
 
 
 if __name__ == "__main__":

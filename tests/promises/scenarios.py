@@ -1,15 +1,18 @@
 """What a user can see of backlightd, through its commands, its bus and its documented names.
 
 A scenario tells `see(key, what)` what to look at: a value, or a function if it needs time to settle.
-`record.py` stored what commit e315a21 showed, and the tests expect at least the same today.
+`record.py` stored what each release showed, and the tests expect at least the same today.
+`frozen` is the folder of that release.
 """
 
 import inspect
 import json
 import os
 import re
+import shutil
 import stat
 import subprocess
+from functools import partial
 from pathlib import Path
 
 from tests.bringup.support import backlight, dump
@@ -17,6 +20,8 @@ from tests.support import harness
 from tests.support.harness import NAME, PATH
 
 FROZEN = Path(__file__).with_name("frozen")
+FIRST = "e315a21"
+BOOT_ID = "recorded"  # of the boot in which the state files of format 2 were written
 
 PROPERTIES = (
     *("Chip", "Control", "State", "Brightness", "MinBrightness", "MaxBrightness"),
@@ -29,6 +34,10 @@ CHIP_NAMES = (
 I2C_NAMES = (
     "i2c i2c.read i2c.write peek poke set_bus_error set_hang transfers on_write wire_hz eprom"
     " restarts_into_fault"
+)
+LATER_I2C_NAMES = (
+    "string_currents_ma outputs_per_string pwm_hz boost_v dips_at_turn_on set_load_limit"
+    " short_pulses"
 )
 PIN_NAMES = "uart mode waking wakes flashes_s early_wakes frames contentions"
 
@@ -53,7 +62,7 @@ def devices(run, daemon):
 
 
 def on_bus(name):
-    return name.replace("_", "_5f")
+    return name.replace("_", "_5f").replace("-", "_2d")
 
 
 def registers(daemon, name):
@@ -65,7 +74,7 @@ def registers(daemon, name):
     return dict(zip(numbers[::2], numbers[1::2], strict=True))
 
 
-def flags(see, run, start, folder):
+def flags(see, run, start, folder, frozen):
     def words_of(command):
         text = run(harness.BIN / command[0], *command[1:], "--help").stdout
         options = re.findall(r"(?:^  |, )(--?[a-z][a-z-]*)", text, re.MULTILINE)
@@ -74,6 +83,9 @@ def flags(see, run, start, folder):
 
     children = "status list get set on off monitor faults reload sim registers import-dt eeprom"
     actions = "heat temperature fault power nack hang reset light"
+    if frozen.name != FIRST:
+        children += " toggle auto hold keep-awake replay selftest"
+        actions += " lux touch"
     commands = [
         "backlightd",
         "backlightctl",
@@ -87,22 +99,24 @@ def flags(see, run, start, folder):
         see(f"{name} --version", re.sub(r"[0-9]\S*", "N", version))
 
 
-def commands(see, run, start, folder):
+def _see_command(see, run, daemon, folder, line):
+    result = backlightctl(run, daemon, *line.split())
+    seen = {"exit": result.returncode}
+    if "--json" in line:
+        printed = result.stdout.replace(str(folder), "")
+        seen["json"] = shape(json.loads(printed)) if printed else []
+    elif line.startswith("get"):
+        seen["text"] = result.stdout
+    see(line, seen)
+
+
+def commands(see, run, start, folder, frozen):
     config = '[device.panel]\nchip = "lp8551"\nsimulate = true\npoll_ms = 20\n'
     daemon = start(config=config + "settings = { current_ma = 20 }")
     (folder / "dump").write_text(dump({0x00: 0x80, 0x01: 0x05, 0x02: 0x04, 0xA0: 0x7F}))
     (folder / "root").mkdir()
     backlight(folder / "dt", writes={0xA7: 0xFA})
-
-    def ctl(line):
-        result = backlightctl(run, daemon, *line.split())
-        seen = {"exit": result.returncode}
-        if "--json" in line:
-            printed = result.stdout.replace(str(folder), "")
-            seen["json"] = shape(json.loads(printed)) if printed else []
-        elif line.startswith("get"):
-            seen["text"] = result.stdout
-        see(line, seen)
+    ctl = partial(_see_command, see, run, daemon, folder)
 
     for level in "40%", "+10%", "20%-", "-5%", "128", "+5", "7-", "0", "999", "bright":
         ctl(f"set {level} --fade 0")
@@ -150,7 +164,56 @@ def commands(see, run, start, folder):
     ctl("eeprom program --config backlightd.toml --yes --json")
 
 
-def sysfs(see, run, start, folder):
+def later_commands(see, run, start, folder, frozen):
+    """Those that the first release did not have."""
+    config = harness.devices("panel", "second") + "ambient = {}\n"
+    daemon = start(config=config)
+    (folder / "trace.csv").write_text("t_s,lux\n0,10\n10,1000\n20,\n30,1000\n")
+    backlight(folder / "dt", writes={0xA7: 0xFA})
+    ctl = partial(_see_command, see, run, daemon, folder)
+    for line in (
+        *("--all set 100 --fade 0 --json", "get --all", "get -d panel -d second --json"),
+        *("-d panel toggle --json", "-d panel toggle --fade 20ms --json", "get --all -d panel"),
+        *("-d panel off --fade 20ms --json", "-d panel on --fade 20ms --json"),
+        *("--json -d panel hold 30% --reason film -- true", "-d panel hold 30% -- false"),
+        *("-d panel hold 30 -- true", "--all keep-awake -- true", "--all keep-awake -- /no/such"),
+        *("-d panel auto on", "-d second sim lux 100 --json", "-d second sim touch --json"),
+        *(f"-d second auto {action} --json" for action in ("forget", "off", "on", "show")),
+        *("replay trace.csv --json", "replay trace.csv --config backlightd.toml --svg a.svg"),
+        "import-dt dt --overlay",
+    ):
+        ctl(line)
+    for method, *arguments in (
+        *(("FadeTo", "uu", 100, 0), ("Step", "d", 10), ("Move", "dsi", -5, "levels", 0)),
+        *(("Move", "dsi", 5, "percent", -1), ("TogglePower", "u", 0), ("FadePower", "bu", 1, 0)),
+    ):
+        answer = daemon.call(method, *arguments)
+        after = {key: daemon.get(key) for key in ("Brightness", "Powered")}
+        see(f"{method} {arguments}", {"answer": answer, **after})
+    daemon.stop()
+    ctl("selftest -d panel --config backlightd.toml --yes --json")
+
+
+def states(see, run, start, folder, frozen):
+    """Files of format 2, from a daemon with a run-time folder and from one without."""
+    for files in "with-notes", "disk-only":
+        for event, boot_id in ("restart", BOOT_ID), ("boot", "another"):
+            for place in "state", "run":
+                shutil.rmtree(folder / place, ignore_errors=True)
+            shutil.copytree(frozen / "state" / files, folder, dirs_exist_ok=True)
+            notes = ["--runtime-dir", folder / "run"] if files == "with-notes" else []
+            daemon = start("--config", frozen / "state.toml", "--boot-id", boot_id, *notes)
+            see(f"{files}, {event}", partial(_shown, run, daemon))
+            for name in "learnt", "manual":
+                curve = backlightctl(run, daemon, "-d", name, "auto", "show", "--json").stdout
+                corrections = json.loads(curve)["Corrections"]
+                rounded = [f"{lux:.0f} lux: {percent:.1f} %" for lux, percent in corrections]
+                see(f"{files}, {event}: corrections of {name}", ", ".join(rounded))
+            daemon.stop()
+            see(f"{files}, {event}: set aside", len([*folder.glob("*/*.unreadable")]))
+
+
+def sysfs(see, run, start, folder, frozen):
     (tree := folder / "tree").mkdir()
     daemon = start("--simulate", "lp8556", "--sysfs", tree)
 
@@ -196,10 +259,10 @@ def _meaning(see, run, daemon):
         see(f"at {celsius} °C", lambda: {n: p for n, p in properties().items() if n in measuring})
 
 
-def examples(see, run, start, folder):
+def examples(see, run, start, folder, frozen):
     """As they are for --check; then on simulated chips, so that no real one is touched."""
     together = ""
-    for file in sorted(FROZEN.glob("examples/*.toml")):
+    for file in sorted(frozen.glob("examples/*.toml")):
         status = run(harness.BIN / "backlightd", "--check", "--config", file).returncode
         see(file.name, status)
         text = file.read_text().replace("\nchip = ", "\nsimulate = true\npoll_ms = 20\nchip = ")
@@ -209,19 +272,28 @@ def examples(see, run, start, folder):
     _meaning(see, run, start(config=together))
 
 
-def keys(see, run, start, folder):
-    daemon = start("--config", FROZEN / "keys/backlightd.toml")
+def keys(see, run, start, folder, frozen):
+    daemon = start("--config", frozen / "keys/backlightd.toml")
     _meaning(see, run, daemon)
     backlightctl(run, daemon, "--device", "slow", "set", "255")
     slow = devices(run, daemon)["slow"]
     see("a slow ramp", {"level": slow["Brightness"], "on its way": slow["ActualBrightness"] < 200})
+    if frozen.name != FIRST:
+        # What these two show depends on the time.
+        see("features", lambda: _shown(run, daemon, without=("scheduled", "slow")))
 
 
-def wiring(see, run, start, folder):
+def _shown(run, daemon, without=()):
+    keys = "Brightness", "ActualBrightness", "Powered", "Automatic", "IdleState"
+    found = devices(run, daemon)
+    return {name: {key: found[name][key] for key in keys} for name in found if name not in without}
+
+
+def wiring(see, run, start, folder, frozen):
     (channel := folder / "pwmchip/pwm1").mkdir(parents=True)
     for name, text in {"period": 0, "duty_cycle": 0, "enable": 0, "polarity": "normal"}.items():
         (channel / name).write_text(f"{text}\n")
-    daemon = start(config=(FROZEN / "wiring.toml").read_text().replace("FOLDER", str(folder)))
+    daemon = start(config=(frozen / "wiring.toml").read_text().replace("FOLDER", str(folder)))
 
     def missed():
         reasons = {
@@ -233,7 +305,7 @@ def wiring(see, run, start, folder):
     see("the PWM", lambda: {n: (channel / n).read_text().strip() for n in ("period", "enable")})
 
 
-def python(see, run, start, folder):
+def python(see, run, start, folder, frozen):
     from backlightd import sim
     from backlightd.sim.clock import ManualClock
 
@@ -255,6 +327,8 @@ def python(see, run, start, folder):
         *((model, pins, PIN_NAMES) for model in ("tps61162a", "tps61163a")),
     ):
         chip = sim.create(model, ManualClock(), **options)
+        if frozen.name != FIRST:
+            names += " lux set_lux" + (f" {LATER_I2C_NAMES}" if model.startswith("lp") else "")
         seen = {name: describe(chip, name) for name in f"{CHIP_NAMES} {names}".split()}
         classes = {each.__name__ for each in type(chip).__mro__}
         seen["classes"] = sorted(classes & {"SimulatedChip", "I2cChip", "Tps6116x"})
@@ -270,4 +344,8 @@ def python(see, run, start, folder):
     see("a fault", f"{chip.light():g} {chip.i2c.read(0x02, 1).hex()}")
 
 
-SCENARIOS = (flags, commands, sysfs, examples, keys, wiring, python)
+_OF_EVERY_RELEASE = (flags, commands, sysfs, examples, keys, wiring, python)
+RELEASES = {
+    FIRST: _OF_EVERY_RELEASE,
+    "d13cc4b": (*_OF_EVERY_RELEASE, later_commands, states),
+}

@@ -1,6 +1,6 @@
-"""All that commit e315a21 offered keeps working, and all that it accepted or wrote still opens.
+"""All that a release offered keeps working, and all that it accepted or wrote still opens.
 
-The files in frozen/ come from that commit. If a test here fails, mend the product, not the file.
+The files in frozen/ come from the releases. If a test here fails, mend the product, not the file.
 """
 
 import json
@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tests.promises.launcher import launcher
-from tests.promises.scenarios import FROZEN, SCENARIOS
+from tests.promises.scenarios import FIRST, FROZEN, RELEASES
 from tests.support.harness import NAME, PATH, eventually
 
 
@@ -35,11 +35,15 @@ def test_a_loss_is_noticed_and_growth_is_not():
     assert lost(then, {"a": None}) == ["/b is gone", "/a was [1, 2], and is None"]
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda scenario: scenario.__name__)
-def test_what_was_seen_then_is_seen_today(scenario, start, folder, request):
+@pytest.mark.parametrize(
+    ("release", "scenario"),
+    [(release, scenario) for release, scenarios in RELEASES.items() for scenario in scenarios],
+    ids=lambda value: getattr(value, "__name__", value),
+)
+def test_what_was_seen_then_is_seen_today(release, scenario, start, folder, request):
     if scenario.__name__ == "sysfs":
         request.getfixturevalue("may_mount")
-    frozen = json.loads((FROZEN / f"seen/{scenario.__name__}.json").read_text())
+    frozen = json.loads((FROZEN / release / f"seen/{scenario.__name__}.json").read_text())
 
     def see(key, what):
         then = frozen.pop(key)
@@ -49,7 +53,7 @@ def test_what_was_seen_then_is_seen_today(scenario, start, folder, request):
             assert lost(then, what, key) == []
 
     with launcher(folder) as run:
-        scenario(see, run, start, folder)
+        scenario(see, run, start, folder, FROZEN / release)
     assert not frozen
 
 
@@ -70,21 +74,22 @@ def members(xml):
     }
 
 
-def test_every_member_is_on_the_bus(start, bus):
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_member_is_on_the_bus(release, start, bus):
     start("--simulate", "lp8556")
     for name, path in (
         ("Manager", PATH),
         ("Device", f"{PATH}/panel"),
         ("Simulator", f"{PATH}/panel"),
     ):
-        then = members((FROZEN / f"dbus/{NAME}.{name}.xml").read_text())
+        then = members((FROZEN / release / f"dbus/{NAME}.{name}.xml").read_text())
         now = members(bus.busctl("introspect", "--xml-interface", NAME, path).stdout)
         assert then and lost(then, now) == []
 
 
-def test_the_daemon_comes_up_at_the_levels_of_old_state_files(start, folder):
-    shutil.copytree(FROZEN / "state", folder / "state")
-    daemon = start("--config", FROZEN / "state.toml")
+def test_the_daemon_comes_up_at_the_levels_of_state_files_of_format_1(start, folder):
+    shutil.copytree(FROZEN / FIRST / "state", folder / "state")
+    daemon = start("--config", FROZEN / FIRST / "state.toml")
     levels = {"lit": 77, "standby": 201, "unreachable": 150, "twelve_2dbit": 3000}
     assert {device: daemon.get("Brightness", device) for device in levels} == levels
     for device, level in levels.items():
