@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from backlightd.backends import CHIPS
 from backlightd.bringup import InputError, binding, decode, overlay, tree_file, tree_folder
-from backlightd.bringup.device_tree import Node, Tree
+from backlightd.bringup.device_tree import DeviceTree, Node
 from backlightd.bringup.numbering import Numbering
-from backlightd.bringup.translate import Device
+from backlightd.bringup.translate import Translation
 from backlightd.config import reader
 from backlightd.keys import ConfigError, printable, show
 
@@ -53,10 +53,10 @@ def convert(path: str, sysfs: Path = Path("/sys")) -> Conversion:
     tree = _load(path)
     chips, strangers = _find(tree)
     numbering = Numbering(tree, [*chips], sysfs)
-    configuration, imported, kept = _HEADER, list[Imported](), dict[str, Device]()
+    configuration, imported, kept = _HEADER, list[Imported](), dict[str, Translation]()
     # Of two nodes for one place on the board, the enabled one wins.
     for node in sorted(chips, key=lambda node: not node.enabled):
-        device = Device(tree, numbering, node, chips[node])
+        device = Translation(tree, numbering, node, chips[node])
         name = _name(node, [other.name for other in imported], device.notes)
         tables = "\n".join(_tables(name, device)) + "\n"
         try:
@@ -80,7 +80,7 @@ def convert(path: str, sysfs: Path = Path("/sys")) -> Conversion:
     return Conversion(configuration, imported, strangers, source)
 
 
-def _load(path: str) -> Tree:
+def _load(path: str) -> DeviceTree:
     try:
         return tree_folder.load(path) if os.path.isdir(path) else tree_file.load(path)
     except OSError as error:
@@ -89,7 +89,7 @@ def _load(path: str) -> Tree:
         ) from None
 
 
-def _find(tree: Tree) -> tuple[dict[Node, str], list[NotUnderstood]]:
+def _find(tree: DeviceTree) -> tuple[dict[Node, str], list[NotUnderstood]]:
     chips, strangers = {}, []
     # dtc's own tables of labels, whose properties are named after anything.
     nodes = [node for node in tree.walk(tree.top) if not node.path.startswith("/__")]
@@ -139,7 +139,7 @@ def _name(node: Node, taken: Collection[str], notes: list[str]) -> str:
     return name
 
 
-def _tables(name: str, device: Device) -> Iterator[str]:
+def _tables(name: str, device: Translation) -> Iterator[str]:
     table = f"device.{name}" if re.fullmatch(r"[\w-]+", name) else f'device."{name}"'
     yield f"[{table}]"
     yield from (f"{key} = {text}" for key, text in device.keys.items())

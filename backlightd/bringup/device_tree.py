@@ -67,7 +67,7 @@ class Node:
         return self._values.get(name)
 
 
-class Tree:
+class DeviceTree:
     def __init__(self, source: str, root: Node, top: Node) -> None:
         """`top` is where the search for chips begins: the root, or a node below it."""
         self.source, self.root, self.top = source, root, top

@@ -5,13 +5,13 @@ import os
 import re
 from pathlib import Path
 
-from backlightd.bringup.device_tree import Node, Tree
+from backlightd.bringup.device_tree import DeviceTree, Node
 
 
 class Numbering:
     """Each method gives a number, and whether it is a guess. Guesses never collide."""
 
-    def __init__(self, tree: Tree, nodes: list[Node], sysfs: Path) -> None:
+    def __init__(self, tree: DeviceTree, nodes: list[Node], sysfs: Path) -> None:
         self._tree = tree
         adapters = _live(sysfs / "bus/i2c/devices", r"i2c-([0-9]+)", "of_node")
         clients = _live(sysfs / "bus/i2c/devices", r"([0-9]+)-[0-9a-f]{4}", "of_node")

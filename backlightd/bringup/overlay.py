@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator, Mapping
 
-from backlightd.bringup.device_tree import Node, Tree
-from backlightd.bringup.translate import Device
+from backlightd.bringup.device_tree import DeviceTree, Node
+from backlightd.bringup.translate import Translation
 
 COMPATIBLE = "backlightd,ubacklight"
 
 
-def source(tree: Tree, devices: Mapping[str, Device]) -> str:
+def source(tree: DeviceTree, devices: Mapping[str, Translation]) -> str:
     lines = ["/dts-v1/;", "/plugin/;"]
     for number, (name, device) in enumerate(devices.items()):
         lines += _patch(tree, device.node, 'status = "disabled";')
@@ -28,7 +28,7 @@ def _own_node(number: int, name: str, max_level: int) -> Iterator[str]:
     yield from ("\t};", "};")
 
 
-def _patch(tree: Tree, node: Node, line: str) -> list[str]:
+def _patch(tree: DeviceTree, node: Node, line: str) -> list[str]:
     # A node that an overlay added is found from that overlay's own target.
     inner: list[str] = []
     while node.parent and node.name != "__overlay__":

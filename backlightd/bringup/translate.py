@@ -7,7 +7,7 @@ from backlightd.backends.lp855x.chips.lp8556 import LP8556, PS_MODE, PWM_DIRECT,
 from backlightd.backends.lp855x.registers.settings import SettingError, Value
 from backlightd.bringup.binding import Binding
 from backlightd.bringup.decode import known_bits
-from backlightd.bringup.device_tree import Node, Tree
+from backlightd.bringup.device_tree import DeviceTree, Node
 from backlightd.bringup.naming import name_registers
 from backlightd.bringup.numbering import Numbering
 from backlightd.config import reader
@@ -21,10 +21,10 @@ _PWM_INVERTED = 1
 _GUESS = "  # GUESS"
 
 
-class Device:
+class Translation:
     """`keys` are TOML text. A user's text reaches only `notes`, and only through `printable`."""
 
-    def __init__(self, tree: Tree, numbering: Numbering, node: Node, chip: str) -> None:
+    def __init__(self, tree: DeviceTree, numbering: Numbering, node: Node, chip: str) -> None:
         self._tree, self._numbering, self.node = tree, numbering, node
         self.driver = driver_class(chip)
         self.keys = {"chip": show(chip)}

@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 from backlightd.bringup import InputError
-from backlightd.bringup.device_tree import DEEPEST_LEVELS, Node, Tree, too_large
+from backlightd.bringup.device_tree import DEEPEST_LEVELS, DeviceTree, Node, too_large
 from backlightd.config import text
 from backlightd.keys import ConfigError
 
@@ -24,7 +24,7 @@ _BUILD = (
 )
 
 
-def load(path: str) -> Tree:
+def load(path: str) -> DeviceTree:
     mode = os.stat(path).st_mode
     # A pipe is welcome as /dev/stdin or `<(...)`. Opening a named one would wait for ever.
     if not (stat.S_ISREG(mode) or (stat.S_ISFIFO(mode) and path.startswith(("/dev/", "/proc/")))):
@@ -36,7 +36,7 @@ def load(path: str) -> Tree:
     if not data.startswith(_MAGIC):
         data = _compile(path, data)
     root = _read_blob(path, data)
-    return Tree(path, root, root)
+    return DeviceTree(path, root, root)
 
 
 def _compile(path: str, data: bytes) -> bytes:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
-from backlightd.bringup.device_tree import LARGEST_PROPERTY_BYTES, Node, Tree
+from backlightd.bringup.device_tree import LARGEST_PROPERTY_BYTES, DeviceTree, Node
 
 
 class _FolderNode(Node):
@@ -46,7 +46,7 @@ class _FolderNode(Node):
             return None
 
 
-def load(path: str) -> Tree:
+def load(path: str) -> DeviceTree:
     """`path` is the root, or any node below it."""
     os.scandir(path).close()
     folder = start = Path(os.path.realpath(path))
@@ -56,7 +56,7 @@ def load(path: str) -> Tree:
     root = top = _FolderNode(folder, None)
     for name in start.relative_to(folder).parts:
         top = top.child(name) or _FolderNode(Path(top.location, name), top)
-    return Tree(path, root, top)
+    return DeviceTree(path, root, top)
 
 
 def _is_node(folder: Path) -> bool:

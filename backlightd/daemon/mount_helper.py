@@ -32,7 +32,7 @@ class Session:
     def __init__(self, channel: socket.socket, mount: Mount) -> None:
         self._channel, self._mount = channel, mount
         self._attached = False
-        self._classes: scaffold.Follower | None = None
+        self._classes: scaffold.ClassMirror | None = None
 
     def serve(self) -> None:
         """Until the daemon hangs up or dies."""
@@ -58,7 +58,7 @@ class Session:
             if request == b"attach" and not self._attached:
                 descriptors += self._attach()
                 if self._mount.path == scaffold.CLASS_DIR:
-                    self._classes = scaffold.follow()
+                    self._classes = scaffold.mirror_classes()
             elif request == b"inhibit":
                 descriptors.append(_take_inhibitor())
             elif request == b"detach":

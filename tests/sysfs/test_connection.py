@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from backlightd.sysfs.fuse.connection import REQUESTS_PER_TURN, Connection
+from backlightd.sysfs.fuse.connection import REQUESTS_PER_TURN, FuseConnection
 from backlightd.sysfs.fuse.operations import Operations
 from backlightd.sysfs.fuse.tree import Tree
 from tests.support.harness import PATIENCE_S
@@ -26,7 +26,7 @@ class Kernel:
         self.socket, ours = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self.socket.setblocking(False)
         self.loop, self.descriptor, self.losses = asyncio.get_running_loop(), ours.detach(), []
-        self.connection = Connection(self.loop, self.descriptor, self.losses.append)
+        self.connection = FuseConnection(self.loop, self.descriptor, self.losses.append)
         self.operations = Operations(self.loop, Tree(Path("/tree")), self.connection.send)
         self.connection.serve(self.operations.handlers())
 

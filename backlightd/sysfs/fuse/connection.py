@@ -29,7 +29,7 @@ _MAX_WRITE_BYTES = 2 * PAGE_BYTES
 _BUFFER_BYTES = _MAX_WRITE_BYTES + PAGE_BYTES
 
 
-class Connection:
+class FuseConnection:
     def __init__(
         self, loop: asyncio.AbstractEventLoop, descriptor: int, on_lost: Callable[[str], None]
     ) -> None:

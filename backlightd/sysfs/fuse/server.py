@@ -7,7 +7,7 @@ import os
 from functools import partial
 from typing import Self
 
-from backlightd.sysfs.fuse.connection import Connection
+from backlightd.sysfs.fuse.connection import FuseConnection
 from backlightd.sysfs.fuse.notifier import Notifier
 from backlightd.sysfs.fuse.operations import Operations
 from backlightd.sysfs.fuse.tree import Tree
@@ -26,7 +26,7 @@ class Server:
         self._loop, self._tree, self._mount = loop, tree, mount
         self._serving = False
         self._problem = "the kernel's FUSE sent no greeting"
-        self._connection = Connection(loop, fuse, self._lost)
+        self._connection = FuseConnection(loop, fuse, self._lost)
         self._client = ClientThread()
         self.operations = Operations(loop, tree, self._connection.send)
         self.notifier = Notifier(self._deliver)

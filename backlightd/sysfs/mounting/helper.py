@@ -78,7 +78,7 @@ class HelperMount:
                 descriptors = self._ask(request, connect=True)
             except ConnectionError:  # the last helper has gone
                 descriptors = self._ask(request, connect=True)
-        except _Refusal:
+        except _HelperRefusal:
             raise
         except OSError as error:
             raise OSError(
@@ -113,9 +113,9 @@ class HelperMount:
         for descriptor in descriptors:
             os.set_inheritable(descriptor, False)
         if reply != OK:
-            raise _Refusal(reply.decode(errors="replace"))
+            raise _HelperRefusal(reply.decode(errors="replace"))
         return descriptors
 
 
-class _Refusal(OSError):
+class _HelperRefusal(OSError):
     """The helper's own reason."""

@@ -50,7 +50,7 @@ def remove() -> None:
         syscalls.umount(CLASS_DIR.parent, MNT_DETACH)
 
 
-class Follower:
+class ClassMirror:
     """Keeps the scaffold in step with the classes that modules add and remove."""
 
     def __init__(self) -> None:
@@ -78,11 +78,11 @@ class Follower:
         self._events.close()
 
 
-def follow() -> Follower | None:
+def mirror_classes() -> ClassMirror | None:
     """None where there is no scaffold."""
     if mounted_on(CLASS_DIR.parent) == _SCAFFOLD:
         try:
-            return Follower()
+            return ClassMirror()
         except OSError as error:
             log.warning("new classes will be missing from %s: %s", CLASS_DIR.parent, error)
     return None
