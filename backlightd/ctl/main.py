@@ -33,8 +33,7 @@ def _add_common(parser: argparse.ArgumentParser, depth: int) -> None:
     parser.add_argument("--json", action="store_true", default=default, help="print JSON")
 
 
-def build_parser(only: str = "") -> argparse.ArgumentParser:
-    """A hotkey's command, named in `only`, need not pay for building the rarer ones."""
+def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="backlightctl", description="Show and change the backlights that backlightd drives."
     )
@@ -66,8 +65,6 @@ def build_parser(only: str = "") -> argparse.ArgumentParser:
         command("toggle", "daily.levels.power", "switch off if on, and on if off"),
     ):
         fading.add_argument("--fade", metavar="TIME", help="take this long: 500ms, 2s, 1min, or 0")
-    if only in commands.choices:
-        return parser
     command("monitor", "daily.monitor.monitor", "print changes as they happen")
     faults = command("faults", "daily.status.faults", "show the fault log")
     faults.add_argument("--clear", action="store_true", help="end a lock-out and try again")
@@ -215,7 +212,7 @@ def _run() -> int:
     # argparse would take -10% for an option.
     words, program = _without_program(sys.argv[1:])
     words = [re.sub(r"^-([0-9.]+%)$", r"\1-", word) for word in words]
-    arguments = build_parser(_command_in(words)).parse_args(words)
+    arguments = build_parser().parse_args(words)
     if program:
         arguments.program += program
     module, _, name = arguments.run.rpartition(".")

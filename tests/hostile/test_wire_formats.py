@@ -106,9 +106,10 @@ def test_what_the_library_writes_is_read_back_past_any_unknown_field(arguments, 
 @pytest.mark.parametrize("sender", [":1.1", ":1.1234", ":1.12345"])
 def test_our_own_replies_have_the_librarys_bytes(sender):
     (call,) = split(message(more=[field(wire.SENDER, "s", string(sender))]), 999)
-    fields = {wire.ERROR_NAME: "a.b", wire.REPLY_SERIAL: 1, wire.DESTINATION: sender}
+    to_caller = {wire.REPLY_SERIAL: 1, wire.DESTINATION: sender}
+    fields = {wire.ERROR_NAME: "a.b", **to_caller}
     for ours, theirs in [
-        (wire.empty_reply(call, 5), library.Message.new_method_return(call)),
+        (wire.frame(wire.RETURN, 5, to_caller), library.Message.new_method_return(call)),
         (wire.frame(wire.ERROR, 5, fields, "né"), library.Message.new_error(call, "a.b", "né")),
     ]:
         theirs.serial, theirs.flags = 5, library.MessageFlag.NO_REPLY_EXPECTED

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import sys
 import threading
 
 import pytest
@@ -58,12 +59,12 @@ async def test_a_failed_start_can_be_repeated(tree, frontend):
 async def test_it_does_not_cover_what_the_loop_needs(tree, folder, monkeypatch):
     (folder / "link").symlink_to(tree)
     loop = asyncio.get_running_loop()
-    over_state = SysfsFrontend(loop, {}, DirectMount(tree), [folder / "link/state"])
-    monkeypatch.syspath_prepend(tree)
-    over_python = SysfsFrontend(loop, {}, DirectMount(folder / "link"))
-    for frontend in over_state, over_python:
+    for mount_point, needed in [(tree, folder / "link/python"), (folder / "link", tree)]:
+        monkeypatch.setattr(sys, "path", [*sys.path, str(needed)])
+        frontend = SysfsFrontend(loop, {}, DirectMount(mount_point))
         with pytest.raises(MountError, match=r"would hide .* an empty folder"):
             await frontend.start()
+        monkeypatch.undo()
     assert mounts_under(tree) == []
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from backlightd.core.controller import Controller
@@ -17,14 +17,8 @@ _SYSTEM_PATHS = ("/dev", "/etc", "/proc", "/run/dbus", "/sys/bus", "/sys/class",
 
 class SysfsFrontend:
     def __init__(
-        self,
-        loop: asyncio.AbstractEventLoop,
-        devices: Mapping[str, Controller],
-        mount: Mount,
-        own_paths: Iterable[Path] = (),
+        self, loop: asyncio.AbstractEventLoop, devices: Mapping[str, Controller], mount: Mount
     ) -> None:
-        """`own_paths` are those that the loop uses, beside Python's and the system's."""
-        self._own_paths = [*own_paths, *map(Path, [*sys.path, *_SYSTEM_PATHS])]
         self._loop, self._devices, self._mount = loop, devices, mount
         self._tree = Tree(mount.path)
         self._server: Server | None = None
@@ -74,7 +68,7 @@ class SysfsFrontend:
     def _refuse_to_cover_ourselves(self) -> None:
         """The loop would wait for its own answer, for ever."""
         folder = os.path.realpath(self._mount.path)
-        for path in self._own_paths:
+        for path in map(Path, [*sys.path, *_SYSTEM_PATHS]):
             if Path(os.path.realpath(path)).is_relative_to(folder):
                 raise MountError(
                     f"cannot mount {self._mount.path}: it would hide {path}, which the daemon"
