@@ -3,11 +3,12 @@
 import asyncio
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from backlightd.dbus import names
 from backlightd.dbus.names import BUS
 from backlightd.dbus.transport import wire
+from backlightd.dbus.transport.departures import Departures
 from backlightd.dbus.transport.library import (
     Bus,
     Message,
@@ -19,9 +20,6 @@ from backlightd.dbus.transport.library import (
 )
 from backlightd.dbus.transport.text import clean
 from backlightd.dbus.transport.wire import Received
-
-if TYPE_CHECKING:
-    from backlightd.dbus.transport.departures import Departures
 
 __all__ = ["BUS", "BusError", "Connection", "Signal", "Variant", "refusal"]
 
@@ -96,11 +94,18 @@ class Connection:
         self._bus.writer.watch = StallWatch(self._bus)
 
     @cached_property
-    def departures(self) -> "Departures":
+    def departures(self) -> Departures:
         """It takes over `on_signal` and `on_close`."""
-        from backlightd.dbus.transport.departures import Departures
+        departures = Departures(self._ask_bus, self.closed)
+        self.on_signal = lambda signal: departures.hear(signal.member, signal.body)
+        self.on_close = departures.all_left
+        return departures
 
-        return Departures(self)
+    async def _ask_bus(self, member: str, word: str) -> list[Any] | None:
+        try:
+            return await self.call(BUS, member, "s", word)
+        except BusError:
+            return None
 
     @property
     def abandoned(self) -> bool:

@@ -1,48 +1,43 @@
 """Tells when a caller has left the bus, however it went. It listens only while someone asks."""
 
 import asyncio
-import contextlib
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from backlightd.dbus.transport.connection import BUS, BusError, Connection, Signal
+from backlightd.dbus.names import BUS
 
 _RULE = f"type='signal',sender='{BUS[0]}',member='NameOwnerChanged',arg2=''"
 
+# Calls a method of the bus itself with one string. Gives the reply, or None after an error.
+AskBus = Callable[[str, str], Coroutine[Any, Any, list[Any] | None]]
+
 
 class Departures:
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+    def __init__(self, ask_bus: AskBus, closed: asyncio.Event) -> None:
+        self._ask_bus, self._closed = ask_bus, closed
         self._watched: dict[str, set[Callable[[str], None]]] = {}
-        self._tasks: set[asyncio.Task[None]] = set()
-        connection.on_signal, connection.on_close = self._signal, self._all_left
+        self._tasks: set[asyncio.Task[object]] = set()
 
     def watch(self, name: str, callback: Callable[[str], None]) -> None:
-        if self._connection.closed.is_set():
+        if self._closed.is_set():
             callback(name)
             return
         if not self._watched:
-            self._spawn(self._ask("AddMatch"))
+            self._spawn(self._ask_bus("AddMatch", _RULE))
         if name not in self._watched:
             self._spawn(self._check(name))
         self._watched.setdefault(name, set()).add(callback)
 
-    async def _ask(self, member: str) -> None:
-        with contextlib.suppress(BusError):
-            await self._connection.call(BUS, member, "s", _RULE)
-
     async def _check(self, name: str) -> None:
         """It may have left before the match was in place. The bus answers in order."""
-        with contextlib.suppress(BusError):
-            if (await self._connection.call(BUS, "NameHasOwner", "s", name))[0]:
-                return
-        self._left(name)
+        if await self._ask_bus("NameHasOwner", name) != [True]:
+            self._left(name)
 
-    def _signal(self, signal: Signal) -> None:
-        if signal.member == "NameOwnerChanged":
-            self._left(signal.body[0])
+    def hear(self, signal: str, body: list[Any]) -> None:
+        if signal == "NameOwnerChanged":
+            self._left(body[0])
 
-    def _all_left(self) -> None:
+    def all_left(self) -> None:
         for name in [*self._watched]:
             self._left(name)
 
@@ -51,9 +46,9 @@ class Departures:
             return
         for callback in self._watched.pop(name):
             callback(name)
-        if not (self._watched or self._connection.closed.is_set()):
-            self._spawn(self._ask("RemoveMatch"))
+        if not (self._watched or self._closed.is_set()):
+            self._spawn(self._ask_bus("RemoveMatch", _RULE))
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+    def _spawn(self, work: Coroutine[Any, Any, object]) -> None:
         self._tasks.add(task := asyncio.create_task(work))
         task.add_done_callback(self._tasks.discard)
