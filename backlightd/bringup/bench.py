@@ -121,7 +121,8 @@ class Bench:
         locked = any(register in driver.LOCKED_WHILE_ON for register in wrong)
         if locked:
             self.put(driver.ON, 0)
-        for register in [*wrong, *[driver.ON.register] * locked]:
+            wrong.append(driver.ON.register)
+        for register in wrong:
             self.i2c.write(register, bytes([found[register]]))
 
     def _differences(self) -> list[int]:

@@ -60,7 +60,7 @@ def contents(node: Node, prefix: str = "") -> Iterator[str]:
 def _shown(data: bytes | None) -> str:
     if not data:
         return "(unreadable or large)" if data is None else "(empty)"
-    more = "..." * (len(data) > _SHOWN_BYTES)
+    more = "..." if len(data) > _SHOWN_BYTES else ""
     if re.fullmatch(rb"([ -~]+\0)+", data):
         return '"' + data[:-1][:_SHOWN_BYTES].decode().replace("\0", '", "') + f'{more}"'
     return f"[{data[:_SHOWN_BYTES].hex(' ')}{more}]"
@@ -111,12 +111,13 @@ class Binding:
     def note_leftovers(self) -> None:
         for name in self._node.properties:
             if name.endswith("-supply"):
+                other_way = ", or use enable_gpio" if name == "enable-supply" else ""
                 self._notes.append(
                     f"{printable(name)} is left out: the daemon switches no regulator. Make it"
-                    " regulator-always-on" + (", or use enable_gpio" * (name == "enable-supply"))
+                    f" regulator-always-on{other_way}"
                 )
             elif name not in self._taken:
-                remedy = ". For the chip's EN pin, use enable_gpio" * ("gpio" in name)
+                remedy = ". For the chip's EN pin, use enable_gpio" if "gpio" in name else ""
                 self._notes.append(
                     f"{printable(name)} is left out: its value, {_shown(self._node.read(name))},"
                     f" has no certain meaning{remedy}"

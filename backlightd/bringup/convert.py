@@ -119,9 +119,10 @@ def _short(path: str) -> str:
 
 
 def _comments(title: str, lines: list[str]) -> str:
-    more = len(lines) - _MOST_COMMENTS
-    rest = [f"{more} more are on stderr, and in the output of --json."] * (more > 0)
-    return "\n" + "".join(map(_comment, [title, *lines[:_MOST_COMMENTS], *rest]))
+    shown = [title, *lines[:_MOST_COMMENTS]]
+    if (more := len(lines) - _MOST_COMMENTS) > 0:
+        shown.append(f"{more} more are on stderr, and in the output of --json.")
+    return "\n" + "".join(map(_comment, shown))
 
 
 def _name(node: Node, taken: Collection[str], notes: list[str]) -> str:

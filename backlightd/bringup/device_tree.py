@@ -35,7 +35,8 @@ class Node:
 
     @property
     def phandle(self) -> int:
-        return (self.cells("phandle") or self.cells("linux,phandle") or [0])[0]
+        cells = self.cells("phandle") or self.cells("linux,phandle")
+        return cells[0] if cells else 0
 
     def add_child(self, name: str) -> "Node":
         self._children.append(child := Node(name, self))

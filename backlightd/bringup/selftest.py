@@ -49,7 +49,8 @@ def identity_seen(chip: str) -> str:
 
 def checks(chip: str) -> list[Check]:
     """Each begins on a darkened chip, and may leave it in any dark state."""
-    reloads, locks = chip <= "lp8553", chip in ("lp8555", "lp8557")
+    reloads = chip in ("lp8550", "lp8551", "lp8552", "lp8553")
+    locks = chip in ("lp8555", "lp8557")
     found = [
         Check("transfer-times", "a level is written within a frame of a fade", _transfer_times),
         Check("level-read-back", "the level reads back as it was written", _level_read_back),

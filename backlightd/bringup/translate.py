@@ -165,16 +165,25 @@ class Translation:
     def _pwm(self, period_ns: int | None) -> None:
         phandle, *words = self.node.cells("pwms") or [0]
         provider, label = self._tree.by_phandle(phandle), self._tree.label_for(self.node, "pwms")
-        count = provider.cells("#pwm-cells")[:1] if provider else [1] * (len(words) == 1)
-        words = words[: count[0] if count else 3]
-        if count == [1]:  # a provider with a single channel gives only the period
+        count = 3
+        if provider and (declared := provider.cells("#pwm-cells")):
+            count = declared[0]
+        elif not provider and len(words) == 1:
+            count = 1
+        words = words[:count]
+        if count == 1:  # a provider with a single channel gives only the period
             words = [0, *words]
         channel, listed_ns, flags = [*words, 0, 0, 0][:3]
         number, guessed = self._numbering.pwm_chip(provider or label or self.node.path)
         if not words or channel > 1023:
             channel, guessed = 0, True
         if guessed:
-            source = provider.path if provider else f"&{label}" if label else "the chip's PWM pin"
+            if provider:
+                source = provider.path
+            elif label:
+                source = f"&{label}"
+            else:
+                source = "the chip's PWM pin"
             self.notes.append(
                 f"pwmchip{number}, channel {channel} is a GUESS. Find the one for"
                 f" {printable(source)} with `ls -l /sys/class/pwm`"
@@ -211,7 +220,7 @@ class Translation:
             self.notes.append("the kernel writes the level's high byte alone, the daemon 03h too")
         roundings = (round(scale.percent(level), digits) for digits in range(5))
         percent = next(percent for percent in roundings if scale.level(percent) == level)
-        scaled = f" of {full}" * (full != 0xFF)
+        scaled = "" if full == 0xFF else f" of {full}"
         self.keys["initial_percent"] = f"{percent:g}  # {name} = {value}{scaled}"
 
     def _registers(self, setup: Setup, given: dict[int, int]) -> None:

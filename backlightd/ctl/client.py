@@ -92,12 +92,14 @@ class Client:
         problems = []
         for name, result in zip(self.devices, results, strict=True):
             if isinstance(result, Failure):
-                problems.append(f"{name}: " * (not str(result).startswith(name)) + str(result))
+                text = str(result)
+                problems.append(text if text.startswith(name) else f"{name}: {text}")
             elif result:
                 raise result
         if problems:
-            misused = all(isinstance(result, UsageError) for result in filter(None, results))
-            raise (UsageError if misused else Failure)("\n".join(problems))
+            if all(isinstance(result, UsageError) for result in results if result):
+                raise UsageError("\n".join(problems))
+            raise Failure("\n".join(problems))
 
     async def call(
         self,
@@ -116,9 +118,9 @@ class Client:
         except BusError as error:
             if error.name.endswith("UnknownInterface") and interface == names.SIMULATOR:
                 raise Failure(f"{name} is a real chip: `sim` needs a simulated one") from None
-            raise (UsageError if error.name.endswith("InvalidArgs") else Failure)(
-                str(error)
-            ) from None
+            if error.name.endswith("InvalidArgs"):
+                raise UsageError(str(error)) from None
+            raise Failure(str(error)) from None
 
     async def refresh(self, name: str) -> Properties:
         (values,) = await self.call(

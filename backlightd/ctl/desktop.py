@@ -97,7 +97,10 @@ def _change(root: Path, enable: bool) -> None:
     try:
         for path in drop_ins(root):
             try:
-                _install(path) if enable else _remove(path)
+                if enable:
+                    _install(path)
+                else:
+                    _remove(path)
             except OSError as error:
                 raise _failure("write" if enable else "remove", path, error) from None
     finally:

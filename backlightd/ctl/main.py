@@ -228,7 +228,8 @@ def _run() -> int:
 
     try:
         _choose_devices(arguments)
-        return (asyncio.run(with_daemon()) if arguments.needs_daemon else run(arguments)) or 0
+        status = asyncio.run(with_daemon()) if arguments.needs_daemon else run(arguments)
+        return status or 0
     except Failure as error:
         for line in str(error).splitlines():
             print(f"backlightctl: {line}", file=sys.stderr)

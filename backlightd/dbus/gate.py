@@ -89,7 +89,10 @@ class Gate:
         # The oldest goes, as the newest request matters most.
         while caller.calls and self._is_over_limit(caller.account):
             oldest = self._next(caller)
-            oldest.run() if caller.trusted else oldest.finish(_TOO_MANY)
+            if caller.trusted:
+                oldest.run()
+            else:
+                oldest.finish(_TOO_MANY)
 
     def _is_over_limit(self, account: _Account) -> bool:
         return self._waiting_bytes > MOST_WAITING_BYTES and account.waiting_bytes > SHARE_BYTES
@@ -173,7 +176,10 @@ class Gate:
                     # The first call may have been pushed out meanwhile.
                     if caller.calls and caller.calls[0].method is method:
                         call = self._next(caller)
-                        call.run() if allowed or not method.changes else call.finish(DENIED)
+                        if allowed or not method.changes:
+                            call.run()
+                        else:
+                            call.finish(DENIED)
                     await asyncio.sleep(0)
                 covered -= 1
 

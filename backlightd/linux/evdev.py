@@ -69,8 +69,12 @@ class InputDevice:
         is_pad = quality & _POINTER or keys >> _BTN_TOOL_FINGER & 1
         if positioned and (quality & _DIRECT or (keys >> _BTN_TOUCH & 1 and not is_pad)):
             return {"touch"}
-        pointer = (relative & 3 or positioned) and keys & _BUTTONS
-        return {kind for kind, fits in (("pointer", pointer), ("keys", keys & _KEYS)) if fits}
+        kinds = set()
+        if (relative & 3 or positioned) and keys & _BUTTONS:
+            kinds.add("pointer")
+        if keys & _KEYS:
+            kinds.add("keys")
+        return kinds
 
     def _bits(self, request: int) -> int:
         words = array.array("L", bytes(96))

@@ -41,8 +41,9 @@ class _Formatter(logging.Formatter):
         self._program, self._to_journal = program, _stderr_is_the_journal()
 
     def format(self, record: logging.LogRecord) -> str:
-        whole = record.getMessage()
-        text = whole[:LONGEST_LINE] + "..." * (len(whole) > LONGEST_LINE)
+        text = record.getMessage()
+        if len(text) > LONGEST_LINE:
+            text = text[:LONGEST_LINE] + "..."
         text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
         if self._to_journal:
             return f"<{_PRIORITIES.get(record.levelno, 2)}>{text}"

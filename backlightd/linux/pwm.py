@@ -63,7 +63,9 @@ class LinuxPwm:
         # A disabled pin is low, inactive or floating, as its controller likes. That is no level
         # to adopt. Once we drive it, it counts as lit, unless that would hide it from the repair.
         may_be_lit = self._inverted or self._mirrored
-        return float(may_be_lit and self._asked is not None and self._asked < 0.99)
+        if may_be_lit and self._asked is not None and self._asked < 0.99:
+            return 1.0
+        return 0.0
 
     def set_duty(self, duty: float) -> None:
         self.open()

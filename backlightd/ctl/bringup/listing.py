@@ -26,7 +26,12 @@ def print_registers(registers: Sequence[DecodedRegister]) -> None:
 
 def _print_field(field: DecodedField) -> None:
     differs = field.configured is not None
-    mark = "*" if differs else "f" if field.from_firmware else " "
+    if differs:
+        mark = "*"
+    elif field.from_firmware:
+        mark = "f"
+    else:
+        mark = " "
     margin = f"{mark} {field.bits:>3}  {field.name:<23}{field.code:>5}"
     for meaning in field.meanings or [""]:
         line = (margin.ljust(_MEANING_COLUMN) + meaning).rstrip()

@@ -41,7 +41,9 @@ def registers(arguments: Namespace) -> None:
 
 
 def _from_dump(arguments: Namespace) -> Snapshot:
-    chip = arguments.chip and Table("--chip", "", {"chip": arguments.chip}).word("chip", CHIPS)
+    chip = arguments.chip
+    if chip:
+        chip = Table("--chip", "", {"chip": chip}).word("chip", CHIPS)
     name = setup = None
     if arguments.config:
         name, chip, setup = _configuration(arguments.config, arguments.device, chip)

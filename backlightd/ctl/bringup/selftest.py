@@ -39,7 +39,7 @@ def selftest(arguments: Namespace) -> None:
     try:
         with opened(device, arguments.bus) as hardware:
             bench = Bench(device.chip, device.setup, hardware.ports)
-            _say(PLAN + f"\n{RELOAD}" * bool(bench.driver.RELOADED_AT_START))
+            _say(f"{PLAN}\n{RELOAD}" if bench.driver.RELOADED_AT_START else PLAN)
             if not (arguments.yes or agreed(f"Test {device.name}?")):
                 raise Failure("nothing was done. Answer yes, or pass --yes")
             with signals_held() as held, _enabled(device, hardware):
@@ -49,7 +49,10 @@ def selftest(arguments: Namespace) -> None:
             report = _report(device, hardware, bench, results)
     except OSError as error:
         raise Failure(f"{device.name}: {explain(error)}") from None
-    print_json(report) if arguments.json else _print(report)
+    if arguments.json:
+        print_json(report)
+    else:
+        _print(report)
     if problem:
         raise Failure(f"{device.name}: {problem}")
     if any(result.result == checks.CONTRADICTED for result in results):

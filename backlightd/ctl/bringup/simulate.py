@@ -42,5 +42,5 @@ async def _act(client: Client, arguments: Namespace, device: Properties) -> None
         if arguments.json:
             print_json({"Name": name, "Light": fraction, "CurrentMa": current_ma})
         else:
-            label = f"{name}: " * arguments.several
+            label = f"{name}: " if arguments.several else ""
             print(f"{label}the LEDs give {fraction:.1%} of {current_ma:.4g} mA a string")

@@ -15,8 +15,9 @@ _LARGEST = 0xFFFFFFFF
 
 async def get(client: Client, arguments: Namespace) -> None:
     def number(device: Properties) -> int:
-        key = "Percent" if arguments.percent else "Actual" * arguments.actual + "Brightness"
-        return round(float(device[key]))
+        if arguments.percent:
+            return round(float(device["Percent"]))
+        return int(device["ActualBrightness" if arguments.actual else "Brightness"])
 
     devices = [*client.devices.values()] if arguments.several else [client.device]
     if arguments.json:

@@ -50,4 +50,6 @@ def _print(name: str, event: str, values: dict[str, object], as_json: bool) -> N
         return
     clock = time.strftime("%H:%M:%S", time.localtime(now_s)) + f"{now_s % 1:.6f}"[1:5]
     words = [f"{k}={v:.1f}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()]
-    print(clock, name, *([] if event == "PropertiesChanged" else [event]), *words, flush=True)
+    if event != "PropertiesChanged":
+        words.insert(0, event)
+    print(clock, name, *words, flush=True)

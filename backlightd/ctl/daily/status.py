@@ -36,10 +36,12 @@ def difference(device: Properties) -> str:
 def _bar(device: Properties) -> str:
     """Solid up to the actual level, shaded from there to the requested one."""
     scale = Scale(device["MinBrightness"], device["MaxBrightness"])
-    lit, wanted = (
-        max(bool(level), round(scale.percent(level) / 100 * _BAR_CELLS))
-        for level in (device["ActualBrightness"], device["Brightness"])
-    )
+
+    def cells(level: int) -> int:
+        """Any light at all fills one."""
+        return max(1, round(scale.percent(level) / 100 * _BAR_CELLS)) if level else 0
+
+    lit, wanted = cells(device["ActualBrightness"]), cells(device["Brightness"])
     solid, shaded, empty = "█▒·" if sys.stdout.encoding.lower().startswith("utf") else "#=."
     rest = _BAR_CELLS - max(lit, wanted)
     return paint(solid * lit, "yellow") + shaded * (wanted - lit) + paint(empty * rest, "dim")
@@ -86,7 +88,8 @@ async def status(client: Client, arguments: Namespace) -> None:
         print_json([d | {"Difference": difference(d)} for d in client.devices.values()])
         return
     for number, device in enumerate(client.devices.values()):
-        print(end="\n" if number else "")
+        if number:
+            print()
         _show(device)
 
 

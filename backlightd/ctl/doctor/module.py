@@ -57,7 +57,7 @@ def _demands_signatures() -> bool:
             return (ROOT / path).read_text()
         return ""
 
-    locked = text("sys/kernel/security/lockdown")
-    return "Y" in text("sys/module/module/parameters/sig_enforce") or "[none]" not in (
-        locked or "[none]"
-    )
+    lockdown = text("sys/kernel/security/lockdown")
+    if lockdown and "[none]" not in lockdown:
+        return True
+    return "Y" in text("sys/module/module/parameters/sig_enforce")

@@ -43,7 +43,9 @@ class Survey:
 
     def daemon_option(self, name: str) -> str | None:
         """The word after this option on the daemon's command line; None if it is not there."""
-        words = ((self.daemon and self.daemon.proc("cmdline")) or "").split("\0")
+        if not self.daemon:
+            return None
+        words = (self.daemon.proc("cmdline") or "").split("\0")
         for word, following in zip(words, [*words[1:], ""], strict=True):
             option, joined, value = word.partition("=")
             if option == name:

@@ -192,7 +192,7 @@ class Connection:
                 self.on_signal(Signal(message.path, message.interface, message.member, body))
         elif question := self._questions.get(message.reply_serial):
             # Buses refuse replies that nobody asked for, unless their policy is loosened.
-            forged = question.destination == BUS[0] != message.sender
+            forged = question.destination == BUS[0] and message.sender != BUS[0]
             if not (forged or question.answer.done()):
                 question.answer.set_result(self._answer_in(message))
 

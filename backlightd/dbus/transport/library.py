@@ -78,7 +78,7 @@ class StallWatch:
         # The kernel counts its overhead too, so this is never less than what is unread.
         queue = fcntl.ioctl(self._bus._fd, termios.TIOCOUTQ, bytes(4))
         queued_bytes = int.from_bytes(queue, sys.byteorder)
-        stalled = queued_bytes and queued_bytes >= self._unread_bytes
+        stalled = queued_bytes > 0 and queued_bytes >= self._unread_bytes
         self._stalled_checks = self._stalled_checks + 1 if stalled else 0
         self._unread_bytes, self._watching = queued_bytes, False
         if self._stalled_checks >= STALL_CHECKS:

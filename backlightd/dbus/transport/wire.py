@@ -256,7 +256,10 @@ class _FieldWalk:
 def _after_one_type(types: str) -> str:
     depth = 0
     for at, kind in enumerate(types, 1):
-        depth += (kind in "({") - (kind in ")}")
+        if kind in "({":
+            depth += 1
+        elif kind in ")}":
+            depth -= 1
         if not depth and kind != "a":
             return types[at:]
     return ""

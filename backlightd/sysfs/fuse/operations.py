@@ -14,7 +14,7 @@ from backlightd.sysfs.fuse.open_files import UNTRACKED, OpenFile, OpenFiles
 from backlightd.sysfs.fuse.parse import parse_ulong
 from backlightd.sysfs.fuse.tree import Tree
 
-STORE_TIMEOUT_S = 3.0  # well beyond the controller's own
+STORE_TIMEOUT_S = 3.0  # well beyond the light's own
 
 _ALWAYS_READY = POLLIN | POLLRDNORM | POLLOUT | POLLWRNORM
 _UEVENT_ACTIONS = b"add remove change move online offline bind unbind".split()
