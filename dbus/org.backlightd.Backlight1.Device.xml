@@ -155,6 +155,9 @@
     <property name="ActualBrightness" type="u" access="read"/>
     <!-- What keeps the light under Brightness, in words; else empty. -->
     <property name="LimitedBy" type="s" access="read"/>
+    <!-- The same for programs: empty, "off", "sleep", "display", "idle", "schedule", "hold",
+         "heat", "heat-sensor", "supply", "chip", "lock-out" or "offline". More may be added. -->
+    <property name="LimitCode" type="s" access="read"/>
     <property name="Powered" type="b" access="read"/>
     <!-- "online", "offline" or "locked-out". -->
     <property name="State" type="s" access="read"/>

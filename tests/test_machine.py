@@ -7,6 +7,7 @@ from backlightd.backends.lp855x.chips.lp8551 import LP8551
 from backlightd.backends.lp855x.driver import Lp855xDriver
 from backlightd.core.controller import Controller
 from backlightd.core.link import Link
+from backlightd.core.protection import Limit, Protection
 from backlightd.core.worker import Channel
 from backlightd.policy.faults import FaultLog
 from backlightd.policy.output import Output
@@ -75,8 +76,8 @@ def test_the_automatic_light_keeps_its_order(chip):
 @pytest.mark.parametrize(
     ("owner", "name", "bug", "noticed"),
     [
-        (Output, "set_limit", lambda *_: None, "rose to"),
-        (Output, "held_dark", False, "at rest"),
+        (Protection, "limit", lambda *_: Limit(), "rose to"),
+        (Output, "switch", lambda *_: None, "at rest"),
         (Controller, "follow", lambda self, *move: self.request_level(*move), "the user's"),
         (Controller, "limited_by", "", "no reason"),
     ],

@@ -5,23 +5,23 @@ Methods run on the event loop. What it shows is in `view.py`.
 
 import logging
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from backlightd.core.driver import Driver, Found, Reading
 from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut, NotSupported, Reply
-from backlightd.core.faults import FaultWatch
-from backlightd.core.heat import Heat, Sensor
+from backlightd.core.heat import Sensor
 from backlightd.core.link import Link
 from backlightd.core.link_state import WRITABLE
 from backlightd.core.phase import Phase, next_phase
+from backlightd.core.protection import Limit, Protection
 from backlightd.core.saved import Learnt, Saved
 from backlightd.core.view import View
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
+from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling
 from backlightd.policy.output import LIMIT_RAMP_S, Output
-from backlightd.policy.output import Restraint as Restraint  # for the front ends
 
 if TYPE_CHECKING:
     from backlightd.core.follower import Follower
@@ -58,9 +58,10 @@ class Controller(View):
         self.sysfs = ("none", "")  # who serves its folder there, and why
         self.last_request: Request | None = None
         self._link = Link(self, driver, worker, spare_worker or (lambda: worker), scheduler)
-        self._heat = Heat(name, scheduler, self._take_stock)
+        self._protection = Protection(name, scheduler, driver, self._take_stock)
+        self._heat, self._faults = self._protection.heat, self._protection.faults
+        self._limit = Limit()
         self._heat.configure(behaviour, sensor)
-        self._faults = FaultWatch(name, scheduler, driver, self.max_level)
         self.fault_log = self._faults.log
         self._scheduler = scheduler
         self._rescaled = bool(saved and saved.max_level != self.max_level)
@@ -69,7 +70,7 @@ class Controller(View):
         self._chosen = bool(saved and saved.chosen)
         self._visible_level = saved.visible_level if saved else 0
         self._output = Output(*driver.level_range, self._level_when_dark())
-        self._output.powered = saved.powered if saved else True
+        self._output.switch(saved.powered if saved else True, 0, scheduler.time(), 0.0)
         self._user_level = None
         self.learnt = saved.learnt if saved else Learnt()
         self.followers: dict[str, Follower] = {}
@@ -150,9 +151,8 @@ class Controller(View):
             follower.activity()
 
     def clear_faults(self, done: Reply | None = None) -> None:
-        self._faults.forget()
-        self._heat.forget_shutdowns()
-        self._output.locked_out = False
+        self._protection.forget()
+        self._place(LOCKED_OUT.code, None)
         self._follow_heat()
         self._link.recover()
         self._update(done)
@@ -206,7 +206,7 @@ class Controller(View):
             self.report_activity()
             for follower in self.followers.values():
                 follower.resumed()
-        self._output.asleep = asleep
+        self._place(ASLEEP.code, ASLEEP if asleep else None)
         self._update(done)
 
     def note_sysfs(self, provider: str, why: str) -> None:
@@ -222,11 +222,11 @@ class Controller(View):
 
     # The followers' side
 
-    def restrain(self, key: Hashable, restraint: Restraint | None, fade_s: float = 0.0) -> None:
-        """Set or lift the one of that key."""
-        if restraint != self._output.restraints.get(key):
+    def set_ceiling(self, owner: str, ceiling: Ceiling | None, fade_s: float = 0.0) -> None:
+        """Each owner has one at most, and None lifts it."""
+        if ceiling != self._output.ceilings.get(owner):
             lit = self.wanted_level() if self._adopted else 0
-            self._output.restrain(key, restraint, lit or 0, self._scheduler.time(), fade_s)
+            self._place(owner, ceiling, lit or 0, fade_s)
             self._update()
 
     def follow(self, level: int, fade_s: float) -> None:
@@ -270,13 +270,9 @@ class Controller(View):
         if reading.warning and reading.warning != self._warned:
             self._warned = reading.warning
             log.warning("%s: %s", self.name, reading.warning)
-        self._heat.chip_read(reading.temperature_raw)
-        raised = self._faults.follow(reading, self.behaviour, poll=poll)
-        self._output.locked_out = bool(self._faults.lockout_reason)
-        if "thermal-shutdown" in reading.faults:
-            self._heat.shutdown(
-                self._link.shown_level / self.max_level, new="thermal-shutdown" in raised
-            )
+        shown = self._link.shown_level
+        self._protection.chip_read(reading, shown, self.behaviour, self.scale, poll=poll)
+        self._place(LOCKED_OUT.code, self._protection.lock_out())
         self._take_stock()
 
     def link_failed(self) -> None:
@@ -329,7 +325,7 @@ class Controller(View):
         if wanted == "keep":
             return None
         # The firmware's mode could light the panel, which a short or the heat forbids.
-        if wanted == "off" or self._output.locked_out or not self.limit:
+        if wanted == "off" or self._protection.lock_out() or not self.limit:
             return driver.switch_off
         return self._found and partial(driver.hand_back, self._found, self.limit)
 
@@ -344,9 +340,10 @@ class Controller(View):
             # What a boot loader, heat or a fade left on the chip is not what the user asked for.
             ours = saved and (saved.held_back or max(lit, self.limit) < level)
             self._output.request(level if ours else lit, lit, self._scheduler.time(), LIMIT_RAMP_S)
-            self._output.powered |= not (ours or self._power_requested)
+            if not (ours or self._power_requested):
+                self._output.switch(True, lit, self._scheduler.time(), 0.0)
             self._chosen |= bool(saved) and self.requested != level  # asked for, but never saved
-        self._output.glide_under_restraints(lit, self._scheduler.time())
+        self._output.glide_under_ceilings(lit, self._scheduler.time())
         self._remember_visible()
         self._adopted = True
 
@@ -363,8 +360,14 @@ class Controller(View):
         self._update(started)
 
     def _follow_heat(self) -> None:
-        limit = min(self._heat.limit(self.max_level), self._faults.limit(self.behaviour.min_level))
-        self._output.set_limit(limit, self._link.shown_level, self._scheduler.time())
+        self._limit = self._protection.limit(self.scale)
+        self._place("limit", self._limit.ceiling, self._link.shown_level, LIMIT_RAMP_S)
+
+    def _place(
+        self, owner: str, ceiling: Ceiling | None, lit: int = 0, fade_s: float = 0.0
+    ) -> None:
+        if ceiling != self._output.ceilings.get(owner):
+            self._output.set_ceiling(owner, ceiling, lit, self._scheduler.time(), fade_s)
 
     def _schedule_poll(self) -> None:
         if self._poll_timer:

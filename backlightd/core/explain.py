@@ -2,18 +2,6 @@
 
 from backlightd.core.driver import Reading
 from backlightd.policy.behaviour import Behaviour
-from backlightd.policy.output import Output
-
-
-def by_policy(output: Output, limit_reason: str) -> str:
-    if not output.powered or output.asleep:
-        return "the system is asleep" if output.powered else "switched off"
-    restraint = output.strictest
-    if restraint and (restraint.level or 0) < min(output.requested, output.limit):
-        return restraint.why
-    if output.limit < output.requested:
-        return f"thermal limit {output.limit}, {limit_reason}"
-    return ""
 
 
 def halt(reading: Reading) -> str:

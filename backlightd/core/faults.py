@@ -6,8 +6,8 @@ import time
 
 from backlightd.core.driver import Driver, Reading
 from backlightd.core.worker import Scheduler
-from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.faults import ADVICE, FaultLog, Lockout
+from backlightd.policy.lightness import Scale
 from backlightd.policy.load import LoadCap
 
 _PIN_REST_S = 0.1
@@ -16,9 +16,9 @@ log = logging.getLogger(__name__)
 
 
 class FaultWatch:
-    def __init__(self, name: str, scheduler: Scheduler, driver: Driver, max_level: int) -> None:
+    def __init__(self, name: str, scheduler: Scheduler, driver: Driver) -> None:
         self.log = FaultLog(driver.DEBOUNCED_FAULTS)
-        self._limiting, self._max_level = driver.LIMITING_FAULTS, max_level
+        self._limiting = driver.LIMITING_FAULTS
         self._load = LoadCap()
         self._name, self._scheduler = name, scheduler
         self._lockout = Lockout()
@@ -34,14 +34,14 @@ class FaultWatch:
             f" after {self._lockout.pause_s / 60:g} min, or on `backlightctl faults --clear`"
         )
 
-    def limit(self, min_level: int) -> int:
+    def limit(self, scale: Scale) -> int:
         """The most light that the boost can carry."""
-        return max(min_level, int(self._load.fraction * self._max_level))
+        return max(scale.min_level, int(self._load.fraction * scale.max_level))
 
     def forget(self) -> None:
         self._lockout, self._load = Lockout(), LoadCap()
 
-    def follow(self, reading: Reading, behaviour: Behaviour, *, poll: bool) -> list[str]:
+    def follow(self, reading: Reading, poll_s: float, scale: Scale, *, poll: bool) -> list[str]:
         """Returns the faults newly raised."""
         locked_by = self._lockout.faults
         # In standby the chip cannot see the fault that locked it out, but it is still there.
@@ -49,10 +49,10 @@ class FaultWatch:
         for fault in raised:
             log.warning("%s: fault %s. %s", self._name, fault, ADVICE[fault])
         now_s = self._scheduler.time()
-        self._lockout.update(reading.stopping_faults & reading.faults, now_s, behaviour.poll_s)
+        self._lockout.update(reading.stopping_faults & reading.faults, now_s, poll_s)
         if poll and self._limiting:
             limiting = self._limiting.intersection(() if locked_by else self.log.present)
-            lit, floor = reading.level / self._max_level, behaviour.min_level / self._max_level
+            lit, floor = reading.level / scale.max_level, scale.min_level / scale.max_level
             self._load.update(bool(limiting), lit, floor, now_s)
             if self._load.hopeless:
                 self._lockout.lock(limiting, now_s)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from backlightd.core.worker import Channel, Scheduler, Worker
 from backlightd.policy.behaviour import Behaviour
+from backlightd.policy.lightness import Scale
 from backlightd.policy.thermal import BUSY_PATIENCE_S, Governor, ShutdownCap, ThermalRules
 
 HANG_S = 1.0
@@ -64,10 +65,15 @@ class Heat:
     def _allowed(self, rules: ThermalRules) -> float:
         return min(self._governor.fraction(rules), self._backstop.fraction(rules))
 
-    def limit(self, max_level: int) -> int:
+    def limit(self, scale: Scale) -> int:
         """Only a limit of nothing at all takes the light below its visible floor."""
         fraction = self._fraction
-        return max(self._behaviour.min_level, int(fraction * max_level + 1e-9)) if fraction else 0
+        return max(scale.min_level, int(fraction * scale.max_level + 1e-9)) if fraction else 0
+
+    @property
+    def is_failsafe(self) -> bool:
+        """The limit is what it is for want of a reading."""
+        return self._governor.failsafe and self._fraction < self._cap.fraction
 
     @property
     def reason(self) -> str:
@@ -76,7 +82,7 @@ class Heat:
             return ""
         if self._fraction == self._cap.fraction:
             return "the chip has shut down from heat more than once"
-        if self._governor.failsafe:
+        if self.is_failsafe:
             return f"fail-safe: {self._problem or 'waiting for the sensor'}"
         return "it is hot" if self._fraction else "it is too hot for any light"
 

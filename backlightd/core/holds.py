@@ -4,7 +4,7 @@ import itertools
 from typing import TYPE_CHECKING, NamedTuple
 
 from backlightd.core.errors import InvalidRequest, NotOwner, TooManyHolds
-from backlightd.policy.output import Restraint
+from backlightd.policy.ceiling import Ceiling, Until
 
 if TYPE_CHECKING:
     from backlightd.core.controller import Controller
@@ -50,12 +50,12 @@ class Holds:
 
     def apply_to(self, light: "Controller") -> None:
         """A reload may have made a new controller, or given it a new scale."""
-        self._light, holds, restraint = light, self._holds.values(), None
+        self._light, holds, ceiling = light, self._holds.values(), None
         if ceilings := [(hold.percent, hold.reason) for hold in holds if hold.percent is not None]:
             percent, reason = min(ceilings)
             why = f"held at {percent:g} %" + f": {reason}" * bool(reason)
-            restraint = Restraint(light.scale.level(percent), why)
-        light.restrain("hold", restraint, light.behaviour.ramp_s)
+            ceiling = Ceiling("hold", light.scale.level(percent), why, Until.RELEASE)
+        light.set_ceiling("hold", ceiling, light.behaviour.ramp_s)
         if light.kept_awake != (awake := len(ceilings) < len(holds)):
             light.kept_awake = awake
             light.report_activity()

@@ -8,8 +8,10 @@ from backlightd.core.faults import FaultWatch
 from backlightd.core.heat import Heat
 from backlightd.core.link import Link
 from backlightd.core.phase import Phase
+from backlightd.core.protection import Limit
 from backlightd.core.worker import Scheduler, Timer
 from backlightd.policy.behaviour import Behaviour
+from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, SWITCHED_OFF, Decision, Until
 from backlightd.policy.faults import FaultLog
 from backlightd.policy.lightness import Scale
 from backlightd.policy.output import Output
@@ -28,6 +30,7 @@ class View:
     _output: Output
     _link: Link
     _heat: Heat
+    _limit: Limit
     _faults: FaultWatch
     _scheduler: Scheduler
     _phase: Phase
@@ -59,9 +62,8 @@ class View:
         return self._output.limit
 
     @property
-    def ceiling(self) -> int:
-        """The most that a request would come to now."""
-        return self._output.ceiling
+    def decision(self) -> Decision:
+        return self._output.decision
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -104,9 +106,7 @@ class View:
 
     @property
     def limit_reason(self) -> str:
-        if self.limit < self._heat.limit(self.max_level):
-            return "the boost is at its current limit"
-        return self._heat.reason
+        return self._limit.reason
 
     @property
     def unreported_faults(self) -> str:
@@ -120,16 +120,24 @@ class View:
     @property
     def limited_by(self) -> str:
         """What keeps the light under the requested level, in words."""
-        reading = self._link.reading
-        if self.state[0] != "online":
-            return f"the device is {self.state[0]}"
-        if reading.halted_by and self.powered and not self._output.asleep:
-            return f"the chip is {explain.halt(reading)}"
-        if why := explain.by_policy(self._output, self.limit_reason):
-            return why
+        return self._hindrance()[1]
+
+    @property
+    def limit_code(self) -> str:
+        return self._hindrance()[0]
+
+    def _hindrance(self) -> tuple[str, str]:
+        reading, held_by = self._link.reading, self.decision.held_by
+        if self.offline:
+            return "offline", "the device is offline"
+        if reading.halted_by and held_by not in (LOCKED_OUT, SWITCHED_OFF, ASLEEP):
+            return "chip", f"the chip is {explain.halt(reading)}"
+        if held_by:
+            return held_by.code, held_by.words
         if self._link.driver.nearest_level(self.requested) < self.requested:
-            return self._link.driver.ROUNDING
-        return explain.derating(reading, self.behaviour)
+            return "chip", self._link.driver.ROUNDING
+        derating = explain.derating(reading, self.behaviour)
+        return ("chip", derating) if derating else ("", "")
 
     @property
     def offline(self) -> bool:
@@ -148,22 +156,9 @@ class View:
 
     @property
     def moved_by_itself(self) -> bool:
-        """A sensor or a restraint has the light away from the user's level, or is about to."""
-        restraint = self._output.strictest
-        dimmed = restraint is not None and (restraint.level or 0) < self.requested
-        return dimmed or self._user_level is not None
-
-    @property
-    def display_off(self) -> bool:
-        return any(restraint.by_display for restraint in self._output.restraints.values())
-
-    @property
-    def hides_touches(self) -> bool:
-        """It is dark, and not merely for a display that waits for a touch to come back."""
-        output = self._output
-        darkened = any(not (r.level or r.by_display) for r in output.restraints.values())
-        lit = output.powered and output.requested and output.limit
-        return darkened or output.asleep or output.locked_out or not lit
+        """A sensor or a dimming has the light away from the user's level, or is about to."""
+        held_by = self.decision.held_by
+        return bool(held_by and held_by.until > Until.RELIEF) or self._user_level is not None
 
     @property
     def gliding(self) -> bool:
@@ -186,6 +181,4 @@ class View:
         return level and (0 if self._heat.awaits_chip else self._link.driver.nearest_level(level))
 
     def wants_dark(self) -> bool:
-        output = self._output
-        dark = output.held_dark or not (output.powered and output.requested)
-        return self._phase is not Phase.STARTING and (dark or not self.limit)
+        return self._phase is not Phase.STARTING and bool(self.decision.dark_until)

@@ -57,7 +57,7 @@ class Automatic:
         light = self._light
         if key == "ambient":
             light.keep_as_chosen(light.requested)
-        light.restrain(key, None, light.behaviour.ramp_s)
+        light.set_ceiling(key, None, light.behaviour.ramp_s)
 
     def _display(self, behaviour: Behaviour) -> Follower:
         from backlightd.core.automatic.display import DisplayFollower

@@ -129,7 +129,7 @@ class Inputs:
         now_s, busy = self._loop.time(), False
         for device, watch in self._open.values():
             users = self._users_of(device) if "touch" in device.kinds else []
-            dark = bool(users) and all(light.hides_touches for light in users)
+            dark = bool(users) and all(light.decision.hides_touches for light in users)
             if watch.wants_grab(now_s, dark=dark, grabbed=device.grabbed) != device.grabbed:
                 _toggle_grab(device)
             busy |= watch.in_use(now_s) or (device.grabbed and not dark)

@@ -44,7 +44,7 @@ class KernelDevices:
                 self._devices[name] = self._attach(lights[name])
             except OSError as error:
                 self._release(name)
-                lights[name].restrain("blank", None)
+                lights[name].set_ceiling("blank", None)
                 refusals[name] = _REASONS.get(error.errno or 0) or (
                     f"{self._node} cannot be used ({error.strerror}). See `backlightctl doctor`"
                 )

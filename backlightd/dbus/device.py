@@ -9,6 +9,7 @@ from backlightd.dbus import automatic, names
 from backlightd.dbus.objects import Call, Interface, Method, Property
 from backlightd.dbus.transport.connection import Variant
 from backlightd.dbus.transport.text import clean, quote
+from backlightd.policy.ceiling import Until
 
 _SIGNATURES = {bool: "b", int: "i", float: "d", str: "s"}
 
@@ -52,7 +53,7 @@ def _move(light: Controller, call: Call, amount: float, unit: str, duration_ms: 
 
 
 def _toggle_power(light: Controller, call: Call, duration_ms: int) -> None:
-    on = not light.powered or light.learnt.idle_state == "off"
+    on = not light.powered or Until.ACTIVITY in light.decision.dark_until
     light.request_power(on, _replying(call, on), duration_ms / 1000)
 
 
@@ -140,6 +141,7 @@ DEVICE = Interface(
         "Percent": Property("d", lambda light: light.scale.percent(light.requested)),
         "ActualBrightness": Property("u", lambda light: light.actual),
         "LimitedBy": Property("s", lambda light: clean(light.limited_by)),
+        "LimitCode": Property("s", lambda light: light.limit_code),
         "Powered": Property("b", lambda light: light.powered),
         "State": Property("s", lambda light: light.state[0]),
         "StateReason": Property("s", lambda light: clean(light.state[1])),

@@ -12,7 +12,8 @@ def test_an_lp8555_on_a_weak_supply_dims_stays_lit_and_comes_back_slowly():
     rig.chip.set_load_limit(0.4)
     rig.run(10)
     assert (0.2 < trace[-1] <= 0.4, rig.light.faults) == (True, ())
-    assert "current limit" in rig.light.limited_by
+    assert "current limit" in rig.light.limited_by and "thermal" not in rig.light.limited_by
+    assert (rig.light.limit_code, rig.light.limit) == ("supply", rig.level)
     rig.run(3600)
     assert (min(trace) > 0.1, rig.light.state[0]) == (True, "online")
     assert rig.light.fault_log.entries["over-current"].episodes < 15

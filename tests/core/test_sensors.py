@@ -13,6 +13,7 @@ from backlightd.core.heat import Heat, Sensor
 from backlightd.keys import ConfigError
 from backlightd.linux.sensors import LinuxSensor
 from backlightd.policy.behaviour import Behaviour
+from backlightd.policy.lightness import Scale
 from backlightd.policy.thermal import ThermalRules
 from tests.support.sensors import DEVICE, hwmon, put
 
@@ -44,10 +45,10 @@ class Bench:
         for _ in range(polls):
             self.now_s += 1
             self.heat.poll()
-            limits.append(self.heat.limit(100))
+            limits.append(self.heat.limit(Scale(1, 100)))
             job, done = self.pending
             done(job())
-            limits.append(self.heat.limit(100))
+            limits.append(self.heat.limit(Scale(1, 100)))
         return set(limits[1:])
 
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from backlightd.policy.ceiling import Ceiling, Until
 from backlightd.policy.faults import ADVICE, FaultLog, Lockout
 from backlightd.policy.lightness import Scale, lightness, luminance
 from backlightd.policy.output import Output
@@ -69,7 +70,7 @@ def test_a_late_frame_does_not_move_the_later_deadlines():
 
 def test_the_light_never_rises_while_above_a_new_limit():
     output = Output(1, 255, 255)
-    output.set_limit(100, 255, 0)
+    output.set_ceiling("limit", Ceiling("heat", 100, "", Until.RELIEF), 255, 0, 1)
     assert 100 < output.level(255, 0.5) < 255
     assert output.level(10, 0.5) == 100
     assert output.level(255, 1) == 100

@@ -10,7 +10,7 @@ import random
 import time
 
 from backlightd.core.phase import Phase
-from backlightd.policy.output import Restraint
+from backlightd.policy.ceiling import Ceiling, Until
 from tests.support.virtual import Rig
 
 POLLS_MS = [1000] * 12 + [200, 200, 20, 10]
@@ -140,7 +140,7 @@ class Machine:
             self.request: 30,
             self.power: 6,
             self.heat: 5,
-            self.restrain: 3,
+            self.ceiling: 3,
             self.sleep: 2,
             self.reload: 2,
             self.hang: 1,
@@ -254,10 +254,12 @@ class Machine:
         self._powered = self._random.random() < 0.7
         self.light.request_power(self._powered, self._caller())
 
-    def restrain(self):
+    def ceiling(self):
         top = self.light.max_level
         self._ceiling = self._random.choice([top, top, top, top // 2, top // 8, None])
-        self.light.restrain("any", Restraint(self._ceiling, "why"), self._random.choice([0, 1]))
+        ceiling = Ceiling("hold", self._ceiling or 0, "why", Until.RELEASE, dark=not self._ceiling)
+        fade_s = self._random.choice([0, 1])
+        self.light.set_ceiling("any", ceiling, 0 if ceiling.dark else fade_s)
 
     def sleep(self):
         self._asleep = self._random.random() < 0.3

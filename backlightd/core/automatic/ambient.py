@@ -7,6 +7,7 @@ from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
 from backlightd.core.worker import Channel, Scheduler, Worker
 from backlightd.policy.ambient import SAMPLE_S, Ambient, AmbientRules
+from backlightd.policy.ceiling import Until
 
 _HANG_S = 6.0  # a HID sensor may take 5 s
 _FIRST_SAMPLE_S = 1.5  # the longest that the start waits for it
@@ -54,7 +55,7 @@ class AmbientFollower(Follower):
         light, rules = self._light, self.policy.rules
         if not light.learnt.automatic:
             return
-        unhindered = light.powered and light.ceiling >= max(level, light.requested)
+        unhindered = light.powered and light.decision.most >= max(level, light.requested)
         # A write to sysfs may be a program that restores a level.
         by_a_person = cause != "sysfs" or rules.learn_from_sysfs
         self.policy.request(
@@ -82,7 +83,7 @@ class AmbientFollower(Follower):
         self._light.unsubscribe(self._light_changed)
 
     def _light_changed(self, light: Controller) -> None:
-        was_dark, self._was_dark = self._was_dark, not (light.powered and light.ceiling)
+        was_dark, self._was_dark = self._was_dark, not (light.powered and light.decision.most)
         if was_dark and not self._was_dark:
             self.policy.begin_afresh()
             self.tick()
@@ -93,7 +94,7 @@ class AmbientFollower(Follower):
             return
         if isinstance(result, Exception):
             self.policy.lose(getattr(result, "strerror", None) or str(result))
-        elif not light.display_off:  # a lid may be covering the sensor
+        elif Until.DISPLAY not in light.decision.dark_until:  # a lid may be covering the sensor
             in_use = now_s - self._used_s < _IN_USE_S
             move = self.policy.sample(result, now_s, light.actual / light.max_level, in_use=in_use)
             if move and light.learnt.automatic and light.requested:

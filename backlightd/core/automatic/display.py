@@ -5,10 +5,10 @@ from collections.abc import Callable
 from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
 from backlightd.core.worker import Scheduler
-from backlightd.policy.output import Restraint
+from backlightd.policy.ceiling import Until, darkness
 
 _SAMPLE_S = 0.25  # the kernel tells nobody of a change
-_OFF = Restraint(None, "the display is off", by_display=True)
+_OFF = darkness("display", "the display is off", Until.DISPLAY)
 
 
 class DisplayFollower(Follower):
@@ -25,6 +25,6 @@ class DisplayFollower(Follower):
         except OSError as error:
             on, problem = True, f"the display is taken to be on: {error.strerror}"
         # The kernel says "on" before the panel has a picture, so the light comes a sample later.
-        self._light.restrain(self.KEY, None if on and self._was_on else _OFF)
+        self._light.set_ceiling(self.KEY, None if on and self._was_on else _OFF)
         self._was_on = on
         self._light.notice(self.KEY, problem)

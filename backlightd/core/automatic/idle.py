@@ -5,8 +5,8 @@ import math
 from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
 from backlightd.core.worker import Scheduler
+from backlightd.policy.ceiling import Ceiling, Until, darkness
 from backlightd.policy.idle import ACTIVE, DIMMED, OFF, IdleRules
-from backlightd.policy.output import Restraint
 
 _DIM_S = 1.0
 _TIMER_SLACK_S = 1e-3
@@ -43,8 +43,13 @@ class IdleFollower(Follower):
             self._tick_at(self._active_s + after_s)
         state = self.rules.state(idle_s, may_go_off=self._may_go_off)
         light.learnt = light.learnt._replace(idle_state=state)
-        restraints = {
-            DIMMED: Restraint(light.scale.level(self.rules.dim_percent), "dimmed, as it is idle"),
-            OFF: Restraint(None, "off, as it is idle"),
+        ceilings = {
+            DIMMED: Ceiling(
+                "idle",
+                light.scale.level(self.rules.dim_percent),
+                "dimmed, as it is idle",
+                Until.ACTIVITY,
+            ),
+            OFF: darkness("idle", "off, as it is idle", Until.ACTIVITY),
         }
-        light.restrain(self.KEY, restraints.get(state), _DIM_S * (state == DIMMED))
+        light.set_ceiling(self.KEY, ceilings.get(state), _DIM_S * (state == DIMMED))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
 from backlightd.core.worker import Scheduler
-from backlightd.policy.output import Restraint
+from backlightd.policy.ceiling import Ceiling, Until, darkness
 from backlightd.policy.schedule import Schedule, in_force
 
 _LOOK_S = 5.0  # the clock and the time zone may be set at any moment
@@ -26,17 +26,19 @@ class ScheduleFollower(Follower):
 
     def tick(self) -> None:
         light, time_s, wait_s = self._light, self._time_of_day(), _LOOK_S
-        restraint, problem = None, ""
+        ceiling, problem = None, ""
         if isinstance(time_s, str):
             problem = f"the schedule waits for the clock: {time_s}"
         else:
             wait_s = min(wait_s, 60.01 - time_s % 60)
             point, end = in_force(self._schedule, int(time_s // 60))
             if point.percent is None:
-                restraint = Restraint(None, f"off by the schedule until {end.clock}")
+                ceiling = darkness(
+                    "schedule", f"off by the schedule until {end.clock}", Until.CLOCK
+                )
             else:
                 why = f"the schedule allows {point.percent:g} % until {end.clock}"
-                restraint = Restraint(light.scale.level(point.percent), why)
+                ceiling = Ceiling("schedule", light.scale.level(point.percent), why, Until.CLOCK)
         self._tick_at(self._scheduler.time() + wait_s)
-        light.restrain(self.KEY, restraint, _FADE_S)
+        light.set_ceiling(self.KEY, ceiling, 0.0 if ceiling and ceiling.dark else _FADE_S)
         light.notice(self.KEY, problem)

@@ -4,13 +4,14 @@ import asyncio
 import contextlib
 from collections.abc import Callable
 
-from backlightd.core.controller import Controller, Restraint
+from backlightd.core.controller import Controller
 from backlightd.core.errors import BacklightError
+from backlightd.policy.ceiling import Until, darkness
 from backlightd.sysfs.module import wire
 
 POWER_OFF = 4
 _PAUSE_S = 1 / 30  # between two announcements
-_BLANKED = Restraint(None, "the panel is blanked", by_display=True)
+_BLANKED = darkness("display", "the panel is blanked", Until.DISPLAY)
 
 
 class ModuleDevice:
@@ -57,7 +58,7 @@ class ModuleDevice:
         if request.flags & wire.ASKED_BRIGHTNESS or last is None:
             self._told, self._notified = (request.brightness, request.actual), request.actual
         self._off_value = request.power or POWER_OFF
-        light.restrain("blank", _BLANKED if request.flags & wire.BLANKED else None)
+        light.set_ceiling("blank", _BLANKED if request.flags & wire.BLANKED else None)
         if request.flags & wire.ASKED_BRIGHTNESS:
             light.request_level(min(request.brightness, light.max_level), cause="sysfs")
         if request.flags & wire.ASKED_POWER:
@@ -81,7 +82,7 @@ class ModuleDevice:
             light.requested,
             self._power,
             actual,
-            light.ceiling,
+            light.decision.most,
             light.chip_id,
             " ".join(light.faults),
         )

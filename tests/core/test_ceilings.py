@@ -129,7 +129,10 @@ def test_a_clock_that_is_not_set_darkens_nothing():
 def test_it_is_dark_with_its_display_but_leaves_touches_to_whoever_wakes_that():
     rig = lit(DISPLAY)
     rig.display_on = False
-    assert (seen(rig, 0.3), rig.light.hides_touches) == ((None, "the display is off"), False)
+    assert (seen(rig, 0.3), rig.light.decision.hides_touches) == (
+        (None, "the display is off"),
+        False,
+    )
     trace = rig.trace()
     rig.restart()
     assert trace == [0]
@@ -140,9 +143,9 @@ def test_it_is_dark_with_its_display_but_leaves_touches_to_whoever_wakes_that():
 @pytest.mark.parametrize("darken", ["idle", "off", "zero", "schedule"])
 def test_touches_are_hidden_whatever_darkened_it(darken):
     rig = lit(IDLE + SCHEDULE)
-    assert not rig.light.hides_touches
+    assert not rig.light.decision.hides_touches
     rig.clock = lambda: 3600 * (3 if darken == "schedule" else 12)
     rig.light.request_power(darken != "off")
     rig.set(0 if darken == "zero" else 9)
     rig.run(130 if darken == "idle" else 6)
-    assert rig.light.hides_touches and not rig.level
+    assert rig.light.decision.hides_touches and not rig.level
