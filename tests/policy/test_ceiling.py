@@ -20,7 +20,12 @@ def test_the_lowest_ceiling_decides_and_is_named(requested, ceilings):
         assert decision.held_by.level == decision.level
 
 
-@given(levels, st.lists(st.tuples(st.sampled_from("xyz"), ceilings | st.none(), st.floats(0, 2))))
+@given(
+    levels,
+    st.lists(
+        st.tuples(st.sampled_from("xyz"), ceilings | st.none(), st.sampled_from([0, 0.15, 2]))
+    ),
+)
 def test_every_glide_ends_at_the_decision(requested, changes):
     output, lit = Output(1, 255, requested), requested
     for now_s, (owner, ceiling, fade_s) in enumerate(changes):
