@@ -7,8 +7,9 @@ import logging
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
+from backlightd.core import takeover
 from backlightd.core.driver import Driver, Found, Reading
 from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut, NotSupported, Reply
 from backlightd.core.heat import Sensor
@@ -22,6 +23,7 @@ from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling
 from backlightd.policy.output import LIMIT_RAMP_S, Output
+from backlightd.policy.request import Origin, Request
 
 if TYPE_CHECKING:
     from backlightd.core.follower import Follower
@@ -30,12 +32,6 @@ if TYPE_CHECKING:
 LONGEST_FADE_S = 3600
 
 log = logging.getLogger(__name__)
-
-
-class Request(NamedTuple):
-    level: int
-    cause: str
-    sender: str
 
 
 class Controller(View):
@@ -56,7 +52,6 @@ class Controller(View):
         self.behaviour = behaviour
         self.sysfs_parent: Callable[[], str] = str  # the hardware's own folder, once known
         self.sysfs = ("none", "")  # who serves its folder there, and why
-        self.last_request: Request | None = None
         self._link = Link(self, driver, worker, spare_worker or (lambda: worker), scheduler)
         self._protection = Protection(name, scheduler, driver, self._take_stock)
         self._heat, self._faults = self._protection.heat, self._protection.faults
@@ -64,14 +59,11 @@ class Controller(View):
         self._heat.configure(behaviour, sensor)
         self.fault_log = self._faults.log
         self._scheduler = scheduler
-        self._rescaled = bool(saved and saved.max_level != self.max_level)
-        self._saved = saved = saved and saved.scaled(self.max_level)
+        self._saved = saved
         self._found = driver.found = saved.found if saved else None
-        self._chosen = bool(saved and saved.chosen)
-        self._visible_level = saved.visible_level if saved else 0
-        self._output = Output(*driver.level_range, self._level_when_dark())
+        self.requests = takeover.recalled(saved, self.scale, behaviour.initial_percent)
+        self._output = Output(*driver.level_range, self.requests.latest.level)
         self._output.switch(saved.powered if saved else True, 0, scheduler.time(), 0.0)
-        self._user_level = None
         self.learnt = saved.learnt if saved else Learnt()
         self.followers: dict[str, Follower] = {}
         self.holds: Holds | None = None
@@ -87,23 +79,23 @@ class Controller(View):
         self._adopted = self._power_requested = self._going_down = False
 
     def to_save(self) -> Saved | None:
-        if not (self._adopted or self.last_request or self._power_requested):
+        if not (self._adopted or self.requests.latest.cause or self._power_requested):
             return None
-        requested = self.requested if self._user_level is None else self._user_level
+        requested = self.requests.standing.level
         astray = self.offline or self.moved_by_itself
         held_back = astray or (self.wanted_level() or requested) != requested
         saved = Saved(
             requested,
             self.max_level,
             held_back,
-            self._visible_level,
-            self._chosen,
+            self.requests.visible_level,
+            self.requests.standing.origin is Origin.USER,
             self.powered,
             self._found,
             self.learnt,
         )
         if self._going_down:  # a soft reboot keeps the boot ID, and must not come up dark either
-            level = requested or self._visible_level or self.behaviour.min_level
+            level = requested or self.requests.visible_level or self.behaviour.min_level
             learnt = saved.lasting().learnt
             return saved._replace(level=level, held_back=True, powered=True, learnt=learnt)
         return saved
@@ -131,9 +123,7 @@ class Controller(View):
         ramp_s = self._ramp_s(duration_s)
         for follower in self.followers.values():
             follower.before_request(level, cause)
-        self._aim(Request(level, cause, sender), ramp_s)
-        self._user_level, self._chosen = None, True
-        self._remember_visible()
+        self._aim(Request(level, Origin.USER, cause, sender), ramp_s)
         self.report_activity()
         self._carry_out(done, self._refusal(), duration_s)
 
@@ -231,17 +221,15 @@ class Controller(View):
 
     def follow(self, level: int, fade_s: float) -> None:
         """Request a level that is not the user's, and so is never saved."""
-        if self._user_level is None:
-            self._user_level = self.requested
         lit = self._adopted and self.wanted_level()
-        self._aim(Request(level, "ambient", ""), self._ramp_s(fade_s) if lit else 0.0)
+        self._aim(Request(level, Origin.SENSOR, "ambient"), self._ramp_s(fade_s) if lit else 0.0)
         self._update()
 
     def keep_as_chosen(self, level: int) -> None:
         if level != self.requested:
-            self._aim(Request(level, "ambient", ""), 0.0)
-        self._user_level, self._chosen = None, True
-        self._remember_visible()
+            self._aim(Request(level, Origin.USER, "ambient"), 0.0)
+        else:
+            self._take(Request(level, Origin.USER))
         self._update()
 
     def notice(self, key: str, problem: str) -> None:
@@ -296,7 +284,10 @@ class Controller(View):
         # Derived, not `actual`: the latest frame may still be on its way to the chip.
         shown = self.wanted_level() if ramp_s else None
         self._output.request(request.level, shown or 0, self._scheduler.time(), ramp_s)
-        self.last_request = request
+        self._take(request)
+
+    def _take(self, request: Request) -> None:
+        self.requests = self.requests.then(request, self.behaviour.min_level)
 
     def _carry_out(self, done: Reply | None, refusal: BacklightError | None, fade_s: float) -> None:
         if done and (refusal or fade_s):
@@ -311,15 +302,6 @@ class Controller(View):
         reason = self._faults.lockout_reason
         return LockedOut(f"{self.name} is locked out: {reason}") if reason else None
 
-    def _level_when_dark(self) -> int:
-        if self._saved is None:
-            return self.scale.level(self.behaviour.initial_percent)
-        return self._saved.level and max(self._saved.level, self.behaviour.min_level)
-
-    def _remember_visible(self) -> None:
-        if self._user_level is None and self.requested >= self.behaviour.min_level:
-            self._visible_level = self.requested
-
     def _shutdown_job(self) -> Callable[[], object] | None:
         driver, wanted = self._link.driver, self.behaviour.at_shutdown
         if wanted == "keep":
@@ -331,20 +313,20 @@ class Controller(View):
 
     def _adopt(self) -> None:
         """Take a lit chip's level for the user's, or glide from it to the one that was saved."""
-        lit, level, saved = self._link.shown_level, self.requested, self._saved
-        # After a switch between a chip's two level registers, the one in use holds any old level.
-        stale = self._rescaled and self._link.driver.LEVEL_REGISTER_PER_RANGE
-        if lit and self._user_level is not None:
-            self._output.request(level, lit, self._scheduler.time(), LIMIT_RAMP_S)
-        elif lit and self.last_request is None and not stale:
-            # What a boot loader, heat or a fade left on the chip is not what the user asked for.
-            ours = saved and (saved.held_back or max(lit, self.limit) < level)
-            self._output.request(level if ours else lit, lit, self._scheduler.time(), LIMIT_RAMP_S)
-            if not (ours or self._power_requested):
-                self._output.switch(True, lit, self._scheduler.time(), 0.0)
-            self._chosen |= bool(saved) and self.requested != level  # asked for, but never saved
-        self._output.glide_under_ceilings(lit, self._scheduler.time())
-        self._remember_visible()
+        lit, request, saved = self._link.shown_level, self.requests.latest, self._saved
+        now_s = self._scheduler.time()
+        rescaled = saved is not None and saved.max_level != self.max_level
+        stale = rescaled and self._link.driver.LEVEL_REGISTER_PER_RANGE
+        if lit and request.origin is Origin.SENSOR:
+            self._output.request(request.level, lit, now_s, LIMIT_RAMP_S)
+        elif lit and not request.cause and not stale:
+            found = takeover.found_on_chip(lit, request, saved, self.limit)
+            if found and not self._power_requested:
+                self._output.switch(True, lit, now_s, 0.0)
+            request = found or request
+            self._output.request(request.level, lit, now_s, LIMIT_RAMP_S)
+        self._output.glide_under_ceilings(lit, now_s)
+        self._take(request)
         self._adopted = True
 
     def _take_stock(self) -> None:

@@ -15,6 +15,7 @@ from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, SWITCHED_OFF, Decision
 from backlightd.policy.faults import FaultLog
 from backlightd.policy.lightness import Scale
 from backlightd.policy.output import Output
+from backlightd.policy.request import Origin, Requests
 
 # Well above the longest honest job, an EasyScale entry with its retries.
 LATEST_POLL_S = 5.0
@@ -26,6 +27,7 @@ class View:
     chip: str
     max_level: int
     behaviour: Behaviour
+    requests: Requests
     fault_log: FaultLog
     _output: Output
     _link: Link
@@ -35,7 +37,6 @@ class View:
     _scheduler: Scheduler
     _phase: Phase
     _notices: dict[str, str]  # by follower
-    _user_level: int | None  # while the request is a light sensor's
     _frame_timer: Timer | None
     _polls_owed: int  # asked for since one last completed or failed
 
@@ -158,7 +159,10 @@ class View:
     def moved_by_itself(self) -> bool:
         """A sensor or a dimming has the light away from the user's level, or is about to."""
         held_by = self.decision.held_by
-        return bool(held_by and held_by.until > Until.RELIEF) or self._user_level is not None
+        return (
+            bool(held_by and held_by.until > Until.RELIEF)
+            or self.requests.latest.origin is Origin.SENSOR
+        )
 
     @property
     def gliding(self) -> bool:

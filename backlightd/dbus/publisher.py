@@ -7,6 +7,7 @@ from backlightd.core.controller import Controller
 from backlightd.dbus import names
 from backlightd.dbus.device import DEVICE
 from backlightd.dbus.transport.connection import Connection, Variant
+from backlightd.policy.request import Request
 
 INTERVAL_S = 0.034
 
@@ -17,7 +18,8 @@ class Publisher:
         self._loop = asyncio.get_running_loop()
         self._path = names.device_path(light.name)
         self._values = self._read()
-        self._request, self._faults = light.last_request, light.faults
+        self._request, self._faults = light.requests.latest, light.faults
+        self._unannounced: Request | None = None
         self._fault_signals: deque[tuple[str, str]] = deque(maxlen=64)
         self._next_s = 0.0
         self._pending: asyncio.Handle | None = None
@@ -37,6 +39,10 @@ class Publisher:
             self._fault_signals.extend(("FaultRaised", f) for f in new if f not in old)
             self._fault_signals.extend(("FaultCleared", f) for f in old if f not in new)
             self._faults = new
+        if light.requests.latest is not self._request:
+            self._request = light.requests.latest
+            if self._request.cause:
+                self._unannounced = self._request
         if self._pending is None:
             self._pending = self._loop.call_at(self._next_s, self._publish)
 
@@ -52,8 +58,8 @@ class Publisher:
             for name, value in self._values.items()
             if value != old[name] and repr(value) != repr(old[name])  # NaN never equals itself
         }
-        request = self._light.last_request
-        if changed or request is not self._request:
+        request, self._unannounced = self._unannounced, None
+        if changed or request:
             self._next_s = self._loop.time() + INTERVAL_S
         if changed:
             signal(
@@ -65,9 +71,9 @@ class Publisher:
                 changed,
                 [],
             )
-        if request and request is not self._request:
-            self._request = request
-            signal(self._path, names.DEVICE, "BrightnessChanged", "uss", *request)
+        if request:
+            body = request.level, request.cause, request.sender
+            signal(self._path, names.DEVICE, "BrightnessChanged", "uss", *body)
         while self._fault_signals:
             member, fault = self._fault_signals.popleft()
             signal(self._path, names.DEVICE, member, "s", fault)

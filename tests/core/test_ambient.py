@@ -37,7 +37,7 @@ def test_it_starts_on_the_curve_and_shows_nothing_else_first():
     rig = Rig("lp8555", AMBIENT, start=False)
     rig.chip.lux, trace = 1000, rig.trace()
     rig.start(wait_s=2)
-    assert (rig.percent, len(trace), rig.light.last_request.cause) == (70, 2, "ambient")
+    assert (rig.percent, len(trace), rig.light.requests.latest.cause) == (70, 2, "ambient")
 
 
 def test_it_brightens_within_two_seconds_and_darkens_slowly():

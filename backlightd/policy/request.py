@@ -1,0 +1,30 @@
+"""The requested level, and whose it is."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Origin(Enum):
+    DEFAULT = auto()  # `initial_percent`
+    FIRMWARE = auto()  # found on the chip
+    USER = auto()  # the only one that is stored as a choice
+    SENSOR = auto()
+
+
+class Request(NamedTuple):
+    level: int
+    origin: Origin
+    cause: str = ""  # the way by which it came; empty if nobody asked for it in this run
+    sender: str = ""
+
+
+class Requests(NamedTuple):
+    latest: Request  # what the light goes by
+    standing: Request  # the latest that is not a sensor's
+    visible_level: int  # the latest standing one that could be seen; 0 if none is known
+
+    def then(self, request: Request, min_level: int) -> "Requests":
+        if request.origin is Origin.SENSOR:
+            return Requests(request, self.standing, self.visible_level)
+        visible_level = request.level if request.level >= min_level else self.visible_level
+        return Requests(request, request, visible_level)
