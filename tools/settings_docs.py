@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from backlightd.backends import CHIPS, driver_class
-from backlightd.backends.chip import Driver
+from backlightd.backends import LP855X_CHIPS
+from backlightd.backends.lp855x.chips import driver_class
+from backlightd.backends.lp855x.driver import Lp855xDriver
 from backlightd.backends.lp855x.registers.fields import Field
 from backlightd.backends.lp855x.registers.settings import Table
 from backlightd.keys import show
@@ -16,7 +17,7 @@ def _place(field: Field) -> str:
     return f"{field.name} {field.register:02X}h[{bits}]"
 
 
-def page(driver: type[Driver]) -> str:
+def page(driver: type[Lp855xDriver]) -> str:
     lines = [
         f"# {driver.NAME.upper()} settings",
         "",
@@ -49,7 +50,7 @@ def page(driver: type[Driver]) -> str:
 
 
 def pages() -> dict[Path, str]:
-    drivers = map(driver_class, CHIPS)
+    drivers = map(driver_class, LP855X_CHIPS)
     return {FOLDER / f"{d.NAME}.md": page(d) for d in drivers if d.MAP.settings}
 
 

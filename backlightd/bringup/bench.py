@@ -3,11 +3,10 @@
 import contextlib
 from collections.abc import Iterator
 
-from backlightd.backends import driver_class
-from backlightd.backends.chip import Ports, Setup
-from backlightd.backends.lp855x.driver import Lp855xDriver
+from backlightd.backends.lp855x.chips import driver_class
 from backlightd.backends.lp855x.identity import WrongChip
 from backlightd.backends.lp855x.registers.fields import Field
+from backlightd.backends.lp855x.setup import Ports, Setup
 from backlightd.core.driver import ChipError, Found
 
 _TRIES = 5
@@ -28,9 +27,7 @@ class Bench:
         self.i2c, self.clock = ports.i2c, ports.clock
         # Neither the configured settings nor the PWM pin: only what is found may be written.
         bare = Setup(address=setup.address, twelve_bit=setup.twelve_bit)
-        driver = driver_class(chip)(bare, Ports(ports.clock, ports.i2c))
-        assert isinstance(driver, Lp855xDriver)
-        self.driver = driver
+        self.driver = driver_class(chip)(bare, Ports(ports.clock, ports.i2c))
         self.found = Found(0.0)
         self._undo: list[tuple[int, bytes]] = []
 

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from backlightd.backends.chip import Driver, Setup
 from backlightd.backends.lp855x.chips import eight_bit, twelve_bit
+from backlightd.backends.lp855x.driver import Lp855xDriver
 from backlightd.backends.lp855x.registers.fields import Bits, Field, Registers, changes
 from backlightd.backends.lp855x.registers.register_map import RegisterMap
 from backlightd.backends.lp855x.registers.settings import Named, Setting, SettingError
+from backlightd.backends.lp855x.setup import Control, Setup
 from backlightd.keys import show
 
 _LEVELS = {
@@ -44,7 +45,7 @@ def known_bits(chip: RegisterMap, register: int) -> int:
     return sum(field.mask for field in chip.fields() if field.register == register)
 
 
-def faults(driver: type[Driver], registers: Registers) -> list[str] | None:
+def faults(driver: type[Lp855xDriver], registers: Registers) -> list[str] | None:
     """None if the fault register is not among `registers`, or its meaning is not known."""
     names = _fault_names(driver)
     if not names or any(field.register not in registers for field in names):
@@ -52,14 +53,14 @@ def faults(driver: type[Driver], registers: Registers) -> list[str] | None:
     return [name for field, name in names.items() if field.get(registers)]
 
 
-def wanted(driver: type[Driver], setup: Setup, registers: Registers) -> dict[int, int]:
+def wanted(driver: type[Lp855xDriver], setup: Setup, registers: Registers) -> dict[int, int]:
     """The bytes that the configuration would change."""
     try:
         plan = driver.plan(setup, registers)
     except (KeyError, SettingError):  # a partial dump, or a chip that the settings do not fit
         plan = driver.plan(setup)
     bits: Bits = {register: plan[register] for register in plan if register in registers}
-    if setup.control != "register" and _parked(driver, registers):
+    if setup.uses_pwm_pin and _parked(driver, registers):
         mask, value = bits[eight_bit.BRT_MODE.register]
         rest = ~eight_bit.BRT_MODE.mask
         bits[eight_bit.BRT_MODE.register] = (mask & rest, value & rest)
@@ -67,7 +68,7 @@ def wanted(driver: type[Driver], setup: Setup, registers: Registers) -> dict[int
 
 
 def decode(
-    driver: type[Driver],
+    driver: type[Lp855xDriver],
     registers: Registers,
     named: Named,
     differing: Registers,
@@ -104,11 +105,11 @@ def decode(
     ]
 
 
-def _fault_names(driver: type[Driver]) -> dict[Field, str]:
+def _fault_names(driver: type[Lp855xDriver]) -> dict[Field, str]:
     return dict(getattr(driver, "FAULTS", {}))
 
 
-def _parked(driver: type[Driver], registers: Registers) -> bool:
+def _parked(driver: type[Lp855xDriver], registers: Registers) -> bool:
     """While dark, the daemon keeps these chips in register mode whatever `control` says."""
     mode = eight_bit.BRT_MODE
     return (
@@ -119,7 +120,9 @@ def _parked(driver: type[Driver], registers: Registers) -> bool:
     )
 
 
-def _meanings(driver: type[Driver], field: Field, registers: Registers, values: Named) -> list[str]:
+def _meanings(
+    driver: type[Lp855xDriver], field: Field, registers: Registers, values: Named
+) -> list[str]:
     chip = driver.MAP
     settings = [s for s in chip.settings.values() if s.fields[:1] == (field,)]
     known = [f"{s.key} = {show(values[s.key])}" for s in settings if s.key in values]
@@ -141,14 +144,14 @@ def _why_unknown(chip: RegisterMap, setting: Setting, registers: Registers) -> s
     return "reserved code"
 
 
-def _run_time(driver: type[Driver], field: Field, registers: Registers) -> str:
+def _run_time(driver: type[Lp855xDriver], field: Field, registers: Registers) -> str:
     code = field.get(registers)
     if fault := _fault_names(driver).get(field):
         return f"FAULT: {fault}" if code else ""
     if field == twelve_bit.BRTMODE:
         return ("PWM pin", "register", "PWM pin × register", "PWM pin × register")[code]
     if field == eight_bit.BRT_MODE:
-        if "register+pwm" in driver.CONTROLS:
+        if Control.REGISTER_AND_PWM in driver.CONTROLS:
             return ("PWM pin", "PWM pin × register", "register", "PWM pin × register")[code]
         return ("PWM pin", "PWM pin", "register", "PWM pin, direct")[code]
     if field == eight_bit.BL_CTL and eight_bit.BRT_MODE.get(registers) != eight_bit.REGISTER_MODE:
@@ -169,7 +172,7 @@ def _run_time(driver: type[Driver], field: Field, registers: Registers) -> str:
 
 
 def _joined(
-    driver: type[Driver], names: tuple[str, ...], registers: Registers
+    driver: type[Lp855xDriver], names: tuple[str, ...], registers: Registers
 ) -> tuple[int, int] | None:
     """The number in these fields, high part first, and the highest that they can hold."""
     fields = {field.name: field for field in driver.MAP.run_time}

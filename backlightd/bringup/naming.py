@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from backlightd.backends.chip import Driver
+from backlightd.backends.lp855x.driver import Lp855xDriver
 from backlightd.backends.lp855x.registers.fields import Bits, Field, Registers, bits_of, changes
 from backlightd.backends.lp855x.registers.register_map import RegisterMap
 from backlightd.backends.lp855x.registers.settings import Named, ScaledCurrent, SettingError, Value
@@ -18,7 +18,7 @@ class Naming(NamedTuple):
     cleared: list[tuple[str, Field]]  # a setting, and a bit outside the given registers
 
 
-def name_registers(driver: type[Driver], given: Registers) -> Naming:
+def name_registers(driver: type[Lp855xDriver], given: Registers) -> Naming:
     chip = driver.MAP
     named = {
         register

@@ -1,10 +1,9 @@
 """One chip's node to one device of a configuration, with notes on what does not carry over."""
 
-from backlightd.backends import driver_class
-from backlightd.backends.chip import Setup
-from backlightd.backends.lp855x.chips import eight_bit, twelve_bit
+from backlightd.backends.lp855x.chips import driver_class, eight_bit, twelve_bit
 from backlightd.backends.lp855x.chips.lp8556 import LP8556, PS_MODE, PWM_DIRECT, TIES
 from backlightd.backends.lp855x.registers.settings import SettingError, Value
+from backlightd.backends.lp855x.setup import Control, Setup
 from backlightd.bringup.binding import Binding
 from backlightd.bringup.decode import known_bits
 from backlightd.bringup.device_tree import DeviceTree, Node
@@ -41,7 +40,7 @@ class Translation:
         address = self._address()
         given = self._binding.registers()
         control = self._control(given)
-        self.max_level = self.driver.levels(Setup(control))[1]
+        self.max_level = self.driver.levels(Setup(control)).highest
         self._initial_level(control)
         self._registers(Setup(control, address), given)
         self._binding.note_leftovers()
@@ -85,7 +84,7 @@ class Translation:
             )
         return address
 
-    def _control(self, given: dict[int, int]) -> str:
+    def _control(self, given: dict[int, int]) -> Control:
         """Takes the mode's register out of `given`, and PWM_DIRECT where it cannot stay."""
         byte, period_ns = self._control_byte(given), self._binding.number("pwm-period", 4)
         has_pwm = bool(period_ns) or len(self.node.cells("pwms")) > 1
@@ -93,11 +92,11 @@ class Translation:
         if self.driver is LP8556 and given.get(PWM_DIRECT.register, 0) & PWM_DIRECT.mask:
             control = self._control_for_pwm_direct(given, has_pwm)
         elif asked is None:
-            control = "pwm" if has_pwm else "register"
+            control = Control.PWM if has_pwm else Control.REGISTER
             self.notes.append(f'there is no dev-ctrl, so control = "{control}" is assumed')
-        elif asked == "pwm" and not has_pwm:
-            multiplies = "register+pwm" in self.driver.CONTROLS
-            control = "register+pwm" if multiplies else "register"
+        elif asked == Control.PWM and not has_pwm:
+            multiplies = Control.REGISTER_AND_PWM in self.driver.CONTROLS
+            control = Control.REGISTER_AND_PWM if multiplies else Control.REGISTER
             self.notes.append(
                 f'dev-ctrl selects the PWM pin, but the tree gives no PWM. With control = "{control}"'
                 " the daemon dims by register, and "
@@ -105,10 +104,10 @@ class Translation:
             )
         else:
             control = asked
-        self.keys["control"] = show(control)
+        self.keys["control"] = show(control.value)
         if byte is not None:
             self._rest_of_control_byte(byte, control, overruled=control != asked)
-        if has_pwm and control == "register":
+        if has_pwm and control == Control.REGISTER:
             self.notes.append("the PWM is left out: dev-ctrl selects the register alone")
         elif has_pwm:
             self._pwm(period_ns)
@@ -125,26 +124,34 @@ class Translation:
             )
         return given.pop(register)
 
-    def _asked_control(self, byte: int) -> str:
-        both = "register+pwm" if "register+pwm" in self.driver.CONTROLS else "pwm"
-        second, third = ("register", both) if self._has_twelve_bits else (both, "register")
-        return ("pwm", second, third, both)[self._mode_field.get({self._mode_field.register: byte})]
+    def _asked_control(self, byte: int) -> Control:
+        both = (
+            Control.REGISTER_AND_PWM
+            if Control.REGISTER_AND_PWM in self.driver.CONTROLS
+            else Control.PWM
+        )
+        second, third = (
+            (Control.REGISTER, both) if self._has_twelve_bits else (both, Control.REGISTER)
+        )
+        return (Control.PWM, second, third, both)[
+            self._mode_field.get({self._mode_field.register: byte})
+        ]
 
-    def _control_for_pwm_direct(self, given: dict[int, int], has_pwm: bool) -> str:
+    def _control_for_pwm_direct(self, given: dict[int, int], has_pwm: bool) -> Control:
         warning = (
             "WARNING: the tree sets PWM_DIRECT (A5h bit 7), so only the PWM pin sets the light"
         )
         if has_pwm:
             self.notes.append(f'{warning}, whatever dev-ctrl says. Hence control = "pwm"')
-            return "pwm"
+            return Control.PWM
         given[PWM_DIRECT.register] &= ~PWM_DIRECT.mask
         self.notes.append(
             f"{warning}, but it gives no PWM. The bit is cleared, and with"
             ' control = "register" the daemon dims by register and the pin is ignored'
         )
-        return "register"
+        return Control.REGISTER
 
-    def _rest_of_control_byte(self, byte: int, control: str, *, overruled: bool) -> None:
+    def _rest_of_control_byte(self, byte: int, control: Control, *, overruled: bool) -> None:
         """An `overruled` mode has its note already."""
         chip, register = self.driver.MAP, self._mode_field.register
         self.settings |= chip.decode({register: byte})
@@ -205,18 +212,19 @@ class Translation:
             self.notes.append(f"the chip does not take a PWM of {hz} Hz, so {allowed_hz} is used")
         return allowed_hz
 
-    def _initial_level(self, control: str) -> None:
-        if not (found := self._binding.initial_level(self.driver.levels(Setup())[1])):
+    def _initial_level(self, control: Control) -> None:
+        if not (found := self._binding.initial_level(self.driver.levels(Setup()).highest)):
             return
         name, value, full = found
         bare = f'[device.d]\nchip = "{self.driver.NAME}"\nsimulate = true\ncontrol = "{control}"'
         bare += f"\npwm = {self.keys['pwm']}" if "pwm" in self.keys else ""
         scale = reader.loads(bare)["d"].scale
+        assert scale is not None
         level = round(value * scale.max_level / full)
         if level < scale.min_level:
             self.notes.append(f"{name} = {value} is raised to the lowest visible level")
             level = scale.min_level
-        if self._has_twelve_bits and full == 0xFF and control != "pwm":
+        if self._has_twelve_bits and full == 0xFF and control != Control.PWM:
             self.notes.append("the kernel writes the level's high byte alone, the daemon 03h too")
         roundings = (round(scale.percent(level), digits) for digits in range(5))
         percent = next(percent for percent in roundings if scale.level(percent) == level)

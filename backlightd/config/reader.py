@@ -3,11 +3,10 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from backlightd.backends import CHIPS, driver_class
+from backlightd.backends import read_output
 from backlightd.config.device import read_device
 from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.config.text import read_text
@@ -50,14 +49,14 @@ def loads(text: str, source: str = "<text>") -> Configuration:
 
 def simulated(chip: str) -> Configuration:
     """What `--simulate CHIP` runs: one device, with a thermal policy to try out."""
-    name = Table("--simulate", "", {"chip": chip}).word("chip", CHIPS)
+    device = {"chip": chip, "simulate": True}
+    output = read_output("panel", Table("--simulate", "", device))
     thermal = {
-        "sensor": CHIP_SENSOR if driver_class(name).HAS_SENSOR else SIMULATED_SENSOR,
+        "sensor": CHIP_SENSOR if output.has_sensor else SIMULATED_SENSOR,
         "curve": [[70, 100], [90, 20]],
         "off_at_c": 100,
     }
-    device = {"chip": name, "simulate": True, "thermal": thermal}
-    return _validate([("--simulate", {"device": {"panel": device}})])
+    return _validate([("--simulate", {"device": {"panel": device | {"thermal": thermal}}})])
 
 
 def _parse(text: str, source: str) -> dict[str, Any]:
@@ -103,7 +102,7 @@ def _validate(documents: list[tuple[str, dict[str, Any]]]) -> Configuration:
     for name, content in merged.items():
         table = Table(" + ".join(sources[name]), f"device.{name}.", content)
         configuration[name] = read_device(name, table)
-        for key, resource in _resources(configuration[name]):
+        for key, resource in configuration[name].output.resources():
             if resource in owners:
                 raise table.error(key, f"{resource} is already used by {owners[resource]}")
             owners[resource] = f"device.{name}.{key}"
@@ -115,16 +114,3 @@ def _overlay(device: dict[str, Any], later: dict[str, Any]) -> None:
     for key, value in later.items():
         both_tables = isinstance(value, dict) and isinstance(device.get(key), dict)
         device[key] = device[key] | value if both_tables else value
-
-
-def _resources(device: DeviceConfig) -> Iterator[tuple[str, str]]:
-    wiring = device.wiring
-    if bus := wiring.bus_identity():
-        yield "address", f"address {device.setup.address:#04x} on {bus}"
-    for key, gpio in (("enable_gpio", wiring.enable_gpio), ("fault_gpio", wiring.fault_gpio)):
-        if gpio:
-            yield key, f"line {gpio.line} of {gpio.chip}"
-    if wiring.pwm:
-        yield "pwm", f"channel {wiring.pwm.channel} of {wiring.pwm.chip}"
-    if wiring.uart:
-        yield "uart", os.path.realpath(wiring.uart)

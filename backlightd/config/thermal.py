@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 
-from backlightd.backends.chip import Driver
+from backlightd.backends.contract import Output
 from backlightd.config.model import CHIP_SENSOR
 from backlightd.keys import SIMULATED_SENSOR, Table, parse_number
 from backlightd.policy.thermal import ThermalRules
@@ -30,19 +30,17 @@ _CURVE = (
 )
 
 
-def read_thermal(
-    table: Table, driver: type[Driver], simulate: bool
-) -> tuple[str | None, ThermalRules | None]:
+def read_thermal(table: Table, output: Output) -> tuple[str | None, ThermalRules | None]:
     """The sensor and the rules. A table that only calibrates the chip's sensor has neither."""
     table.only(KEYS)
     for key in _CHIP_KEYS:
-        if key in table and not driver.HAS_SENSOR:
+        if key in table and not output.has_sensor:
             raise table.error(
-                key, f"the {driver.NAME.upper()} has no sensor to calibrate. Remove it"
+                key, f"the {output.chip.upper()} has no sensor to calibrate. Remove it"
             )
     if not any(key in table for key in _RULE_KEYS):
         return None, None
-    sensor = _sensor(table, driver, simulate)
+    sensor = _sensor(table, output)
     curve = _curve(table)
     off_at_c = table.number("off_at_c", *_CURVE_C) if "off_at_c" in table else None
     if curve and off_at_c is not None and off_at_c <= curve[0][0]:
@@ -76,15 +74,17 @@ def _plausible(table: Table) -> tuple[float, float]:
     )
 
 
-def _sensor(table: Table, driver: type[Driver], simulate: bool) -> str:
+def _sensor(table: Table, output: Output) -> str:
     sensor = table.text("sensor", _SENSORS)
     if sensor.lower() == CHIP_SENSOR:
-        if not driver.HAS_SENSOR:
+        if not output.has_sensor:
             others = _SENSORS.removeprefix('"chip", ')
-            problem = f"the {driver.NAME.upper()} has no temperature sensor that can be read"
+            problem = f"the {output.chip.upper()} has no temperature sensor that can be read"
             raise table.error("sensor", f"{problem}. Allowed: {others}")
+        if output.sensor_problem:
+            raise table.error("sensor", output.sensor_problem)
         return CHIP_SENSOR
-    if sensor == SIMULATED_SENSOR and simulate:
+    if sensor == SIMULATED_SENSOR and output.simulated:
         return sensor
     if not re.fullmatch(r"zone:.+|hwmon:[^/]+/temp[0-9]+(_input)?|/.+", sensor):
         raise table.wrong("sensor", _SENSORS)

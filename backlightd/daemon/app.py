@@ -11,7 +11,7 @@ from backlightd.config.model import DeviceConfig
 from backlightd.core.errors import MOST_WAITING
 from backlightd.core.memory import Places
 from backlightd.daemon import watchdog
-from backlightd.daemon.devices import Devices, MakeDriver, plain_driver
+from backlightd.daemon.devices import Devices
 from backlightd.daemon.sysfs_choice import SysfsChoice
 from backlightd.dbus.transport import probe
 from backlightd.keys import ConfigError
@@ -19,6 +19,7 @@ from backlightd.linux import systemd
 
 if TYPE_CHECKING:
     from backlightd.dbus.service import Service
+    from backlightd.linux.udev import Hotplug
 
 # At boot the bus's socket comes before the bus, which may in turn be waiting for us.
 _BUS_WAIT_S = 0.5
@@ -34,7 +35,7 @@ class Options(NamedTuple):
     places: Places
     sysfs: Path | None
     may_use_module: bool = False
-    make_driver: MakeDriver = plain_driver
+    trace: bool = False
 
 
 class Refused(Exception):
@@ -45,7 +46,7 @@ class App:
     def __init__(self, options: Options) -> None:
         self._options = options
         self._loop = asyncio.get_running_loop()
-        self._devices = Devices(options.places, options.make_driver)
+        self._devices = Devices(options.places, options.trace)
         self._service: Service | None = None
         self._sysfs = SysfsChoice(
             options.sysfs,
@@ -54,7 +55,7 @@ class App:
             lambda: self._spawn(self._remount()),
         )
         self._devices.before_start = self._sysfs.register
-        self._hotplug: object = None
+        self._hotplug: Hotplug | None = None
         self._tasks: set[asyncio.Task[Any]] = set()
         self._reload_replies: list[Callable[[str], None]] = []
         self._going_down = False
@@ -120,12 +121,15 @@ class App:
             await self._sysfs.mount()
 
     def _watch_hotplug(self) -> None:
-        if self._hotplug or not any(d.hardware.i2c for d in self._devices.running.values()):
+        subsystems = self._devices.hotplug_subsystems()
+        if self._hotplug:
+            self._hotplug.subsystems = subsystems
+        if self._hotplug or not subsystems:
             return
-        from backlightd.linux.udev import I2cEvents
+        from backlightd.linux.udev import Hotplug
 
         try:
-            self._hotplug = I2cEvents(self._devices.i2c_changed)
+            self._hotplug = Hotplug(self._devices.hotplugged, subsystems)
         except (OSError, ImportError) as error:
             log.warning("no hotplug events (%s): stop the daemon before removing an adapter", error)
 

@@ -6,9 +6,6 @@ from collections.abc import Callable, Iterable
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from backlightd.backends import build_driver
-from backlightd.backends.chip import Driver, Ports
-from backlightd.backends.lp855x.registers.settings import SettingError
 from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.core.controller import Controller
 from backlightd.core.heat import Sensor
@@ -16,8 +13,8 @@ from backlightd.core.memory import Memory, Places
 from backlightd.core.saved import Saved
 from backlightd.core.saver import Saver
 from backlightd.core.worker import ThreadWorker
-from backlightd.daemon.hardware import Hardware
-from backlightd.keys import SIMULATED_SENSOR, ConfigError
+from backlightd.keys import SIMULATED_SENSOR
+from backlightd.linux import gpio_store
 from backlightd.policy.output import LIMIT_RAMP_S
 from backlightd.ports import SystemClock
 
@@ -27,12 +24,6 @@ if TYPE_CHECKING:
 
 # For a bus or a disk that hangs: nothing waits for it longer than this.
 PATIENCE_S = 3.0
-
-MakeDriver = Callable[[DeviceConfig, Ports], Driver]
-
-
-def plain_driver(config: DeviceConfig, ports: Ports) -> Driver:
-    return build_driver(config.chip, config.setup, ports)
 
 
 async def all_done(actions: Iterable[Callable[[Callable[..., None]], None]]) -> None:
@@ -56,19 +47,19 @@ class Device:
         spare: Callable[[], ThreadWorker],
         places: Places,
         inherited: Saved | None,
-        make_driver: MakeDriver,
+        trace: bool,
     ) -> None:
-        self.config, self.hardware = config, Hardware(config, SystemClock())
+        self.config = config
+        self.hardware = config.output.open(config.name, SystemClock(), trace=trace)
         self._loop = asyncio.get_running_loop()
         self._sensor_worker: ThreadWorker | None = None
         self._sensor = self._new_sensor()
         # A simulated panel must not overwrite the level of a real one.
-        name = config.name + ("+simulated" if config.wiring.simulate else "")
-        memory = Memory(places, name, _chip_identity(config))
-        self._driver = make_driver(config, self.hardware.ports)
+        name = config.name + ("+simulated" if config.output.simulated else "")
+        memory = Memory(places, name, config.output.identity)
         self.controller = Controller(
             config.name,
-            self._driver,
+            self.hardware.new_driver(config.output.setup),
             config.behaviour,
             worker=bus,
             spare_worker=spare,
@@ -76,32 +67,28 @@ class Device:
             sensor=self._sensor,
             saved=inherited or memory.recall(config.behaviour.restore),
         )
-        if i2c := self.hardware.i2c:
-            self.controller.sysfs_parent = lambda: i2c.sysfs_path
+        self.controller.sysfs_parent = self.hardware.sysfs_parent
         self._saver = Saver(self._loop, disk, memory, self.controller)
         self._automatic: Automatic | None = None
 
     def start(self, done: Callable[..., None]) -> None:
         self._configure_followers()
         self.controller.start(done)
-        self.hardware.watch_fault_pin(self.controller.fault_pin_fell)
+        self.hardware.watch(self.controller.fault_pin_fell, self._loop.call_soon_threadsafe)
 
     def check(self, config: DeviceConfig) -> None:
         """What only the chip itself can refuse."""
-        try:
-            self._driver.plan(config.setup, self.controller.registers or None)
-        except SettingError as error:
-            raise ConfigError(f"device.{config.name}.{error}") from None
+        self.hardware.check(config.output.setup, self.controller._link.reading)
 
     def reconfigure(self, config: DeviceConfig, done: Callable[..., None]) -> None:
         old, self.config = self.config, config
         if config.sensor != old.sensor:
             self._sensor = self._new_sensor()
-        self.controller.reconfigure(config.behaviour, config.setup, self._sensor, done)
+        self.controller.reconfigure(config.behaviour, config.output.setup, self._sensor, done)
         self._configure_followers()
 
     async def stop(self, going_down: bool) -> None:
-        self.hardware.unwatch_fault_pin()
+        self.hardware.unwatch(self._loop.call_later)
         self._stop_sensor()
         if self._automatic:
             self._automatic.stop()
@@ -138,12 +125,12 @@ class Device:
 
 
 class Devices:
-    def __init__(self, places: Places, make_driver: MakeDriver = plain_driver) -> None:
+    def __init__(self, places: Places, trace: bool = False) -> None:
         self.running: dict[str, Device] = {}
         # The front ends keep these two, so they are changed in place.
         self.controllers: dict[str, Controller] = {}
         self.simulators: dict[str, SimulatedChip] = {}
-        self._places, self._make_driver = places, make_driver
+        self._places, self._trace = places, trace
         self._loop = asyncio.get_running_loop()
         self._disk = ThreadWorker(self._loop, "disk")
         self._spare = cache(partial(ThreadWorker, self._loop, "pins"))  # for when a bus hangs
@@ -154,6 +141,8 @@ class Devices:
     async def start(self, configuration: dict[str, DeviceConfig]) -> None:
         """Raises Claimed, before any chip is touched, if another daemon drives one of them."""
         devices = [self._build(config) for config in configuration.values()]
+        # Every device has been built by now, so a line from the last run that none wants is freed.
+        gpio_store.store().release_unreserved()
         for device in devices:
             device.hardware.claim()
         await self._start(devices)
@@ -169,7 +158,8 @@ class Devices:
         kept = {
             name: device
             for name, device in self.running.items()
-            if name in configuration and device.config.same_hardware(configuration[name])
+            if name in configuration
+            and device.config.output.same_hardware(configuration[name].output)
         }
         for name, device in kept.items():
             device.check(configuration[name])
@@ -193,20 +183,25 @@ class Devices:
         self.asleep = asleep
         await all_done(partial(light.set_asleep, asleep) for light in self.controllers.values())
 
-    def i2c_changed(self, sysfs_path: str) -> None:
-        """Opening the address anew finds a late adapter, a lost one, and a driver that has bound."""
+    def hotplug_subsystems(self) -> set[str]:
+        return {name for d in self.running.values() for name in d.hardware.hotplug_subsystems}
+
+    def hotplugged(self, sysfs_path: str) -> None:
+        """An empty path says that events were lost."""
         for device in self.running.values():
-            port, light = device.hardware.i2c, device.controller
-            if port and (light.offline or not sysfs_path or port.adapter in sysfs_path.split("/")):
-                light.reopen(port.close)
+            hardware, light = device.hardware, device.controller
+            if not hardware.hotplug_subsystems:
+                continue
+            if light.offline or not sysfs_path or hardware.is_concerned_by(sysfs_path):
+                light.reopen(hardware.reopen)
 
     def _build(self, config: DeviceConfig, old: Device | None = None) -> Device:
         key = _bus_key(config)
         if key not in self._buses:
             self._buses[key] = ThreadWorker(self._loop, "bus")
-        same_panel = old and old.config.wiring.simulate == config.wiring.simulate
+        same_panel = old and old.config.output.simulated == config.output.simulated
         inherited = old.controller.to_save() if old and same_panel else None
-        if old and inherited and _chip_identity(old.config) != _chip_identity(config):
+        if old and inherited and old.config.output.identity != config.output.identity:
             inherited = inherited._replace(found=None)
         device = Device(
             config,
@@ -215,7 +210,7 @@ class Devices:
             self._spare,
             self._places,
             inherited,
-            self._make_driver,
+            self._trace,
         )
         if old and not old.controller.powered:
             device.controller.request_power(False)
@@ -243,11 +238,5 @@ class Devices:
                 table.pop(device.config.name, None)
 
 
-def _chip_identity(config: DeviceConfig) -> str:
-    wiring = config.wiring
-    where = f"{wiring.bus_identity()} {config.setup.address:#04x}" if wiring.i2c else wiring.pwm
-    return f"{config.chip} {where}"
-
-
 def _bus_key(config: DeviceConfig) -> str:
-    return config.wiring.bus_identity() or f"device:{config.name}"
+    return config.output.shared_worker or f"device:{config.name}"

@@ -111,18 +111,15 @@ def _run() -> int:
         configuration = load()
         if arguments.check:
             for device in configuration.values():
-                print(f"{device.name}: {device.chip}, {device.setup.control} control: OK")
+                print(f"{device.name}: {device.output.chip}, {device.output.control} control: OK")
             return 0
         buses = _buses(arguments)
     except (ConfigError, ValueError) as error:
         return _fail(error, 2)
     places = Places(arguments.state_dir, arguments.runtime_dir, _boot_id(arguments.boot_id))
     folder = None if arguments.no_sysfs else arguments.sysfs or _CLASS
-    options = Options(load, buses, places, folder, not (arguments.no_sysfs or arguments.sysfs))
-    if arguments.trace:
-        from backlightd.daemon.trace import traced_driver
-
-        options = options._replace(make_driver=traced_driver)
+    may_use_module = not (arguments.no_sysfs or arguments.sysfs)
+    options = Options(load, buses, places, folder, may_use_module, arguments.trace)
     try:
         asyncio.run(_serve(options, configuration))
     except Refused as error:

@@ -12,6 +12,7 @@ from backlightd.linux.claim import claim
 _I2C_SLAVE = 0x0703  # never I2C_SLAVE_FORCE: a kernel driver may be using the chip
 _CAN_READ_BLOCK = 0x04000000
 _CAN_WRITE_BLOCK = 0x08000000
+SUBSYSTEMS = frozenset({"i2c", "i2c-dev"})  # whose hotplug events concern a port
 SYS_DEVICES = Path("/sys/bus/i2c/devices")
 PANEL_WARNING = (
     "A panel whose `backlight` property points at that node then shows no picture:"

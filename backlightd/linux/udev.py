@@ -1,4 +1,4 @@
-"""I2C adapters that come and go, and kernel drivers that bind to their chips.
+"""Devices that come and go, such as I2C adapters, and kernel drivers that bind to them.
 
 The socket is read directly. pyudev raises on an overflow without reading, which leaves the error
 set for good, and libudev skips any number of other subsystems' events within one call.
@@ -9,7 +9,7 @@ import errno
 import logging
 import os
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 EVENTS_PER_TURN = 32
 FLOOD_PAUSE_S = 0.005
@@ -25,12 +25,13 @@ _LOST = ""
 log = logging.getLogger(__name__)
 
 
-class I2cEvents:
+class Hotplug:
     """Calls back with the sysfs path of what changed, or with "" if events were lost."""
 
-    def __init__(self, changed: Callable[[str], None]) -> None:
+    def __init__(self, changed: Callable[[str], None], subsystems: Collection[str]) -> None:
         """Raises OSError where there is no netlink."""
         self._changed, self._loop = changed, asyncio.get_running_loop()
+        self.subsystems = subsystems
         self._losing = False
         kind = socket.SOCK_RAW | socket.SOCK_NONBLOCK
         self._socket = socket.socket(socket.AF_NETLINK, kind, _NETLINK_KOBJECT_UEVENT)
@@ -75,15 +76,15 @@ class I2cEvents:
                     )
                 self._losing = True
                 return FLOOD_PAUSE_S if overflow else ERROR_PAUSE_S
-            if sender == 0 and (path := _i2c_path(event)):
+            if sender == 0 and (path := _path_of(event, self.subsystems)):
                 paths.append(path)
         return FLOOD_PAUSE_S
 
 
-def _i2c_path(event: bytes) -> str | None:
+def _path_of(event: bytes, subsystems: Collection[str]) -> str | None:
     """An event is ACTION@PATH and then KEY=VALUE pairs, each ended by a NUL."""
     summary, *pairs = event.split(b"\0")
     action, _, path = summary.partition(b"@")
-    if action != b"change" and (b"SUBSYSTEM=i2c" in pairs or b"SUBSYSTEM=i2c-dev" in pairs):
+    if action != b"change" and any(f"SUBSYSTEM={name}".encode() in pairs for name in subsystems):
         return os.fsdecode(path)
     return None

@@ -2,6 +2,7 @@ import json
 import os
 import tempfile
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from backlightd.backends import driver_class
+from backlightd.backends.lp855x.chips import driver_class
 from backlightd.bringup import InputError
 from backlightd.bringup.convert import convert
 from backlightd.bringup.decode import known_bits
@@ -31,9 +32,9 @@ def imported(path, sysfs=None):
 
 def simulate(path):
     (device,) = reader.loads(imported(path)[0]).values()
-    device = device._replace(wiring=device.wiring._replace(simulate=True))
+    device = device._replace(output=replace(device.output, simulated=True))
     with mock.patch.object(virtual, "configure", return_value=device):
-        rig = virtual.Rig(device.chip)
+        rig = virtual.Rig(device.output.chip)
     rig.run(2)
     return rig
 
@@ -43,13 +44,13 @@ def test_a_board_gets_its_register_values(folder, board):
     board_tree(folder, board)
     rig, writes = simulate(folder), writes_of(board)
     assert rig.light.state[0] == "online"
-    if board["chip"] == "lp8556" and 0xA5 in writes and rig.config.setup.control != "pwm":
+    if board["chip"] == "lp8556" and 0xA5 in writes and rig.config.output.setup.control != "pwm":
         writes[0xA5] &= 0x7F  # PWM_DIRECT
     assert {register: rig.chip.peek(register) for register in writes} == writes
     if "init_brt" in board:
         assert round(rig.light.actual * 255 / rig.light.max_level) == board["init_brt"]
     if "period_ns" in board:
-        assert rig.config.wiring.pwm[1:] == (1, round(1e9 / board["period_ns"]), False)
+        assert rig.config.output.wiring.pwm[1:] == (1, round(1e9 / board["period_ns"]), False)
     if "dev_ctrl" in board:
         expected = board["dev_ctrl"]
         if expected == 0x80 and "period_ns" not in board:  # the PWM pin, which is not ours
@@ -147,7 +148,7 @@ def test_an_inverted_pwm_is_carried_over_and_runs_in_the_simulator(folder, flags
     node(folder / "soc/pwm@7000a000", {"#pwm-cells": cells(3)})
     rig = simulate(folder)
     rig.set(1000)
-    assert (rig.config.wiring.pwm.inverted, rig.level) == (bool(flags), 1000)
+    assert (rig.config.output.wiring.pwm.inverted, rig.level) == (bool(flags), 1000)
 
 
 def test_names_are_unique_and_the_enabled_node_wins(folder):

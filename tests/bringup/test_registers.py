@@ -6,13 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backlightd.backends import CHIPS, driver_class
-from backlightd.backends.chip import Setup
+from backlightd.backends import LP855X_CHIPS
+from backlightd.backends.lp855x.chips import driver_class
+from backlightd.backends.lp855x.setup import Setup
 from backlightd.bringup import InputError, decode, i2cdump
 from tests.bringup.support import HEADER, ctl, dump
 
 BYTES = st.integers(0, 255)
-I2C_CHIPS = [chip for chip in CHIPS if driver_class(chip).MAP.names]
+I2C_CHIPS = list(LP855X_CHIPS)
 LP8556 = {0x00: 0x80, 0x01: 0x85, 0x02: 0xB4, 0xA2: 0x01, 0xA3: 0x5E, 0xA5: 0x34, 0xA7: 0xFA}
 BANNER = """root@board:~# i2cdump 1 0x2c
 No size specified (using byte-data access)

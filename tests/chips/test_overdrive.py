@@ -5,8 +5,8 @@ import itertools
 
 import pytest
 
-from backlightd.backends import build_driver
-from backlightd.backends.chip import Ports
+from backlightd.backends.lp855x.chips import driver_class
+from backlightd.backends.lp855x.setup import Ports
 from backlightd.config import reader
 from backlightd.core.driver import ChipError
 from backlightd.keys import ConfigError
@@ -137,7 +137,7 @@ def test_a_wrong_name_is_refuted_before_any_setting_is_written(named, fitted, li
         chip.poke(*write)
         clock.run(0.05)
     text = "settings.current_ma = 20" if named in FIRMWARE else "registers.0xa0 = 255"
-    driver = build_driver(named, configure(named, text).setup, Ports(clock, chip.i2c))
+    driver = driver_class(named)(configure(named, text).output.setup, Ports(clock, chip.i2c))
 
     def state():
         return chip.target_light(), [
@@ -391,7 +391,9 @@ PINS_ONLY = '[device.panel]\nchip = "{}"\ncontrol = "pwm"\npwm = {{ chip = 0 }}\
 def test_a_chip_can_be_wired_by_pwm_alone(model):
     device, clock = reader.loads(PINS_ONLY.format(model))["panel"], VirtualTime()
     chip = create(model, clock)
-    driver = build_driver(model, device.setup, Ports(clock, pwm=chip.pwm, enable=chip.enable))
+    hardware = device.output.open("panel", clock)
+    hardware.ports = Ports(clock, pwm=chip.pwm, enable=chip.enable)
+    driver = hardware.new_driver(device.output.setup)
     for level in (1000, None, 4095):
         driver.apply(level)
         assert round(chip.target_light() * 4095) == driver.read(True).level == (level or 0)

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backlightd.backends import CHIPS, driver_class
+from backlightd.backends import CHIPS, LP855X_CHIPS
+from backlightd.backends.lp855x.chips import driver_class
 from backlightd.backends.lp855x.registers.settings import Table
 from backlightd.config import reader
 from backlightd.keys import ConfigError, show
@@ -25,7 +26,7 @@ def settings(**values):
 
 def held(rig):
     registers = {register: rig.chip.peek(register) for register in range(256)}
-    return rig.light._link.driver.MAP.decode(registers, rig.config.setup.settings)
+    return rig.light._link.driver.MAP.decode(registers, rig.config.output.setup.settings)
 
 
 # By PWM_FREQ: the resolution, then Hz at 5, 10, 20 and 40 MHz.
@@ -145,7 +146,7 @@ def test_every_offered_value_reads_back_and_nothing_else_changes(chip):
                 assert (rig.chip.peek(register) ^ base.peek(register)) & ~allowed == 0, named
 
 
-@pytest.mark.parametrize("chip", CHIPS)
+@pytest.mark.parametrize("chip", LP855X_CHIPS)
 def test_no_two_fields_share_a_bit(chip):
     register_map = driver_class(chip).MAP
     for register in register_map.names:
@@ -290,7 +291,7 @@ def test_the_settings_reference_has_not_drifted():
 @pytest.mark.parametrize("chip", CHIPS)
 def test_each_example_is_valid_and_lights_its_chip(chip):
     text = (ROOT / f"docs/examples/{chip}.toml").read_text()
-    assert reader.loads(text)["panel"].chip == chip
+    assert reader.loads(text)["panel"].output.chip == chip
     rig = Rig(chip, text.partition(f'chip = "{chip}"\n')[2])
     assert rig.light.state == ("online", "")
     assert math.isclose(rig.level, rig.light.requested, abs_tol=1)

@@ -5,7 +5,6 @@ import itertools
 
 import pytest
 
-from backlightd.backends import driver_class
 from backlightd.config import reader
 from backlightd.keys import ConfigError
 from tests.support.virtual import THERMAL, Rig
@@ -33,7 +32,7 @@ def lit(wiring, level=100):
 
 def bare(wiring):
     rig = Rig("tps61163a", wiring, start=False)
-    return rig, driver_class("tps61163a")(rig.config.setup, rig.hardware.ports)
+    return rig, rig.hardware.new_driver(rig.config.output.setup)
 
 
 def stall(rig, owner, method, seconds, calls, after=False):
@@ -317,5 +316,5 @@ def test_senseless_wiring_is_refused_by_name(chip, text, message):
 
 
 def test_the_simulated_default_is_the_uart():
-    assert reader.simulated("tps61163a")["panel"].setup.control == "easyscale"
+    assert reader.simulated("tps61163a")["panel"].output.setup.control == "easyscale"
     assert Rig("tps61163a").hardware.ports.uart is not None

@@ -11,7 +11,7 @@ PANEL = '[device.panel]\nchip = "lp8556"\ni2c = 1\n'
 
 def test_three_lines_give_the_defaults():
     device = reader.loads(PANEL)["panel"]
-    assert (device.wiring.i2c, device.setup.address, device.setup.control) == (
+    assert (device.output.wiring.i2c, device.output.setup.address, device.output.setup.control) == (
         "/dev/i2c-1",
         0x2C,
         "register",
@@ -59,7 +59,7 @@ def test_later_files_add_devices_and_override_keys(tmp_path):
     (tmp_path / "conf.d/20.toml.dpkg-old").write_text("not read")
     configuration = reader.load(tmp_path / "main.toml")
     assert list(configuration) == ["panel", "keys"]
-    assert configuration["panel"].setup.settings == {"current_ma": 10, "strings": 4}
+    assert configuration["panel"].output.setup.settings == {"current_ma": 10, "strings": 4}
 
 
 @pytest.mark.parametrize("check", [[], ["--check"]])

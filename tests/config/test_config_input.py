@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from backlightd.backends import CHIPS, driver_class
+from backlightd.backends import CHIPS, LP855X_CHIPS, all_keys
+from backlightd.backends.lp855x.chips import driver_class
 from backlightd.config import device, reader, text, thermal
 from backlightd.keys import ConfigError
 
@@ -128,7 +129,7 @@ def accepted_or_refused(source):
     except ConfigError as error:
         assert str(error).isprintable()
     else:
-        assert all(device.chip in CHIPS for device in configuration.values())
+        assert all(device.output.chip in CHIPS for device in configuration.values())
 
 
 VALUES = st.sampled_from(
@@ -142,12 +143,14 @@ VALUES = st.sampled_from(
 @given(st.sampled_from(sorted(CHIPS)), st.data())
 def test_fuzz_any_value_under_any_key(chip, data):
     keys = [
+        *all_keys(),
         *device.KEYS,
         *(f"thermal.{key}" for key in thermal.KEYS),
         "registers.0xa0",
         'registers."\\u0000"',
     ]
-    keys += [f"settings.{key}" for key in driver_class(chip).MAP.settings]
+    if chip in LP855X_CHIPS:
+        keys += [f"settings.{key}" for key in driver_class(chip).MAP.settings]
     pairs = {"chip": f'"{chip}"', "simulate": "true"}
     pairs |= data.draw(st.dictionaries(st.sampled_from(keys), VALUES, max_size=3))
     accepted_or_refused("[device.a]\n" + "".join(f"{k} = {v}\n" for k, v in pairs.items()))

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from backlightd.config.model import GpioLine
+from backlightd.backends.shared.keys import GpioLine
 from backlightd.ctl.doctor import pins
 from backlightd.linux import kernel_driver, uart
 

@@ -5,11 +5,13 @@ import grp
 import os
 import socket
 import subprocess
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
+from backlightd.config import reader
 from backlightd.daemon.devices import Devices
 from backlightd.dbus.access import ACTION
 from backlightd.dbus.transport.library import Message
@@ -145,11 +147,14 @@ def test_a_refusal_names_the_remedy(start, real_root):
 async def test_a_hotplug_event_reopens_that_adapter_and_offline_devices_only(tmp_path):
     running, reopened = Devices(tmp_path), []
     for adapter, problem in [("i2c-1", ""), ("i2c-11", ""), ("i2c-2", "absent")]:
+        bus = f'[device.d]\nchip = "lp8556"\ni2c = "{adapter}"'
+        hardware = reader.loads(bus)["d"].output.open("d", None)
+        hardware.i2c = SimpleNamespace(adapter=adapter, close=partial(reopened.append, adapter))
         running.running[adapter] = SimpleNamespace(
-            hardware=SimpleNamespace(i2c=SimpleNamespace(adapter=adapter, close=adapter)),
-            controller=SimpleNamespace(offline=bool(problem), reopen=reopened.append),
+            hardware=hardware,
+            controller=SimpleNamespace(offline=bool(problem), reopen=lambda job: job()),
         )
-    running.i2c_changed("/devices/platform/i2c-1/1-002c")
+    running.hotplugged("/devices/platform/i2c-1/1-002c")
     assert reopened == ["i2c-1", "i2c-2"]
 
 

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 import pyudev
 
-from backlightd import backends
-from backlightd.backends.chip import Ports, Setup
+from backlightd.backends.lp855x.chips import driver_class
+from backlightd.backends.lp855x.setup import Ports, Setup
 from backlightd.linux import i2c
 from backlightd.linux.claim import Claimed
 from backlightd.sim.clock import ManualClock
@@ -57,7 +57,7 @@ def drive(adapter, port):
 
     def drive(chip, registers):
         adapter.plug(registers)
-        driver = backends.driver_class(chip)(Setup(), Ports(ManualClock(), i2c=port()))
+        driver = driver_class(chip)(Setup(), Ports(ManualClock(), i2c=port()))
 
         def apply(level):
             driver.apply(level)

@@ -12,8 +12,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from backlightd.backends import driver_class
-from backlightd.backends.chip import Ports, Setup
+from backlightd.backends.tps6116x.driver import Tps6116xDriver
+from backlightd.backends.tps6116x.setup import Control, Ports, Setup
 from backlightd.linux import gpio, gpio_store, systemd
 from backlightd.linux.uart import LinuxUart
 from backlightd.sim.clock import ManualClock
@@ -139,7 +139,7 @@ def test_a_uart_in_standby_sends_nothing_across_a_restart(manager, job):
 
     def daemon():
         ports = Ports(ManualClock(), uart=LinuxUart(os.ttyname(near)))
-        return driver_class("tps61163a")(Setup("easyscale"), ports)
+        return Tps6116xDriver("tps61163a", Setup(Control.EASYSCALE), ports)
 
     def sent():
         os.write(near, b"END")

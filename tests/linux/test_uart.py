@@ -5,8 +5,8 @@ import termios
 
 import pytest
 
-from backlightd.backends import driver_class
-from backlightd.backends.chip import Ports, Setup
+from backlightd.backends.tps6116x.driver import Tps6116xDriver
+from backlightd.backends.tps6116x.setup import Control, Ports, Setup
 from backlightd.linux.claim import Claimed
 from backlightd.linux.uart import LinuxUart
 from backlightd.sim.clock import ManualClock
@@ -24,7 +24,9 @@ def pty():
 
 def test_the_entry_and_a_frame_leave_unchanged(pty):
     uart, wire, near = pty
-    driver_class("tps61163a")(Setup("easyscale"), Ports(ManualClock(), uart=uart)).apply(0x1E4)
+    Tps6116xDriver("tps61163a", Setup(Control.EASYSCALE), Ports(ManualClock(), uart=uart)).apply(
+        0x1E4
+    )
     assert wire.read(13).hex(" ") == "08 08 08 08 08 08 08 08 ef ef 08 e8 ff"  # level 0
     assert wire.read(15).hex(" ") == "00 ff 08 0f e8 ef 0f 08 08 08 ef ef 08 e8 ff"
     inputs, outputs, control, local, _, speed, _ = termios.tcgetattr(near)

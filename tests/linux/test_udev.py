@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from backlightd.linux import udev
+from backlightd.linux.i2c import SUBSYSTEMS
 from tests.support.harness import ROOT, Daemon, eventually, lacking, run, succeed, tool
 
 NETLINK_KOBJECT_UEVENT = 15
@@ -64,7 +65,7 @@ async def overflow():
 
 
 async def only_i2c_is_reported():
-    udev.I2cEvents((seen := []).append)
+    udev.Hotplug((seen := []).append, SUBSYSTEMS)
     emit("add", "/devices/virtual/misc/other", "misc")
     emit("change", f"{ADAPTER}/7-0050", "i2c")
     emit("bind", f"{ADAPTER}/7-002c", "i2c")
@@ -75,7 +76,7 @@ async def only_i2c_is_reported():
 
 async def an_overflow_passes():
     seen = []
-    udev.I2cEvents(lambda path: seen.append((path, backlog()[0])))
+    udev.Hotplug(lambda path: seen.append((path, backlog()[0])), SUBSYSTEMS)
     await overflow()
     assert backlog()[1] > 0
     # The kernel drops events until the queue is empty, so the last word must come after that.
@@ -86,7 +87,7 @@ async def an_overflow_passes():
 
 
 async def a_backlog_takes_turns():
-    udev.I2cEvents((seen := []).append)
+    udev.Hotplug((seen := []).append, SUBSYSTEMS)
     paths = [f"{ADAPTER}/7-{number:04x}" for number in range(udev.EVENTS_PER_TURN * 2)]
     for path in paths:
         emit("add", path, "i2c")
@@ -104,7 +105,7 @@ async def a_lasting_error_is_not_spun_on():
         raise OSError(errno.ENOMEM, "Cannot allocate memory")
 
     udev.ERROR_PAUSE_S = 0.05
-    udev.I2cEvents(seen.append)
+    udev.Hotplug(seen.append, SUBSYSTEMS)
     socket.socket.recvfrom = fail
     emit("add", ADAPTER, "i2c")
     loop = asyncio.get_running_loop()

@@ -468,7 +468,7 @@ class Machine:
                 return submit(job, done)
             believed = self.light.actual
             wanted = min(max(self._requested, self._faded_from), self.light.limit)
-            wanted = wanted and max(wanted, driver.lowest_level)
+            wanted = wanted and max(wanted, driver.level_range.lowest)
             if "twelve_bit" in self._wiring:  # until 12 bits have read back, 8 must do
                 wanted = wanted and max(wanted, 17)
             wanted *= self._powered and not self._asleep

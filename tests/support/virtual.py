@@ -7,7 +7,6 @@ from functools import partial
 from unittest import mock
 
 from backlightd import sim
-from backlightd.backends import build_driver
 from backlightd.config import reader
 from backlightd.core.automatic.ambient import AmbientFollower
 from backlightd.core.automatic.display import DisplayFollower
@@ -15,7 +14,6 @@ from backlightd.core.automatic.idle import IdleFollower
 from backlightd.core.automatic.schedule import ScheduleFollower
 from backlightd.core.controller import Controller
 from backlightd.core.heat import Sensor
-from backlightd.daemon.hardware import Hardware
 
 THERMAL = """
 [device.panel.thermal]
@@ -115,7 +113,7 @@ class Rig:
         self.config = configure(chip, text)
         self.time = VirtualTime()
         with mock.patch.object(sim, "create", partial(sim.create, **options or {})):
-            self.hardware = Hardware(self.config, self.time)
+            self.hardware = self.config.output.open("panel", self.time)
         self.chip = self.hardware.simulator
         self.writes = []  # (time, register, bytes)
         self.chip.on_write = lambda *write: self.writes.append((self.time.now(), *write))
@@ -133,7 +131,7 @@ class Rig:
         self.sensor = Sensor(lambda: self.read_sensor(), self.sensor_worker) if outside else None
         self.light = Controller(
             "panel",
-            build_driver(self.config.chip, self.config.setup, self.hardware.ports),
+            self.hardware.new_driver(self.config.output.setup),
             self.config.behaviour,
             worker=self.bus,
             spare_worker=lambda: VirtualWorker(self.time),
@@ -193,8 +191,8 @@ class Rig:
         return trace
 
     def reload(self, text, wait_s=0.3):
-        self.config = configure(self.config.chip, text)
-        self.light.reconfigure(self.config.behaviour, self.config.setup, self.sensor)
+        self.config = configure(self.config.output.chip, text)
+        self.light.reconfigure(self.config.behaviour, self.config.output.setup, self.sensor)
         self.run(wait_s)
 
     def set(self, level):

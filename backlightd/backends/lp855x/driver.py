@@ -7,11 +7,12 @@ a level is written only to a running chip that has just read back its configurat
 import contextlib
 from typing import NamedTuple
 
-from backlightd.backends.chip import PWM_MAX_LEVEL, Ports, Setup
 from backlightd.backends.lp855x.registers.fields import bits_of, changes
 from backlightd.backends.lp855x.registers.plan import Plan
 from backlightd.backends.lp855x.registers.settings import SettingError
+from backlightd.backends.lp855x.setup import Control, Ports, Setup
 from backlightd.backends.lp855x.steps import PWM_ROUNDING_LEVELS, Lp855xSteps
+from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL
 from backlightd.core.driver import ChipError, Found, Reading
 from backlightd.keys import is_number
 
@@ -169,7 +170,7 @@ class Lp855xDriver(Lp855xSteps):
     def _dim_by_pin(self, shown: int, ceiling: int) -> int:
         if (pwm := self.ports.pwm) is None:
             return shown
-        full = self.max_level if self.setup.control == "pwm" else self._level or self.max_level
+        full = self.max_level if self.setup.dims_by_pin else self._level or self.max_level
         duty = self.fit_pulse(self.setup, ceiling * PWM_MAX_LEVEL // full) / PWM_MAX_LEVEL
         if pwm.duty() > duty:
             pwm.set_duty(duty)
@@ -180,7 +181,7 @@ class Lp855xDriver(Lp855xSteps):
             return False
         found = self.found
         lit_by_pin = found and found.has_run and not (found.light or found.register_light)
-        return self.setup.control == "register+pwm" or bool(lit_by_pin)
+        return self.setup.control == Control.REGISTER_AND_PWM or bool(lit_by_pin)
 
     def _restore(self, level: int | None) -> bool:
         """Bring the chip to the plan and the level from any state, with no blink if it allows.

@@ -7,10 +7,10 @@ they touched is put back. The fault register is never read: that would restart a
 import contextlib
 from collections.abc import Callable, Iterator
 
-from backlightd.backends.chip import Setup
 from backlightd.backends.lp855x.chips.eight_bit import BL_CTL, BRT
 from backlightd.backends.lp855x.chips.lp8551 import EEPROM, LP8551, OUT
 from backlightd.backends.lp855x.registers.fields import Registers, changes
+from backlightd.backends.lp855x.setup import Setup
 from backlightd.core.driver import ChipError
 from backlightd.keys import is_number
 from backlightd.ports import Clock, I2cPort

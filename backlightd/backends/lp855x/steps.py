@@ -5,21 +5,22 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from backlightd.backends.chip import PWM_MAX_LEVEL, Driver, Ports, Setup
 from backlightd.backends.lp855x.enable_pin import EnablePin
 from backlightd.backends.lp855x.identity import WrongChip, looks_like
+from backlightd.backends.lp855x.model import Lp855xModel
 from backlightd.backends.lp855x.registers.fields import Field
 from backlightd.backends.lp855x.registers.plan import Plan
+from backlightd.backends.lp855x.setup import Control, Ports, Setup
 from backlightd.backends.lp855x.status import Status
+from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL
 from backlightd.core.driver import Reading
 
 PWM_ROUNDING_LEVELS = 2
 
 
-class Lp855xSteps(Driver):
+class Lp855xSteps(Lp855xModel):
     """`Lp855xDriver` adds the sequences, which are the same for all chips."""
 
-    ADDRESSES: ClassVar[tuple[int, ...]] = (0x2C,)
     ON: ClassVar[Field]
     MODE: ClassVar[tuple[Field, ...]]  # what the daemon changes in order to take control
     CONTROL_BITS: ClassVar[tuple[Field, ...]] = ()  # unless they hold, no level or limit does
@@ -115,7 +116,7 @@ class Lp855xSteps(Driver):
         return round(self._register_level() * (pwm.duty() if pwm and self._follows_pin() else 1))
 
     def _shows(self, level: int) -> bool:
-        if self.setup.control == "pwm":
+        if self.setup.dims_by_pin:
             parked_lit = self._follows_register() and not level and self._register_level()
             return not parked_lit and abs(self._duty_level() - level) <= PWM_ROUNDING_LEVELS
         pin_wrong = self.ports.pwm and self._duty_level() != (PWM_MAX_LEVEL if level else 0)
@@ -160,7 +161,7 @@ class Lp855xSteps(Driver):
 
     def _write_level(self, level: int) -> None:
         pwm = self.ports.pwm
-        if self.setup.control == "pwm":
+        if self.setup.dims_by_pin:
             assert pwm is not None
             pwm.set_duty(level / PWM_MAX_LEVEL)
             if not level and self._register_level():
@@ -172,15 +173,15 @@ class Lp855xSteps(Driver):
 
     def _show(self, level: int) -> bool:
         """The level first, so that a change of mode never reveals an old one. True for such a change."""
-        if self.setup.control == "pwm" or not self._shows(level):
+        if self.setup.dims_by_pin or not self._shows(level):
             self._write_level(level)
-        if self.setup.control == "pwm" and level and not self._follows_pin():
+        if self.setup.dims_by_pin and level and not self._follows_pin():
             # Until its first pulse, the pin would call for a standby, and so for a reload (inferred).
             self.ports.clock.sleep(2 / self.setup.pwm_hz)
         changed = self._write_power(level)
         # Last: in another mode, the pin alone would set the light.
         pwm = self.ports.pwm
-        if self.setup.control == "register+pwm" and level and pwm and pwm.duty() < 1:
+        if self.setup.control == Control.REGISTER_AND_PWM and level and pwm and pwm.duty() < 1:
             pwm.set_duty(1.0)
             return True
         return changed

@@ -5,19 +5,27 @@ They differ only in their over-voltage threshold.
 
 import math
 
-from backlightd.backends.chip import PWM_MAX_LEVEL, Driver, Ports, Setup
-from backlightd.backends.pins.dimmer import PwmDimmer
+from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL, PwmDimmer
+from backlightd.backends.shared.driver import TiDriver
 from backlightd.backends.tps6116x import easyscale
 from backlightd.backends.tps6116x.easyscale_gpio import GpioWire
 from backlightd.backends.tps6116x.easyscale_uart import UartWire
-from backlightd.core.driver import Reading
+from backlightd.backends.tps6116x.setup import Ports, Setup
+from backlightd.core.driver import LevelRange, Reading
 
 _PWM_DIMMING_RATIO = 100
 
 
+def levels(setup: Setup) -> LevelRange:
+    if setup.easyscale:
+        return LevelRange(1, easyscale.MAX_LEVEL)
+    return LevelRange(math.ceil(PWM_MAX_LEVEL / _PWM_DIMMING_RATIO), PWM_MAX_LEVEL)
+
+
 def _dimmer(setup: Setup, ports: Ports) -> PwmDimmer | easyscale.EasyScaleDimmer:
-    if setup.control == "pwm":
-        return PwmDimmer(ports)
+    if not setup.easyscale:
+        assert ports.pwm is not None
+        return PwmDimmer(ports.pwm, ports.enable, ports.clock)
     if ports.uart is not None:
         return easyscale.EasyScaleDimmer(UartWire(ports.uart, ports.clock), ports.clock)
     assert ports.enable is not None
@@ -25,21 +33,12 @@ def _dimmer(setup: Setup, ports: Ports) -> PwmDimmer | easyscale.EasyScaleDimmer
     return easyscale.EasyScaleDimmer(wire, ports.clock)
 
 
-class TPS61162A(Driver):
-    NAME = "tps61162a"
-    CONTROLS = ("pwm", "easyscale")
-    PWM_INPUT_HZ = (10_000, 100_000)
-    UNREPORTED = "this chip reports no faults, and an over-voltage latches it dark unnoticed"
+class Tps6116xDriver(TiDriver):
+    unreported = "this chip reports no faults, and an over-voltage latches it dark unnoticed"
 
-    def __init__(self, setup: Setup, ports: Ports) -> None:
-        super().__init__(setup, ports)
-        self._dimmer = _dimmer(setup, ports)
-
-    @classmethod
-    def levels(cls, setup: Setup) -> tuple[int, int]:
-        if setup.control == "pwm":
-            return math.ceil(PWM_MAX_LEVEL / _PWM_DIMMING_RATIO), PWM_MAX_LEVEL
-        return 1, easyscale.MAX_LEVEL
+    def __init__(self, chip: str, setup: Setup, ports: Ports) -> None:
+        super().__init__(chip, setup.control.value, levels(setup))
+        self.setup, self._ports, self._dimmer = setup, ports, _dimmer(setup, ports)
 
     def read(self, faults: bool) -> Reading:
         return self._dimmer.read()
@@ -55,8 +54,4 @@ class TPS61162A(Driver):
 
     def close(self) -> None:
         self._dimmer.release()
-        super().close()
-
-
-class TPS61163A(TPS61162A):
-    NAME = "tps61163a"
+        self._ports.close()

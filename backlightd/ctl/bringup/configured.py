@@ -21,7 +21,9 @@ def load_device(path: str | None, name: str | None, chip: str | None) -> DeviceC
         if name not in devices:
             raise UsageError(f"{source} has no device {name!r}. Allowed: {', '.join(devices)}")
         return devices[name]
-    fitting = [device for device in devices.values() if device.chip == chip] or [*devices.values()]
+    fitting = [device for device in devices.values() if device.output.chip == chip] or [
+        *devices.values()
+    ]
     if len(fitting) > 1:
         raise UsageError(f"choose a device with --device. Allowed: {', '.join(devices)}")
     return fitting[0]

@@ -6,10 +6,10 @@ import signal
 import sys
 from collections.abc import Iterator
 
-from backlightd.config.model import DeviceConfig
+from backlightd.backends.lp855x.hardware import Lp855xHardware
+from backlightd.backends.lp855x.output import Lp855xOutput
 from backlightd.ctl.client import buses_to_try
 from backlightd.ctl.output import Failure
-from backlightd.daemon.hardware import Hardware
 from backlightd.dbus import names
 from backlightd.dbus.transport.connection import BUS, BusError, Connection
 from backlightd.ports import SystemClock
@@ -22,10 +22,10 @@ def explain(error: Exception) -> str:
 
 
 @contextlib.contextmanager
-def opened(device: DeviceConfig, bus: str | None) -> Iterator[Hardware]:
+def opened(name: str, output: Lp855xOutput, bus: str | None) -> Iterator[Lp855xHardware]:
     """Claims the chip's address until the block ends. Touches no chip."""
     asyncio.run(_refuse_a_daemon(bus))
-    hardware = Hardware(device, SystemClock())
+    hardware = output.open(name, SystemClock())
     with contextlib.ExitStack() as stack:
         for port in hardware.ports[1:]:
             if port is not None:

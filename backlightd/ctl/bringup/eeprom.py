@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from backlightd.backends.lp855x.chips.lp8551 import LP8551
 from backlightd.backends.lp855x.eeprom import Eeprom, configured
+from backlightd.backends.lp855x.output import Lp855xOutput
 from backlightd.backends.lp855x.registers.fields import Registers
 from backlightd.backends.lp855x.registers.settings import SettingError
 from backlightd.bringup import decode
@@ -24,20 +25,21 @@ programmed in TI's production test, which checks that the EEPROM is valid. Keep 
 
 def eeprom(arguments: Namespace) -> None:
     device = load_device(arguments.config, arguments.device, LP8551.NAME)
-    if device.chip != LP8551.NAME:
+    output = device.output
+    if not isinstance(output, Lp855xOutput) or output.chip != LP8551.NAME:
         raise UsageError(
-            f"{device.name} has chip {device.chip}, and `eeprom` is only for the LP8551."
+            f"{device.name} has chip {output.chip}, and `eeprom` is only for the LP8551."
             " Check --config and --device"
         )
-    if device.setup.pins_only:
+    if output.setup.pins_only:
         raise UsageError(f"{device.name} has no `i2c`, so its EEPROM cannot be reached")
     try:
-        with opened(device, arguments.bus) as hardware:
-            clock, i2c, _, enable, _ = hardware.ports
+        with opened(device.name, output, arguments.bus) as hardware:
+            clock, i2c, _, enable = hardware.ports
             assert i2c is not None
             if enable:
                 enable.set(True)
-                clock.sleep(device.setup.enable_delay_s)
+                clock.sleep(output.setup.enable_delay_s)
             memory = Eeprom(i2c, clock)
             with signals_held():
                 present = memory.read()
@@ -52,8 +54,10 @@ def eeprom(arguments: Namespace) -> None:
 
 
 def _show(device: DeviceConfig, content: Registers, json: bool) -> None:
-    named = device.setup.settings
-    differing = {r: v for r, v in configured(device.setup, content).items() if v != content[r]}
+    named = device.output.setup.settings
+    differing = {
+        r: v for r, v in configured(device.output.setup, content).items() if v != content[r]
+    }
     decoded = decode.decode(LP8551, content, named, differing)
     if json:
         print_json(
@@ -72,7 +76,7 @@ def _show(device: DeviceConfig, content: Registers, json: bool) -> None:
 
 
 def _program(device: DeviceConfig, memory: Eeprom, old: Registers, arguments: Namespace) -> None:
-    new = configured(device.setup, old)
+    new = configured(device.output.setup, old)
 
     def report(programmed: bool, text: str) -> None:
         if not arguments.json:
@@ -108,7 +112,9 @@ def _difference(device: DeviceConfig, old: Registers, new: Registers) -> Iterato
     for register in old:
         if old[register] != new[register]:
             yield f"  {register:02X}h  {old[register]:02X}h -> {new[register]:02X}h"
-    before, after = (LP8551.MAP.decode(content, device.setup.settings) for content in (old, new))
+    before, after = (
+        LP8551.MAP.decode(content, device.output.setup.settings) for content in (old, new)
+    )
     for key in LP8551.MAP.settings:
         if before.get(key) != after.get(key):
             was, becomes = (show(v[key]) if key in v else "unknown" for v in (before, after))

@@ -7,10 +7,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import NamedTuple
 
-from backlightd.backends import CHIPS, driver_class
-from backlightd.backends.chip import Setup
+from backlightd.backends import CHIPS, LP855X_CHIPS
+from backlightd.backends.lp855x.chips import driver_class
 from backlightd.backends.lp855x.chips.lp8555 import ALTID
 from backlightd.backends.lp855x.registers.fields import Bits, Registers
+from backlightd.backends.lp855x.setup import Control, Setup
 from backlightd.bringup import InputError, decode, i2cdump
 from backlightd.config import text
 from backlightd.ctl.bringup import listing
@@ -49,8 +50,9 @@ def _from_dump(arguments: Namespace) -> Snapshot:
         name, chip, setup = _configuration(arguments.config, arguments.device, chip)
     if not chip:
         raise UsageError(f"a dump does not tell the chip: add --chip. Allowed: {', '.join(CHIPS)}")
-    if not (names := driver_class(chip).MAP.names):
+    if chip not in LP855X_CHIPS:
         raise UsageError(f"the {chip.upper()} has no registers. Check --chip")
+    names = driver_class(chip).MAP.names
     if arguments.dump == "-":
         source = "stdin"
         data = sys.stdin.buffer.read(text.LARGEST_BYTES + 1) if sys.stdin else b""
@@ -65,11 +67,11 @@ def _from_dump(arguments: Namespace) -> Snapshot:
 
 def _configuration(path: str, name: str | None, chip: str | None) -> tuple[str, str, Setup]:
     device = load_device(path, name, chip)
-    if chip and device.chip != chip:
+    if chip and device.output.chip != chip:
         raise UsageError(
-            f"{path}: {device.name} has chip {device.chip}, not {chip}. Check --config and --device"
+            f"{path}: {device.name} has chip {device.output.chip}, not {chip}. Check --config and --device"
         )
-    return device.name, device.chip, device.setup
+    return device.name, device.output.chip, device.output.setup
 
 
 async def _from_daemon(arguments: Namespace) -> Snapshot:
@@ -85,7 +87,7 @@ async def _from_daemon(arguments: Namespace) -> Snapshot:
     settings, raw = await client.call("GetConfiguration")
     # The bus does not tell the address, but a valid configuration agrees with its own ALTID.
     address = 0x2E if ALTID.register in raw and ALTID.get(raw) else 0x2C
-    setup = Setup(client.device["Control"], address, settings=unwrap(settings), raw=raw)
+    setup = Setup(Control(client.device["Control"]), address, settings=unwrap(settings), raw=raw)
     return Snapshot(name, chip, found, setup, firmware)
 
 

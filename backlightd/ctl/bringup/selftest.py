@@ -10,17 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from backlightd import __version__
-from backlightd.backends import driver_class
+from backlightd.backends.lp855x.hardware import Lp855xHardware
 from backlightd.backends.lp855x.identity import WrongChip
+from backlightd.backends.lp855x.output import Lp855xOutput
 from backlightd.bringup import selftest as checks
 from backlightd.bringup.bench import Bench, NotRestored
 from backlightd.bringup.selftest import Result, result_of
-from backlightd.config.model import DeviceConfig
 from backlightd.core.driver import ChipError
 from backlightd.ctl.bringup.configured import load_device
 from backlightd.ctl.bringup.direct import agreed, explain, opened, signals_held
 from backlightd.ctl.output import Failure, UsageError, paint, print_json
-from backlightd.daemon.hardware import Hardware
 
 PLAN = """\
 The self-test darkens the panel for a few seconds. At level 0 it times some transfers, changes the
@@ -34,19 +33,20 @@ _COLOURS = {checks.CONFIRMED: "green", checks.CONTRADICTED: "red", checks.NOT_TE
 
 def selftest(arguments: Namespace) -> None:
     device = load_device(arguments.config, arguments.device, None)
-    if device.setup.pins_only or not driver_class(device.chip).ADDRESSES:
+    output = device.output
+    if not isinstance(output, Lp855xOutput) or output.setup.pins_only:
         raise UsageError(f"{device.name} is not on I2C, so nothing can be read from its chip")
     try:
-        with opened(device, arguments.bus) as hardware:
-            bench = Bench(device.chip, device.setup, hardware.ports)
+        with opened(device.name, output, arguments.bus) as hardware:
+            bench = Bench(output.chip, output.setup, hardware.ports)
             _say(f"{PLAN}\n{RELOAD}" if bench.driver.RELOADED_AT_START else PLAN)
             if not (arguments.yes or agreed(f"Test {device.name}?")):
                 raise Failure("nothing was done. Answer yes, or pass --yes")
-            with signals_held() as held, _enabled(device, hardware):
-                results, problem = _run(device.chip, bench, held)
+            with signals_held() as held, _enabled(output, hardware):
+                results, problem = _run(output.chip, bench, held)
                 if held and problem:
                     raise Failure(f"{device.name}: {problem}")
-            report = _report(device, hardware, bench, results)
+            report = _report(output, hardware, bench, results)
     except OSError as error:
         raise Failure(f"{device.name}: {explain(error)}") from None
     if arguments.json:
@@ -65,18 +65,18 @@ def _say(text: str) -> None:
 
 
 @contextlib.contextmanager
-def _enabled(device: DeviceConfig, hardware: Hardware) -> Iterator[None]:
-    clock, _, pwm, enable, _ = hardware.ports
+def _enabled(output: Lp855xOutput, hardware: Lp855xHardware) -> Iterator[None]:
+    clock, _, pwm, enable = hardware.ports
     if enable is None or enable.get():
         yield
         return
-    if device.setup.control != "register" and (pwm is None or pwm.duty()):
+    if output.setup.uses_pwm_pin and (pwm is None or pwm.duty()):
         raise Failure(
             "EN is low, and raising it would light the panel. Light it first, by the daemon"
         )
     enable.set(True)
     try:
-        clock.sleep(device.setup.enable_delay_s)
+        clock.sleep(output.setup.enable_delay_s)
         yield
     finally:
         enable.set(False)
@@ -117,7 +117,7 @@ def _run(chip: str, bench: Bench, interrupted: list[int]) -> tuple[list[Result],
 
 
 def _report(
-    device: DeviceConfig, hardware: Hardware, bench: Bench, results: list[Result]
+    output: Lp855xOutput, hardware: Lp855xHardware, bench: Bench, results: list[Result]
 ) -> dict[str, Any]:
     """No host, user, path or device name. A kernel's suffix may be its builder's name."""
     system = os.uname()
@@ -127,15 +127,15 @@ def _report(
         "Kernel": re.split(r"[^0-9.]", system.release)[0],
         "Machine": system.machine,
         "Adapter": _adapter(hardware),
-        "Chip": device.chip,
-        "Address": device.setup.address,
-        "Control": device.setup.control,
+        "Chip": output.chip,
+        "Address": output.setup.address,
+        "Control": output.control,
         "Registers": {f"{r:#04x}": byte for r, byte in sorted(bench.found.registers.items())},
         "Results": [{key.title(): text for key, text in r._asdict().items()} for r in results],
     }
 
 
-def _adapter(hardware: Hardware) -> str:
+def _adapter(hardware: Lp855xHardware) -> str:
     if hardware.i2c is None:
         return "none: this is a simulated chip"
     with contextlib.suppress(OSError):

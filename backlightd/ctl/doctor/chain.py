@@ -3,8 +3,12 @@
 import errno
 import os
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
+from backlightd.backends.lp855x.output import Lp855xOutput
+from backlightd.backends.shared.keys import GpioLine, PwmChannel
+from backlightd.backends.tps6116x.output import Tps6116xOutput
 from backlightd.config import reader
 from backlightd.config.model import DeviceConfig
 from backlightd.ctl.doctor import account, i2c, logind, module, mount, pins, sensor, service
@@ -77,31 +81,49 @@ def _configuration(
     if not devices:
         fix = 'Add [device.panel] with chip = "lp8556" and i2c = 1, or see `backlightctl import-dt`'
         return {}, [fail(check, f"{path}: no device is configured", fix)]
-    listing = ", ".join(f"{device.name} ({device.chip})" for device in devices.values())
+    listing = ", ".join(f"{device.name} ({device.output.chip})" for device in devices.values())
     access = _guarded(check, lambda: (account.check(user, file, os.R_OK) for file in files))
     return devices, [ok(check, f"{path}: {listing}"), *(f for f in access if f.status != "ok")]
 
 
 def _device(device: DeviceConfig, survey: Survey, user: account.Account) -> list[Finding]:
-    findings, wiring = _guarded("sensor", lambda: sensor.check(device, survey, user)), device.wiring
-    if wiring.simulate:
+    findings, output = _guarded("sensor", lambda: sensor.check(device, survey, user)), device.output
+    if output.simulated:
         return findings
-    if channel := wiring.pwm:
-        findings += _guarded("pwm", lambda: pins.pwm(channel, user))
-    if enable := wiring.enable_gpio:
-        findings += _guarded("gpio", lambda: pins.gpio("enable_gpio", enable, user))
-    if fault := wiring.fault_gpio:
-        findings += _guarded("gpio", lambda: pins.gpio("fault_gpio", fault, user))
-    if port := wiring.uart:
-        findings += _guarded("uart", lambda: pins.uart(port, user))
+    if isinstance(output, Lp855xOutput):
+        findings += _lp855x(output, survey, user)
+    elif isinstance(output, Tps6116xOutput):
+        findings += _tps6116x(output, user)
+    return findings
+
+
+def _lp855x(output: Lp855xOutput, survey: Survey, user: account.Account) -> list[Finding]:
+    wiring = output.wiring
+    findings = _pins(user, wiring.pwm, enable_gpio=wiring.enable_gpio, fault_gpio=wiring.fault_gpio)
     if wiring.i2c:
-        findings += _guarded("i2c-dev", lambda: i2c.check(device, user, probe=not survey.daemon))
+        findings += _guarded("i2c-dev", lambda: i2c.check(output, user, probe=not survey.daemon))
+    return findings
+
+
+def _tps6116x(output: Tps6116xOutput, user: account.Account) -> list[Finding]:
+    findings = _pins(user, output.wiring.pwm, enable_gpio=output.wiring.enable_gpio)
+    if port := output.wiring.uart:
+        findings += _guarded("uart", lambda: pins.uart(port, user))
+    return findings
+
+
+def _pins(user: account.Account, pwm: PwmChannel | None, **lines: GpioLine | None) -> list[Finding]:
+    findings = _guarded("pwm", partial(pins.pwm, pwm, user)) if pwm else []
+    for key, line in lines.items():
+        if line:
+            findings += _guarded("gpio", partial(pins.gpio, key, line, user))
     return findings
 
 
 def _why_unasked(device: DeviceConfig) -> str:
-    if device.wiring.simulate:
+    output = device.output
+    if output.simulated:
         return "a simulated chip exists only in a running daemon"
-    if device.wiring.i2c:
+    if isinstance(output, Lp855xOutput) and output.wiring.i2c:
         return "it cannot be reached until the above is put right"
-    return f"a {device.chip.upper()} cannot be asked without driving it"
+    return f"a {output.chip.upper()} cannot be asked without driving it"

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from smbus2 import SMBus
 
-from backlightd.backends import driver_class
-from backlightd.backends.chip import Ports
-from backlightd.config.model import DeviceConfig
+from backlightd.backends.lp855x.chips import driver_class
+from backlightd.backends.lp855x.output import Lp855xOutput
+from backlightd.backends.lp855x.setup import Ports
 from backlightd.core.driver import ChipError
 from backlightd.ctl.doctor import account
 from backlightd.ctl.doctor.finding import Finding, explained, fail, ok, skip
@@ -40,11 +40,11 @@ class _Onlooker:
         pass
 
 
-def check(device: DeviceConfig, user: account.Account, probe: bool) -> Iterator[Finding]:
+def check(output: Lp855xOutput, user: account.Account, probe: bool) -> Iterator[Finding]:
     """Only with `probe` is anything sent on the wire."""
-    assert device.wiring.i2c
+    assert output.wiring.i2c
     try:
-        node = Path(i2c.find_node(device.wiring.i2c))
+        node = Path(i2c.find_node(output.wiring.i2c))
     except OSError as error:
         fix = "Run `sudo modprobe i2c-dev`, and set `i2c` to an adapter that `i2cdetect -l` lists"
         yield fail("i2c-dev", str(error.strerror), fix)
@@ -52,7 +52,7 @@ def check(device: DeviceConfig, user: account.Account, probe: bool) -> Iterator[
     if not node.exists():
         yield _missing(node)
         return
-    address = device.setup.address
+    address = output.setup.address
     with contextlib.closing(SMBus()) as smbus:
         refusal = _attach(smbus, node, address)
         if refusal and refusal.errno not in (errno.EACCES, errno.EBUSY):
@@ -68,7 +68,7 @@ def check(device: DeviceConfig, user: account.Account, probe: bool) -> Iterator[
         if refusal:
             yield skip("chip", f"you may not open {node}", "Run this with sudo")
         else:
-            yield _probe(smbus, device, f"{address:#04x} on {node}")
+            yield _probe(smbus, output, f"{address:#04x} on {node}")
 
 
 def _attach(smbus: SMBus, node: Path, address: int) -> OSError | None:
@@ -101,19 +101,19 @@ def _kernel_driver(node: Path, address: int, refusal: OSError | None) -> Finding
     return ok("driver", f"no kernel driver holds {address:#04x}")
 
 
-def _probe(smbus: SMBus, device: DeviceConfig, where: str) -> Finding:
+def _probe(smbus: SMBus, output: Lp855xOutput, where: str) -> Finding:
     assert smbus.fd is not None
-    if is_claimed(smbus.fd, device.setup.address):
+    if is_claimed(smbus.fd, output.setup.address):
         why = f"a backlightd that is not on this bus drives {where}"
         return skip("chip", why, "Name its bus with --bus")
-    ports = Ports(SystemClock(), i2c=_Onlooker(smbus, device.setup.address))
+    ports = Ports(SystemClock(), i2c=_Onlooker(smbus, output.setup.address))
     try:
-        driver_class(device.chip)(device.setup, ports).read(faults=False)
+        driver_class(output.chip)(output.setup, ports).read(faults=False)
     except ChipError as error:
         return explained("chip", str(error), "Check `chip` and `i2c`")
     except OSError as error:
         text = f"no answer from {where} ({error.strerror})"
-        if device.wiring.enable_gpio:
+        if output.wiring.enable_gpio:
             why = f"{text}, but its enable pin may be low until the daemon raises it"
             return skip("chip", why, "Start the daemon, and run this again")
         return fail("chip", text, "Check the chip's supply, its enable pin, `i2c` and `address`")

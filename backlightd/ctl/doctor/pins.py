@@ -7,7 +7,7 @@ import struct
 from collections.abc import Iterator
 from pathlib import Path
 
-from backlightd.config.model import GpioLine, PwmChannel
+from backlightd.backends.shared.keys import GpioLine, PwmChannel
 from backlightd.ctl.doctor import account
 from backlightd.ctl.doctor.finding import Finding, fail, note, ok, skip
 from backlightd.linux import kernel_driver

@@ -3,11 +3,13 @@
 import errno
 from typing import ClassVar
 
-from backlightd.backends.chip import PWM_MAX_LEVEL, Ports, Setup
 from backlightd.backends.lp855x.driver import Lp855xDriver
 from backlightd.backends.lp855x.identity import LIKE_LP8555, LIKE_LP8556, WrongChip, looks_like
 from backlightd.backends.lp855x.registers.fields import Field, bit
 from backlightd.backends.lp855x.registers.register_map import Demand, demand
+from backlightd.backends.lp855x.setup import Control, Ports, Setup
+from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL
+from backlightd.core.driver import LevelRange
 
 BRT = Field("BRT", 0x00, 7, 0)
 BRT_MODE = Field("BRT_MODE", 0x01, 2, 1)
@@ -19,7 +21,7 @@ REGISTER_MODE = 0b10
 
 
 class EightBitDriver(Lp855xDriver):
-    CONTROLS: ClassVar[tuple[str, ...]] = ("register", "pwm")
+    CONTROLS: ClassVar[tuple[Control, ...]] = (Control.REGISTER, Control.PWM)
     PWM_INPUT_HZ = (100, 25_000)
     ON = BL_CTL
     MODE: ClassVar[tuple[Field, ...]] = (BRT_MODE,)
@@ -31,21 +33,25 @@ class EightBitDriver(Lp855xDriver):
         self._proven = False
 
     @classmethod
-    def levels(cls, setup: Setup) -> tuple[int, int]:
-        if setup.control == "pwm":
-            return cls.fit_pulse(setup, 1), PWM_MAX_LEVEL
-        return 1, PWM_MAX_LEVEL if setup.twelve_bit else 255
+    def levels(cls, setup: Setup) -> LevelRange:
+        if setup.dims_by_pin:
+            return LevelRange(cls.fit_pulse(setup, 1), PWM_MAX_LEVEL)
+        return LevelRange(1, PWM_MAX_LEVEL if setup.twelve_bit else 255)
 
     @classmethod
     def _demands(cls, setup: Setup) -> list[Demand]:
-        modes = {"register": [REGISTER_MODE], "pwm": [PWM_MODE], "register+pwm": [0b01, 0b11]}
+        modes = {
+            Control.REGISTER: [REGISTER_MODE],
+            Control.PWM: [PWM_MODE],
+            Control.REGISTER_AND_PWM: [0b01, 0b11],
+        }
         return [demand("control", ({BRT_MODE: mode} for mode in modes[setup.control]))]
 
     def _power_byte(self, level: int | None) -> int:
         byte = super()._power_byte(level)
         # BL_CTL is only sure to act in register mode. And a PWM pin held low is a standby that
         # we would not see coming, so level 0 waits in register mode too.
-        if level is None or (level == 0 and self.setup.control == "pwm"):
+        if level is None or (level == 0 and self.setup.dims_by_pin):
             return BRT_MODE.put(byte, REGISTER_MODE)
         return byte
 

@@ -2,7 +2,6 @@
 
 import math
 
-from backlightd.backends.chip import Ports, Setup
 from backlightd.backends.lp855x.chips.eight_bit import BL_CTL, BRT, BRT_MODE, EightBitDriver
 from backlightd.backends.lp855x.identity import ID, is_lp8551_id
 from backlightd.backends.lp855x.registers import tied_outputs
@@ -15,6 +14,7 @@ from backlightd.backends.lp855x.registers.settings import (
     choice,
     flag,
 )
+from backlightd.backends.lp855x.setup import Ports, Setup
 from backlightd.core.driver import Reading
 from backlightd.keys import is_number
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from backlightd.backends.chip import Setup
 from backlightd.backends.lp855x.chips.twelve_bit import (
     BRTMODE,
     CONFIG_SETTINGS,
@@ -14,6 +13,7 @@ from backlightd.backends.lp855x.registers import tied_outputs
 from backlightd.backends.lp855x.registers.fields import Bits, Field, Registers, bit
 from backlightd.backends.lp855x.registers.register_map import Demand, RegisterMap, demand
 from backlightd.backends.lp855x.registers.settings import Code, Setting, Table, Value, choice, flag
+from backlightd.backends.lp855x.setup import Setup
 from backlightd.core.driver import Reading
 
 FAULTS = {

@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from typing import ClassVar
 
-from backlightd.backends.chip import Ports, Setup
 from backlightd.backends.lp855x.chips.eight_bit import (
     BL_CTL,
     BRT,
@@ -28,6 +27,7 @@ from backlightd.backends.lp855x.registers.settings import (
     choice,
     flag,
 )
+from backlightd.backends.lp855x.setup import Control, Ports, Setup
 from backlightd.core.driver import Reading
 from backlightd.keys import is_number
 
@@ -145,7 +145,11 @@ SETTINGS = [
 
 class LP8556(EightBitDriver):
     NAME = "lp8556"
-    CONTROLS: ClassVar[tuple[str, ...]] = ("register", "pwm", "register+pwm")
+    CONTROLS: ClassVar[tuple[Control, ...]] = (
+        Control.REGISTER,
+        Control.PWM,
+        Control.REGISTER_AND_PWM,
+    )
     MAP = RegisterMap(
         names={
             0x00: "Brightness",
@@ -215,7 +219,7 @@ class LP8556(EightBitDriver):
     def _make_safe(cls, setup: Setup, bits: Bits, found: Registers | None) -> Bits:
         if found and (most_v := setup.settings.get("boost_max_v")):
             bits = cls.MAP.bound_voltage(bits, found, "boost_voltage_v", most_v)
-        return bits if setup.control == "pwm" else override(bits, {PWM_DIRECT: 0})
+        return bits if setup.dims_by_pin else override(bits, {PWM_DIRECT: 0})
 
     def _refresh(self, *, status: bool = False) -> None:
         before = self._registers.get(FAST.register)
@@ -236,7 +240,7 @@ class LP8556(EightBitDriver):
 
     def _prepare_for(self, level: int) -> None:
         # The register counts for nothing yet, and may hold any level.
-        if PWM_DIRECT.get(self._registers) and self.setup.control != "pwm":
+        if PWM_DIRECT.get(self._registers) and not self.setup.dims_by_pin:
             self._write_register_level(level)
 
     def _shown_level(self) -> int:
@@ -300,7 +304,7 @@ class LP8556(EightBitDriver):
             warnings.append("the 12-bit registers do not read back, so levels have 8-bit steps")
         named_direct = self.setup.settings.get("pwm_direct")
         raw_direct = self.setup.raw.get(PWM_DIRECT.register, 0) & PWM_DIRECT.mask
-        if (named_direct or raw_direct) and self.setup.control != "pwm":
+        if (named_direct or raw_direct) and not self.setup.dims_by_pin:
             warnings.append("PWM_DIRECT is configured but kept clear, or no level would act")
         warnings += [self._missing_ok_bits(reading), self._tied_warning()]
         return reading._replace(warning="; ".join(filter(None, warnings)))

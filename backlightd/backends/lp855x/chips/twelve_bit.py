@@ -2,13 +2,13 @@
 
 from typing import ClassVar
 
-from backlightd.backends.chip import Ports, Setup
 from backlightd.backends.lp855x.driver import Lp855xDriver
 from backlightd.backends.lp855x.identity import WrongChip, looks_like
 from backlightd.backends.lp855x.registers.fields import Field, bit
 from backlightd.backends.lp855x.registers.register_map import Demand, demand
 from backlightd.backends.lp855x.registers.settings import choice, flag
-from backlightd.core.driver import Reading
+from backlightd.backends.lp855x.setup import Control, Ports, Setup
+from backlightd.core.driver import LevelRange, Reading
 
 RESET = bit("RESET", 0x00, 7)
 ON = bit("ON", 0x00, 0)
@@ -30,11 +30,15 @@ CONFIG_SETTINGS = [
 ]
 # fmt: on
 
-_MODES = {"pwm": [0b00], "register": [0b01], "register+pwm": [0b10, 0b11]}
+_MODES = {Control.PWM: [0b00], Control.REGISTER: [0b01], Control.REGISTER_AND_PWM: [0b10, 0b11]}
 
 
 class TwelveBitDriver(Lp855xDriver):
-    CONTROLS: ClassVar[tuple[str, ...]] = ("register", "pwm", "register+pwm")
+    CONTROLS: ClassVar[tuple[Control, ...]] = (
+        Control.REGISTER,
+        Control.PWM,
+        Control.REGISTER_AND_PWM,
+    )
     PWM_INPUT_HZ = (75, 50_000)
     ON = ON
     MODE = (BRTMODE, RELOAD)
@@ -49,8 +53,8 @@ class TwelveBitDriver(Lp855xDriver):
         self._proven = False
 
     @classmethod
-    def levels(cls, setup: Setup) -> tuple[int, int]:
-        return cls.fit_pulse(setup, 1) if setup.control == "pwm" else 1, 4095
+    def levels(cls, setup: Setup) -> LevelRange:
+        return LevelRange(cls.fit_pulse(setup, 1) if setup.dims_by_pin else 1, 4095)
 
     @classmethod
     def _demands(cls, setup: Setup) -> list[Demand]:

@@ -139,7 +139,7 @@ class RegisterMap:
         if register not in self.raw:
             known = register in self.names
             why = "run by the daemon itself, or read-only" if known else "not a documented register"
-            allowed = ", ".join(f"{r:#04x}" for r in sorted(self.raw)) or "none on this chip"
+            allowed = ", ".join(f"{r:#04x}" for r in sorted(self.raw))
             raise SettingError(key, f"{why}. Allowed: {allowed}")
         return Demand((key,), [{register: (0xFF, value)}])
 
@@ -182,6 +182,3 @@ def _solve(demands: Sequence[Demand]) -> Bits:
     for group in groups:
         bits = merge(bits, group.options[0]) or bits
     return bits
-
-
-NO_REGISTERS = RegisterMap(names={}, blocks=(), run_time=(), settings=(), raw=())

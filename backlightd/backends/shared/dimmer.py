@@ -2,8 +2,10 @@
 
 import contextlib
 
-from backlightd.backends.chip import PWM_MAX_LEVEL, Driver, Ports, Setup
 from backlightd.core.driver import Reading
+from backlightd.ports import Clock, Pin, PwmPort
+
+PWM_MAX_LEVEL = 4095
 
 _PWM_ROUNDING_LEVELS = 1
 _SHUTDOWN_S = 0.003  # a TPS6116xA's EN must be low for 2.5 ms
@@ -13,9 +15,8 @@ _PWM_STANDBY_S = 0.06  # a low PWM pin stops an LP855x in 50 ms, and a TPS6116xA
 class PwmDimmer:
     """The chip follows the duty from the moment it wakes, so it has no state to lose."""
 
-    def __init__(self, ports: Ports) -> None:
-        assert ports.pwm is not None
-        self._pwm, self._enable, self._clock = ports.pwm, ports.enable, ports.clock
+    def __init__(self, pwm: PwmPort, enable: Pin | None, clock: Clock) -> None:
+        self._pwm, self._enable, self._clock = pwm, enable, clock
         self._level: int | None = None
         self._applied = False
 
@@ -62,35 +63,3 @@ class PwmDimmer:
 
     def release(self) -> None:
         self._applied = False
-
-
-class PinsOnly(Driver):
-    """An LP855x whose I2C is not wired."""
-
-    def __init__(self, chip: type[Driver], setup: Setup, ports: Ports) -> None:
-        self._chip, self._dimmer = chip, PwmDimmer(ports)
-        super().__init__(setup, ports)
-        self.name = chip.NAME
-        self.unreported = "it is wired by PWM alone, so it has no settings and reports no faults"
-
-    def levels(self, setup: Setup) -> tuple[int, int]:  # type: ignore[override]
-        return self._chip.levels(setup)
-
-    def nearest_level(self, level: int) -> int:
-        return self._chip.fit_pulse(self.setup, level)
-
-    def read(self, faults: bool) -> Reading:
-        return self._dimmer.read()
-
-    def apply(self, level: int | None) -> bool:
-        return self._dimmer.apply(level)
-
-    def fall_back(self, shown: int, ceiling: int, *, hung: bool = False) -> int:
-        return shown if hung else self._dimmer.fall_back(shown, self.nearest_level(ceiling))
-
-    def recover(self) -> None:
-        self._dimmer.recover()
-
-    def close(self) -> None:
-        self._dimmer.release()
-        super().close()

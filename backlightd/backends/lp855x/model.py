@@ -1,49 +1,24 @@
-"""What the drivers of all TI chips share."""
+"""What is known of an LP855x without asking it: its range, and the bits that a setup needs."""
 
 import math
 from abc import abstractmethod
-from types import MappingProxyType
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 from backlightd.backends.lp855x.registers.fields import Bits, Registers
-from backlightd.backends.lp855x.registers.register_map import NO_REGISTERS, Demand, RegisterMap
+from backlightd.backends.lp855x.registers.register_map import Demand, RegisterMap
 from backlightd.backends.lp855x.registers.settings import Named, SettingError
 from backlightd.backends.lp855x.registers.tied_outputs import per_output
-from backlightd.core import driver as contract
-from backlightd.core.driver import ChipError, Found, LevelRange, RegisterFile
-from backlightd.ports import Clock, I2cPort, Pin, PwmPort, UartPort
-
-PWM_MAX_LEVEL = 4095
-
-
-class Setup(NamedTuple):
-    """How a chip is wired, and what its configuration asks of it."""
-
-    control: str = "register"
-    address: int = 0x2C
-    twelve_bit: bool = False
-    fault_pin: bool = False
-    enable_delay_s: float = 0.012
-    settings: Named = MappingProxyType({})
-    raw: Registers = MappingProxyType({})
-    open_drain: bool = False  # the enable line is, so the chip can answer on it
-    pwm_hz: int = 20_000
-    pins_only: bool = False  # an I2C chip whose bus is not wired
+from backlightd.backends.lp855x.setup import Control, Ports, Setup
+from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL
+from backlightd.backends.shared.driver import TiDriver
+from backlightd.core.driver import LevelRange, RegisterFile
 
 
-class Ports(NamedTuple):
-    clock: Clock
-    i2c: I2cPort | None = None
-    pwm: PwmPort | None = None
-    enable: Pin | None = None
-    uart: UartPort | None = None
-
-
-class Driver(contract.Driver):
+class Lp855xModel(TiDriver):
     NAME: ClassVar[str]
-    CONTROLS: ClassVar[tuple[str, ...]]  # the first is the default
-    ADDRESSES: ClassVar[tuple[int, ...]] = ()  # empty: no I2C
-    MAP: ClassVar[RegisterMap] = NO_REGISTERS
+    CONTROLS: ClassVar[tuple[Control, ...]]
+    ADDRESSES: ClassVar[tuple[int, ...]] = (0x2C,)
+    MAP: ClassVar[RegisterMap]
     HAS_SENSOR: ClassVar[bool] = False
     HAS_FAULT_PIN: ClassVar[bool] = False
     FAULT_PIN_IS_PWM_PIN: ClassVar[bool] = False
@@ -57,15 +32,12 @@ class Driver(contract.Driver):
     setup: Setup
 
     def __init__(self, setup: Setup, ports: Ports) -> None:
-        self.setup, self.ports = setup, ports
-        self.lowest_level, self.max_level = self.levels(setup)
-        self.name, self.unreported = getattr(self, "NAME", ""), self.UNREPORTED
-        self.control = setup.control
-        self.level_range = LevelRange(self.lowest_level, self.max_level)
+        super().__init__(self.NAME, setup.control.value, self.levels(setup))
+        self.setup, self.ports, self.unreported = setup, ports, self.UNREPORTED
 
     @property
-    def register_file(self) -> RegisterFile | None:
-        return self if self.MAP.names else None
+    def register_file(self) -> RegisterFile:
+        return self
 
     def decode(self, registers: Registers) -> Named:
         return self.MAP.decode(registers, self.setup.settings)
@@ -82,11 +54,11 @@ class Driver(contract.Driver):
         return max(least, min(level, PWM_MAX_LEVEL - least))
 
     def nearest_level(self, level: int) -> int:
-        return self.fit_pulse(self.setup, level) if self.setup.control == "pwm" else level
+        return self.fit_pulse(self.setup, level) if self.setup.dims_by_pin else level
 
     @classmethod
     @abstractmethod
-    def levels(cls, setup: Setup) -> tuple[int, int]:
+    def levels(cls, setup: Setup) -> LevelRange:
         """The lowest level above 0 that the chip can hold, and the highest."""
 
     @classmethod
@@ -117,17 +89,5 @@ class Driver(contract.Driver):
         """What the daemon itself needs of the registers."""
         return []
 
-    def hand_back(self, found: Found, limit: int) -> None:
-        self.apply(self.nearest_level(min(round(found.light * self.max_level), limit)) or None)
-
-    def switch_off(self) -> None:
-        try:
-            self.apply(None)
-        except (OSError, ChipError):
-            if self.fall_back(self.max_level, 0):
-                raise
-
     def close(self) -> None:
-        for port in self.ports[1:]:
-            if port is not None:
-                port.close()
+        self.ports.close()

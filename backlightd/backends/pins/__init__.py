@@ -1,1 +1,0 @@
-"""What the families share: GPIO lines and PWM channels."""
