@@ -97,6 +97,7 @@ def test_whoever_saw_a_finger_land_sees_it_lift(nodes, start, model):
     caught_up(daemon, screen)
     daemon.call("SetPower", "b", False)
     daemon.becomes("ActualBrightness", 0)
+    assert screen.grabs == 0  # even a brief one could swallow the lift
     screen.lift()
     eventually(screen.is_grabbed)
     assert screen.seen_by_others == ["down", "up"]
