@@ -163,6 +163,8 @@
     <property name="State" type="s" access="read"/>
     <!-- Why, in words. While online it is empty, or says how the chip falls short. -->
     <property name="StateReason" type="s" access="read"/>
+    <!-- All that is wrong now, each as a stable code, words and a remedy. docs/dbus.md has the codes. -->
+    <property name="Problems" type="a(sss)" access="read"/>
     <!-- Degrees Celsius from the policy's sensor, else the chip's (an estimate), else NaN. -->
     <property name="Temperature" type="d" access="read"/>
     <!-- The LP8551's 11-bit count, or -1. -->

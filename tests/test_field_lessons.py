@@ -30,7 +30,7 @@ def test_dark_login_screen_because_the_chip_was_off_at_boot(chip):
     rig.run(100)
     rig.chip.set_supply(True)
     rig.run(1.1)
-    assert rig.level == rig.light.requested > 0
+    assert rig.level == rig.status.requested > 0
 
 
 @every_chip
@@ -41,7 +41,7 @@ def test_black_after_blanking_until_the_level_changes(chip):
     rig.chip.reset()
     rig.light.request_power(True)
     rig.run(0.1)
-    assert rig.level == rig.light.requested
+    assert rig.level == rig.status.requested
 
 
 @every_chip
@@ -67,7 +67,7 @@ def test_far_too_dim_because_the_chip_was_left_multiplying_by_its_pwm_pin(chip, 
     rig.chip.pwm.set_duty(0.1)
     rig.chip.poke(*mode)
     rig.start()
-    assert rig.level == rig.light.requested
+    assert rig.level == rig.status.requested
 
 
 @pytest.mark.parametrize(

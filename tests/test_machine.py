@@ -8,6 +8,7 @@ from backlightd.backends.lp855x.driver import Lp855xDriver
 from backlightd.core.controller import Controller
 from backlightd.core.link import Link
 from backlightd.core.protection import Limit, Protection
+from backlightd.core.status import Status
 from backlightd.core.worker import Channel
 from backlightd.policy.faults import FaultLog
 from backlightd.policy.output import Output
@@ -79,7 +80,7 @@ def test_the_automatic_light_keeps_its_order(chip):
         (Protection, "limit", lambda *_: Limit(), "rose to"),
         (Output, "switch", lambda *_: None, "at rest"),
         (Controller, "follow", lambda self, *move: self.request_level(*move), "the user's"),
-        (Controller, "limited_by", "", "no reason"),
+        (Status, "limited_by", "", "no reason"),
     ],
 )
 def test_each_promise_of_the_automatic_light_can_fail(monkeypatch, owner, name, bug, noticed):

@@ -40,7 +40,7 @@ class Heat:
         self._sensor: Sensor | None = None
         self._channel: Channel | None = None
         self._chip_measured = False
-        self._problem = ""
+        self.problem = ""  # why the fail-safe limit is in use
         self._stage = "no limit"
 
     def configure(self, behaviour: Behaviour, sensor: Sensor | None) -> None:
@@ -83,7 +83,7 @@ class Heat:
         if self._fraction == self._cap.fraction:
             return "the chip has shut down from heat more than once"
         if self.is_failsafe:
-            return f"fail-safe: {self._problem or 'waiting for the sensor'}"
+            return f"fail-safe: {self.problem or 'waiting for the sensor'}"
         return "it is hot" if self._fraction else "it is too hot for any light"
 
     def poll(self) -> None:
@@ -172,14 +172,14 @@ class Heat:
             if stage != self._stage and not self._governor.failsafe:
                 self._stage = stage
                 log.warning("%s: %.1f °C: %s", self._name, celsius, stage)
-        if self._problem and not self._governor.failsafe:
+        if self.problem and not self._governor.failsafe:
             log.warning("%s: the temperature can be read again", self._name)
-            self._problem = ""
+            self.problem = ""
 
     def _lose(self, problem: str) -> None:
         self.celsius = math.nan
         if self._behaviour.thermal:
-            if not self._problem:
+            if not self.problem:
                 log.warning("%s: using the fail-safe limit: %s", self._name, problem)
-            self._problem = problem
+            self.problem = problem
             self._governor.lose_sensor(self._scheduler.time(), distrust=True)

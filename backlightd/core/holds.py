@@ -54,8 +54,8 @@ class Holds:
         if ceilings := [(hold.percent, hold.reason) for hold in holds if hold.percent is not None]:
             percent, reason = min(ceilings)
             why = f"held at {percent:g} %" + f": {reason}" * bool(reason)
-            ceiling = Ceiling("hold", light.scale.level(percent), why, Until.RELEASE)
-        light.set_ceiling("hold", ceiling, light.behaviour.ramp_s)
+            ceiling = Ceiling("hold", light.status.scale.level(percent), why, Until.RELEASE)
+        light.set_ceiling("hold", ceiling, light.status.behaviour.ramp_s)
         if light.kept_awake != (awake := len(ceilings) < len(holds)):
             light.kept_awake = awake
             light.report_activity()

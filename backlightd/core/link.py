@@ -34,14 +34,10 @@ log = logging.getLogger(__name__)
 
 class Owner(Protocol):
     name: str
-    max_level: int
-
-    @property
-    def limit(self) -> int: ...
 
     def wanted_level(self) -> int | None: ...
 
-    def wants_dark(self) -> bool: ...
+    def most_while_offline(self, *, lasting: bool) -> int: ...
 
     def may_write(self) -> bool: ...
 
@@ -265,10 +261,8 @@ class Link:
     def _fall_back(self) -> None:
         if self.state not in (State.OFFLINE, State.REFUSED):
             return
-        # A limit waits: it may only be the fail-safe for a passing NACK, which must not blink.
         lasting = self._retry_s == LONGEST_RETRY_S or self.hung
-        ceiling = self._owner.limit if lasting else self._owner.max_level
-        ceiling = 0 if self._owner.wants_dark() else ceiling
+        ceiling = self._owner.most_while_offline(lasting=lasting)
         self._fallback.enforce(self.shown_level, ceiling, hung=self.hung)
 
     def _fell_back(self, shown_level: int) -> None:

@@ -10,10 +10,14 @@ class Phase(Enum):
     AWAITING_CHIP = auto()  # started, but the chip has never answered, so it may be lit
     RUNNING = auto()  # the only phase in which the chip is written
     STOPPED = auto()
+    GOING_DOWN = auto()  # stopped, and the system stops too
+
+
+ENDED = (Phase.STOPPED, Phase.GOING_DOWN)
 
 
 def next_phase(phase: Phase, link: State, sensor_answered: bool) -> Phase:
     """Nothing is written until it is known what the chip shows, and how hot the panel is."""
-    if phase in (Phase.RUNNING, Phase.STOPPED) or link is State.SEARCHING or not sensor_answered:
+    if phase in (Phase.RUNNING, *ENDED) or link is State.SEARCHING or not sensor_answered:
         return phase
     return Phase.RUNNING if link in WRITABLE else Phase.AWAITING_CHIP

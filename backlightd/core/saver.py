@@ -6,14 +6,49 @@ from functools import partial
 
 from backlightd.core.controller import Controller
 from backlightd.core.memory import Memory
+from backlightd.core.phase import Phase
 from backlightd.core.saved import Saved
 from backlightd.core.state import Record
+from backlightd.core.status import Status
 from backlightd.core.worker import Worker
+from backlightd.policy.ceiling import Until
+from backlightd.policy.request import Origin
 
 # Flash wears out, so wait for the changes to end: but not for ever, if they never do.
 QUIET_S = 1.5
 LONGEST_WAIT_S = 60.0
 RETRY_S = 60.0
+
+
+def to_save(status: Status) -> Saved | None:
+    if not status.worth_saving:
+        return None
+    standing, visible_level = status.requests.standing, status.requests.visible_level
+    astray = status.offline or _moved_by_itself(status)
+    saved = Saved(
+        standing.level,
+        status.max_level,
+        astray or (status.wanted_level or standing.level) != standing.level,
+        visible_level,
+        standing.origin is Origin.USER,
+        status.powered,
+        status.found,
+        status.learnt,
+    )
+    if (
+        status.phase is Phase.GOING_DOWN
+    ):  # a soft reboot keeps the boot ID, and must not come up dark either
+        level = standing.level or visible_level or status.scale.min_level
+        learnt = saved.lasting().learnt
+        return saved._replace(level=level, held_back=True, powered=True, learnt=learnt)
+    return saved
+
+
+def _moved_by_itself(status: Status) -> bool:
+    """A sensor or a dimming has the light away from the user's level, or is about to."""
+    held_by = status.decision.held_by
+    dimmed = held_by is not None and held_by.until > Until.RELIEF
+    return dimmed or status.requests.latest.origin is Origin.SENSOR
 
 
 class Saver:
@@ -37,7 +72,7 @@ class Saver:
         self._controller.unsubscribe(self._changed)
         if self._timer:
             self._timer.cancel()
-        saved = self._controller.to_save()
+        saved = to_save(self._controller.status)
         record = saved and self._memory.for_disk(saved)
         if saved:
             self._note(saved)
@@ -46,8 +81,8 @@ class Saver:
         else:
             done(None)
 
-    def _changed(self, controller: Controller) -> None:
-        saved = controller.to_save()
+    def _changed(self, status: Status) -> None:
+        saved = to_save(status)
         if saved is None or saved == self._latest:
             return
         # Only a new level restarts the wait: the end of its ramp must not delay the write.
@@ -72,7 +107,7 @@ class Saver:
                 saved.learnt,
             )
             return not alike or saved.dark or saved.held_back or noted.held_back
-        if self._controller.moved_by_itself and not noted.held_back:
+        if _moved_by_itself(self._controller.status) and not noted.held_back:
             return True
         if (noted.learnt.idle_state == "off") != (saved.learnt.idle_state == "off"):
             return True

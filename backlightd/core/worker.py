@@ -114,8 +114,10 @@ class Channel:
 
     def _timer_fired(self, due_s: float) -> None:
         self._timer = None
-        if self.busy:
-            self._set_timer() if due_s < self._slice_ends_s else self._slice_ended()
+        if self.busy and due_s < self._slice_ends_s:
+            self._set_timer()
+        elif self.busy:
+            self._slice_ended()
 
     def _slice_ended(self) -> None:
         paused = self._scheduler.time() - self._slice_ends_s > self._slice_s / 2

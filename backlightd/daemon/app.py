@@ -92,7 +92,9 @@ class App:
             joining = self._spawn(self._join_bus())
             await asyncio.gather(self._sysfs.mount(), asyncio.wait([joining], timeout=_BUS_WAIT_S))
             self._watch_hotplug()
-        lights = ", ".join(f"{n} ({light.chip})" for n, light in self._devices.controllers.items())
+        lights = ", ".join(
+            f"{n} ({d.config.output.chip})" for n, d in self._devices.running.items()
+        )
         if joining.done():
             joining.result()  # a refusal comes instead of the word to systemd
         systemd.notify("READY=1", f"STATUS=Driving {lights}")

@@ -25,7 +25,7 @@ class Automatic:
 
     def configure(self) -> None:
         """By the controller's behaviour. A follower whose rules are the same goes on as it is."""
-        light, behaviour = self._light, self._light.behaviour
+        light, behaviour = self._light, self._light.status.behaviour
         # The display's is first, since a lid that is shut keeps the sensor from acting.
         for key, rules, build in (
             ("display", behaviour.connector, self._display),
@@ -51,13 +51,13 @@ class Automatic:
         self._undo.pop(key, lambda: None)()
         if follower := self._light.followers.pop(key, None):
             follower.stop()
-            self._light.notice(key, "")
+            self._light.notice(key, None)
 
     def _lift(self, key: str) -> None:
         light = self._light
         if key == "ambient":
-            light.keep_as_chosen(light.requested)
-        light.set_ceiling(key, None, light.behaviour.ramp_s)
+            light.keep_as_chosen(light.status.requested)
+        light.set_ceiling(key, None, light.status.behaviour.ramp_s)
 
     def _display(self, behaviour: Behaviour) -> Follower:
         from backlightd.core.automatic.display import DisplayFollower

@@ -11,7 +11,7 @@ from backlightd.core.controller import Controller
 from backlightd.core.heat import Sensor
 from backlightd.core.memory import Memory, Places
 from backlightd.core.saved import Saved
-from backlightd.core.saver import Saver
+from backlightd.core.saver import Saver, to_save
 from backlightd.core.worker import ThreadWorker
 from backlightd.keys import SIMULATED_SENSOR
 from backlightd.linux import gpio_store
@@ -66,8 +66,8 @@ class Device:
             scheduler=self._loop,
             sensor=self._sensor,
             saved=inherited or memory.recall(config.behaviour.restore),
+            sysfs_parent=self.hardware.sysfs_parent,
         )
-        self.controller.sysfs_parent = self.hardware.sysfs_parent
         self._saver = Saver(self._loop, disk, memory, self.controller)
         self._automatic: Automatic | None = None
 
@@ -78,7 +78,7 @@ class Device:
 
     def check(self, config: DeviceConfig) -> None:
         """What only the chip itself can refuse."""
-        self.hardware.check(config.output.setup, self.controller._link.reading)
+        self.hardware.check(config.output.setup, self.controller.status.reading)
 
     def reconfigure(self, config: DeviceConfig, done: Callable[..., None]) -> None:
         old, self.config = self.config, config
@@ -149,7 +149,7 @@ class Devices:
 
     async def finish_glides(self) -> None:
         """Wait for those that `start` began."""
-        if gliding := [light for light in self.controllers.values() if light.gliding]:
+        if gliding := [light for light in self.controllers.values() if light.status.gliding]:
             await asyncio.sleep(LIMIT_RAMP_S)
             await all_done(light.catch_up for light in gliding)
 
@@ -192,7 +192,7 @@ class Devices:
             hardware, light = device.hardware, device.controller
             if not hardware.hotplug_subsystems:
                 continue
-            if light.offline or not sysfs_path or hardware.is_concerned_by(sysfs_path):
+            if light.status.offline or not sysfs_path or hardware.is_concerned_by(sysfs_path):
                 light.reopen(hardware.reopen)
 
     def _build(self, config: DeviceConfig, old: Device | None = None) -> Device:
@@ -200,7 +200,7 @@ class Devices:
         if key not in self._buses:
             self._buses[key] = ThreadWorker(self._loop, "bus")
         same_panel = old and old.config.output.simulated == config.output.simulated
-        inherited = old.controller.to_save() if old and same_panel else None
+        inherited = to_save(old.controller.status) if old and same_panel else None
         if old and inherited and old.config.output.identity != config.output.identity:
             inherited = inherited._replace(found=None)
         device = Device(
@@ -212,7 +212,7 @@ class Devices:
             inherited,
             self._trace,
         )
-        if old and not old.controller.powered:
+        if old and not old.controller.status.powered:
             device.controller.request_power(False)
         if old and (holds := old.controller.holds):
             device.controller.holds = holds

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from backlightd.core.automatic.idle import IdleFollower
 from backlightd.core.controller import Controller
+from backlightd.core.problem import Problem
+from backlightd.core.status import Status
 from backlightd.linux.evdev import InputDevice
 from backlightd.policy.touch import InputWatch
 
@@ -36,7 +38,7 @@ class Inputs:
         self._users: dict[Controller, _User] = {}
         self._open: dict[str, _Open] = {}
         self._unwanted: set[tuple[str, int]] = set()  # by path and inode
-        self._problems: dict[Controller, str] = {}
+        self._problems: dict[Controller, Problem | None] = {}
         self._denied = False
         self._scan_timer: asyncio.TimerHandle | None = None
         self._tick_timer: asyncio.TimerHandle | None = None
@@ -125,11 +127,11 @@ class Inputs:
                 light.report_activity()
         self._set_grabs()
 
-    def _set_grabs(self, _: Controller | None = None) -> None:
+    def _set_grabs(self, _: Status | None = None) -> None:
         now_s, busy = self._loop.time(), False
         for device, watch in self._open.values():
             users = self._users_of(device) if "touch" in device.kinds else []
-            dark = bool(users) and all(light.decision.hides_touches for light in users)
+            dark = bool(users) and all(light.status.decision.hides_touches for light in users)
             if watch.wants_grab(now_s, dark=dark, grabbed=device.grabbed) != device.grabbed:
                 _toggle_grab(device)
             busy |= watch.in_use(now_s) or (device.grabbed and not dark)
@@ -141,19 +143,17 @@ class Inputs:
             watches = [
                 watch for device, watch in self._open.values() if light in self._users_of(device)
             ]
-            kinds, problem = " or ".join(idle.rules.inputs), ""
+            kinds, problem = " or ".join(idle.rules.inputs), None
             if any(watch.is_faulty(self._loop.time()) for watch in watches):
-                problem = (
-                    "an input device never rests, so it is ignored and idleness only dims. Check it"
-                )
+                words = "an input device never rests, so it is ignored and idleness only dims"
+                problem = Problem("input-faulty", words, "Check it")
             elif not (watches or simulated):
                 remedy = _OPT_IN if self._denied else "Connect one, or set inputs = []"
-                problem = (
-                    f"no input device for {kinds} can be read, so idleness only dims. {remedy}"
-                )
-            if problem != self._problems.get(light, ""):
+                words = f"no input device for {kinds} can be read, so idleness only dims"
+                problem = Problem("input-missing", words, remedy)
+            if problem != self._problems.get(light):
                 self._problems[light] = problem
-                idle.set_input_problem(problem, may_go_off=not problem)
+                idle.set_input_problem(problem)
 
 
 def _toggle_grab(device: InputDevice) -> None:

@@ -15,7 +15,9 @@ async def feed(
 ) -> None:
     hung_before = ""
     while True:
-        hung = ", ".join(f"the polls of {name}" for name, light in lights.items() if light.stalled)
+        hung = ", ".join(
+            f"the polls of {name}" for name, light in lights.items() if light.status.stalled
+        )
         if not hung and not await tree_answers():
             hung = "the sysfs tree"
         if not hung:

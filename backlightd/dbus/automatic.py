@@ -74,11 +74,7 @@ METHODS = {
     "GetCurve": Method(_get_curve, gives={"points": "a(dd)", "corrections": "a(dd)"}),
 }
 PROPERTIES = {
-    "Lux": Property(
-        "d", lambda light: _ambient(light).policy.lux if "ambient" in light.followers else math.nan
-    ),
-    "Automatic": Property(
-        "b", lambda light: "ambient" in light.followers and light.learnt.automatic
-    ),
-    "IdleState": Property("s", lambda light: light.learnt.idle_state),
+    "Lux": Property("d", lambda status: math.nan if status.lux is None else status.lux),
+    "Automatic": Property("b", lambda status: status.lux is not None and status.learnt.automatic),
+    "IdleState": Property("s", lambda status: status.learnt.idle_state),
 }

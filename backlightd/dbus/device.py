@@ -5,6 +5,7 @@ from collections.abc import Callable
 from backlightd.core.controller import Controller
 from backlightd.core.driver import Settings
 from backlightd.core.errors import BacklightError, InvalidRequest, Reply
+from backlightd.core.status import Status
 from backlightd.dbus import automatic, names
 from backlightd.dbus.objects import Call, Interface, Method, Property
 from backlightd.dbus.transport.connection import Variant
@@ -20,13 +21,13 @@ def _request(light: Controller, call: Call, level: int, duration_s: float) -> No
 
 
 def _set_brightness(light: Controller, call: Call, level: int) -> None:
-    _request(light, call, level, light.behaviour.ramp_s)
+    _request(light, call, level, light.status.behaviour.ramp_s)
 
 
 def _set_percent(light: Controller, call: Call, percent: float) -> None:
     if not 0 <= percent <= 100:  # NaN fails this too
         raise InvalidRequest(f"percent cannot be {percent:g}: use 0 to 100")
-    _set_brightness(light, call, light.scale.level(percent))
+    _set_brightness(light, call, light.status.scale.level(percent))
 
 
 def _fade_to(light: Controller, call: Call, level: int, duration_ms: int) -> None:
@@ -34,10 +35,11 @@ def _fade_to(light: Controller, call: Call, level: int, duration_ms: int) -> Non
 
 
 def _move(light: Controller, call: Call, amount: float, unit: str, duration_ms: int) -> None:
+    status = light.status
     if unit == "percent" and -100 <= amount <= 100:
-        level = light.scale.step(light.requested, amount)
+        level = status.scale.step(status.requested, amount)
     elif unit == "levels" and amount.is_integer():
-        level = light.scale.step_levels(light.requested, int(amount))
+        level = status.scale.step_levels(status.requested, int(amount))
     elif unit in ("percent", "levels"):
         allowed = "-100 to 100" if unit == "percent" else "a whole number"
         raise InvalidRequest(f"a step cannot be {amount:g}: use {allowed}")
@@ -45,7 +47,7 @@ def _move(light: Controller, call: Call, amount: float, unit: str, duration_ms: 
         raise InvalidRequest(f'the unit cannot be "{quote(unit)}": use percent or levels')
     light.request_level(
         level,
-        light.behaviour.ramp_s if duration_ms == -1 else duration_ms / 1000,
+        status.behaviour.ramp_s if duration_ms == -1 else duration_ms / 1000,
         cause="dbus",
         sender=call.message.sender,
         done=_replying(call, level),
@@ -53,7 +55,8 @@ def _move(light: Controller, call: Call, amount: float, unit: str, duration_ms: 
 
 
 def _toggle_power(light: Controller, call: Call, duration_ms: int) -> None:
-    on = not light.powered or Until.ACTIVITY in light.decision.dark_until
+    status = light.status
+    on = not status.powered or Until.ACTIVITY in status.decision.dark_until
     light.request_power(on, _replying(call, on), duration_ms / 1000)
 
 
@@ -63,21 +66,25 @@ def _replying(call: Call, result: object) -> Reply:
 
 def _look(light: Controller, call: Call, answer: Callable[[], object]) -> None:
     def done(error: BacklightError | None) -> None:
-        call.finish(error) if error else call.reply(answer())
+        if error:
+            call.finish(error)
+        else:
+            call.reply(answer())
 
     light.read_chip(done)
 
 
 def _get_registers(light: Controller, call: Call) -> None:
-    _look(light, call, lambda: dict(sorted(light.registers.items())))
+    _look(light, call, lambda: dict(sorted(light.status.reading.registers.items())))
 
 
 def _get_settings(light: Controller, call: Call) -> None:
-    _look(light, call, lambda: _variants(light.chip_settings))
+    _look(light, call, lambda: _variants(light.status.chip_settings))
 
 
 def _get_configuration(light: Controller, call: Call) -> None:
-    settings, raw = light.configured
+    register_file = light.status.driver.register_file
+    settings, raw = register_file.configured() if register_file else ({}, {})
     call.reply(_variants(settings), dict(raw))
 
 
@@ -85,9 +92,44 @@ def _variants(settings: Settings) -> dict[str, Variant]:
     return {key: Variant(_SIGNATURES[type(value)], value) for key, value in settings.items()}
 
 
-def _temperature_raw(light: Controller) -> int:
-    return -1 if light.temperature_raw is None else light.temperature_raw
+def _temperature_raw(status: Status) -> int:
+    return -1 if status.temperature_raw is None else status.temperature_raw
 
+
+def _problems(status: Status) -> list[list[str]]:
+    return [[clean(text) for text in problem] for problem in status.problems]
+
+
+def _of_the_light(prop: Property) -> Property:
+    return Property(prop.signature, lambda light: prop.get(light.status))
+
+
+# Each reads a status.
+PROPERTIES = {
+    "Name": Property("s", lambda status: status.name),
+    "Chip": Property("s", lambda status: status.driver.name),
+    "Control": Property("s", lambda status: status.driver.control),
+    "MaxBrightness": Property("u", lambda status: status.max_level),
+    "MinBrightness": Property("u", lambda status: status.scale.min_level),
+    "Brightness": Property("u", lambda status: status.requested),
+    "Percent": Property("d", lambda status: status.scale.percent(status.requested)),
+    "ActualBrightness": Property("u", lambda status: status.actual),
+    "LimitedBy": Property("s", lambda status: clean(status.limited_by)),
+    "LimitCode": Property("s", lambda status: status.limit_code),
+    "Powered": Property("b", lambda status: status.powered),
+    "State": Property("s", lambda status: status.state[0]),
+    "StateReason": Property("s", lambda status: clean(status.state[1])),
+    "Problems": Property("a(sss)", _problems),
+    "Temperature": Property("d", lambda status: float(status.celsius)),
+    "ChipTemperatureRaw": Property("i", _temperature_raw),
+    "ThermalLimit": Property("u", lambda status: status.limit),
+    "ThermalReason": Property("s", lambda status: clean(status.limit_reason)),
+    "Faults": Property("as", lambda status: list(status.faults)),
+    "UnreportedFaults": Property("s", lambda status: status.driver.unreported),
+    "SysfsProvider": Property("s", lambda status: status.sysfs[0]),
+    "SysfsReason": Property("s", lambda status: clean(status.sysfs[1])),
+    **automatic.PROPERTIES,
+}
 
 DEVICE = Interface(
     names.DEVICE,
@@ -115,14 +157,14 @@ DEVICE = Interface(
         "TogglePower": Method(_toggle_power, {"duration_ms": "u"}, {"on": "b"}, changes=True),
         "ClearFaults": Method(lambda light, call: light.clear_faults(call.finish), changes=True),
         "GetFaultLog": Method(
-            lambda light, call: call.reply([list(e) for e in light.fault_log.entries.values()]),
+            lambda light, call: call.reply([list(e) for e in light.status.fault_log.values()]),
             gives={"log": "a(ssxxu)"},
         ),
         "GetRegisters": Method(_get_registers, gives={"registers": "a{yy}"}, reads_chip=True),
         "GetSettings": Method(_get_settings, gives={"settings": "a{sv}"}, reads_chip=True),
         "GetFirmwareBits": Method(
             lambda light, call: call.reply(
-                [[register, *bits] for register, bits in sorted(light.kept_from_firmware.items())]
+                [[register, *bits] for register, bits in sorted(light.status.reading.kept.items())]
             ),
             gives={"bits": "a(yyy)"},
         ),
@@ -131,30 +173,7 @@ DEVICE = Interface(
         ),
         **automatic.METHODS,
     },
-    properties={
-        "Name": Property("s", lambda light: light.name),
-        "Chip": Property("s", lambda light: light.chip),
-        "Control": Property("s", lambda light: light.control),
-        "MaxBrightness": Property("u", lambda light: light.max_level),
-        "MinBrightness": Property("u", lambda light: light.behaviour.min_level),
-        "Brightness": Property("u", lambda light: light.requested),
-        "Percent": Property("d", lambda light: light.scale.percent(light.requested)),
-        "ActualBrightness": Property("u", lambda light: light.actual),
-        "LimitedBy": Property("s", lambda light: clean(light.limited_by)),
-        "LimitCode": Property("s", lambda light: light.limit_code),
-        "Powered": Property("b", lambda light: light.powered),
-        "State": Property("s", lambda light: light.state[0]),
-        "StateReason": Property("s", lambda light: clean(light.state[1])),
-        "Temperature": Property("d", lambda light: float(light.celsius)),
-        "ChipTemperatureRaw": Property("i", _temperature_raw),
-        "ThermalLimit": Property("u", lambda light: light.limit),
-        "ThermalReason": Property("s", lambda light: clean(light.limit_reason)),
-        "Faults": Property("as", lambda light: list(light.faults)),
-        "UnreportedFaults": Property("s", lambda light: light.unreported_faults),
-        "SysfsProvider": Property("s", lambda light: light.sysfs[0]),
-        "SysfsReason": Property("s", lambda light: clean(light.sysfs[1])),
-        **automatic.PROPERTIES,
-    },
+    properties={name: _of_the_light(prop) for name, prop in PROPERTIES.items()},
     signals={
         "BrightnessChanged": {"level": "u", "cause": "s", "sender": "s"},
         "FaultRaised": {"fault": "s"},

@@ -4,8 +4,9 @@ import asyncio
 from collections import deque
 
 from backlightd.core.controller import Controller
+from backlightd.core.status import Status
 from backlightd.dbus import names
-from backlightd.dbus.device import DEVICE
+from backlightd.dbus.device import PROPERTIES
 from backlightd.dbus.transport.connection import Connection, Variant
 from backlightd.policy.request import Request
 
@@ -18,7 +19,7 @@ class Publisher:
         self._loop = asyncio.get_running_loop()
         self._path = names.device_path(light.name)
         self._values = self._read()
-        self._request, self._faults = light.requests.latest, light.faults
+        self._request, self._faults = light.status.requests.latest, light.status.faults
         self._unannounced: Request | None = None
         self._fault_signals: deque[tuple[str, str]] = deque(maxlen=64)
         self._next_s = 0.0
@@ -31,16 +32,17 @@ class Publisher:
             self._pending.cancel()
 
     def _read(self) -> dict[str, object]:
-        return {name: prop.get(self._light) for name, prop in DEVICE.properties.items()}
+        status = self._light.status
+        return {name: prop.get(status) for name, prop in PROPERTIES.items()}
 
-    def _changed(self, light: Controller) -> None:
-        if light.faults != self._faults:  # noted now: it may be gone again by the next round
-            old, new = self._faults, light.faults
+    def _changed(self, status: Status) -> None:
+        if status.faults != self._faults:  # noted now: it may be gone again by the next round
+            old, new = self._faults, status.faults
             self._fault_signals.extend(("FaultRaised", f) for f in new if f not in old)
             self._fault_signals.extend(("FaultCleared", f) for f in old if f not in new)
             self._faults = new
-        if light.requests.latest is not self._request:
-            self._request = light.requests.latest
+        if status.requests.latest is not self._request:
+            self._request = status.requests.latest
             if self._request.cause:
                 self._unannounced = self._request
         if self._pending is None:
@@ -54,7 +56,7 @@ class Publisher:
         signal, old = self._connection.signal, self._values
         self._values = self._read()
         changed = {
-            name: Variant(DEVICE.properties[name].signature, value)
+            name: Variant(PROPERTIES[name].signature, value)
             for name, value in self._values.items()
             if value != old[name] and repr(value) != repr(old[name])  # NaN never equals itself
         }

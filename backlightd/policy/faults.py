@@ -56,7 +56,10 @@ class FaultLog:
         for fault in (sure & seen).union(raised):
             entry = self.entries.get(fault) or LogEntry(fault, ADVICE[fault], wall_us, wall_us, 0)
             episodes = entry.episodes + (fault in raised)
-            self.entries[fault] = entry._replace(last_us=wall_us, episodes=episodes)
+            # A new table, since snapshots share the old one.
+            self.entries = self.entries | {
+                fault: entry._replace(last_us=wall_us, episodes=episodes)
+            }
         self.present = tuple(sorted(sure))
         return raised
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from backlightd.core.controller import Controller
 from backlightd.core.errors import BacklightError, InvalidRequest
+from backlightd.core.status import Status
 
 Reply = Callable[[int], None]  # takes an errno, or 0
 
@@ -21,13 +22,13 @@ class Backlight:
         self.removed = False
         self.events = 0  # notifications so far; a file that has seen fewer polls as POLLPRI
         self._announce = announce
-        self._announced_level = controller.actual
+        self._announced_level = controller.status.actual
         self._off_value = _POWER_OFF
         controller.subscribe(self._follow)
 
     @property
     def bl_power(self) -> int:
-        return _POWER_ON if self.controller.powered else self._off_value
+        return _POWER_ON if self.controller.status.powered else self._off_value
 
     @property
     def parent(self) -> str:
@@ -51,7 +52,7 @@ class Backlight:
             self._notify()  # whatever the outcome, as in the kernel
             reply(_errno(error))
 
-        if level > self.controller.max_level:
+        if level > self.controller.status.max_level:
             done(InvalidRequest())
             return
         try:
@@ -65,7 +66,7 @@ class Backlight:
 
         def done(error: Exception | None) -> None:
             if error:
-                if controller.powered == on != was_on:
+                if on != was_on and controller.status.powered == on:
                     controller.request_power(was_on)
                 self._off_value = old or _POWER_OFF
             reply(_errno(error))
@@ -76,14 +77,14 @@ class Backlight:
         self._off_value = value or _POWER_OFF
         controller.request_power(on, done)
 
-    def _follow(self, controller: Controller) -> None:
-        if controller.powered:
+    def _follow(self, status: Status) -> None:
+        if status.powered:
             self._off_value = _POWER_OFF
-        if controller.actual != self._announced_level:
+        if status.actual != self._announced_level:
             self._notify()
 
     def _notify(self) -> None:
-        self._announced_level = self.controller.actual
+        self._announced_level = self.controller.status.actual
         self.events += 1
         self._announce(self.name)
 
@@ -95,12 +96,12 @@ def _errno(error: Exception | None) -> int:
 
 
 SHOW: dict[str, Callable[[Backlight], bytes]] = {
-    "actual_brightness": lambda light: b"%d\n" % light.controller.actual,
+    "actual_brightness": lambda light: b"%d\n" % light.controller.status.actual,
     "bl_power": lambda light: b"%d\n" % light.bl_power,
-    "brightness": lambda light: b"%d\n" % light.controller.requested,
-    "chip_id": lambda light: f"{light.controller.chip_id}\n".encode(),
-    "faults": lambda light: f"{' '.join(light.controller.faults)}\n".encode(),
-    "max_brightness": lambda light: b"%d\n" % light.controller.max_level,
+    "brightness": lambda light: b"%d\n" % light.controller.status.requested,
+    "chip_id": lambda light: f"{light.controller.status.chip_id}\n".encode(),
+    "faults": lambda light: f"{' '.join(light.controller.status.faults)}\n".encode(),
+    "max_brightness": lambda light: b"%d\n" % light.controller.status.max_level,
     "scale": lambda light: b"linear\n",
     "type": lambda light: b"platform\n",
     "uevent": lambda light: b"",

@@ -43,12 +43,12 @@ def simulate(path):
 def test_a_board_gets_its_register_values(folder, board):
     board_tree(folder, board)
     rig, writes = simulate(folder), writes_of(board)
-    assert rig.light.state[0] == "online"
+    assert rig.status.state[0] == "online"
     if board["chip"] == "lp8556" and 0xA5 in writes and rig.config.output.setup.control != "pwm":
         writes[0xA5] &= 0x7F  # PWM_DIRECT
     assert {register: rig.chip.peek(register) for register in writes} == writes
     if "init_brt" in board:
-        assert round(rig.light.actual * 255 / rig.light.max_level) == board["init_brt"]
+        assert round(rig.status.actual * 255 / rig.status.max_level) == board["init_brt"]
     if "period_ns" in board:
         assert rig.config.output.wiring.pwm[1:] == (1, round(1e9 / board["period_ns"]), False)
     if "dev_ctrl" in board:

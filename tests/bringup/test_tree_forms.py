@@ -170,7 +170,7 @@ def test_pwm_direct_leaves_the_light_under_control(source, mode, pwm):
     assert "WARNING" in notes and "BRT_MODE" not in notes.replace("BRT_MODE = 0", "")
     rig = simulate(path)
     rig.set(100)
-    assert (rig.level, rig.light.state) == (100, ("online", ""))
+    assert (rig.level, rig.status.state) == (100, ("online", ""))
 
 
 def test_the_notes_agree_and_are_true(source):

@@ -60,15 +60,15 @@ def test_the_firmwares_current_outlasts_a_standby_a_reset_and_a_restart_but_not_
     rig.restart()
     switch(rig, True)
     assert (max(currents), currents[-1], rig.level > 0) == (firmware_ma, firmware_ma, True)
-    assert rig.light.kept_from_firmware
+    assert rig.status.reading.kept
     rig.boot()
-    assert (rig.chip.current_ma() > 19, rig.light.kept_from_firmware) == (True, {})
+    assert (rig.chip.current_ma() > 19, rig.status.reading.kept) == (True, {})
 
 
 def test_the_configuration_wins_and_a_removed_setting_returns_to_the_firmwares():
     rig = set_up_by_firmware("lp8555", "settings.current_ma = 5")
     rig.start()
-    assert (rig.chip.current_ma(), rig.light.kept_from_firmware[0x11]) == (5, (0x78, 0))
+    assert (rig.chip.current_ma(), rig.status.reading.kept[0x11]) == (5, (0x78, 0))
     rig.reload("")
     assert rig.chip.current_ma() == 10
 
@@ -97,8 +97,8 @@ def test_tied_outputs_share_a_strings_current(chip, tied, strings, each):
     text = f"[device.panel.settings]\ncurrent_ma = 20\noutputs_per_string = {tied}\n"
     rig = Rig(chip, text + (f"strings = {strings}" if strings else ""))
     assert rig.chip.string_currents_ma() == pytest.approx(each, rel=0.01)
-    assert rig.light.chip_settings["current_ma"] == pytest.approx(20, rel=0.01)
-    assert rig.light.state == ("online", "")
+    assert rig.status.chip_settings["current_ma"] == pytest.approx(20, rel=0.01)
+    assert rig.status.state == ("online", "")
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_a_chip_found_in_a_tied_mode_gets_a_warning_with_the_true_current(caplog
     rig.chip.outputs_per_string = 2
     rig.start()
     assert rig.chip.string_currents_ma() == pytest.approx([40, 20, 0])
-    assert "40 mA on 2 outputs" in rig.light.state[1] in caplog.text
+    assert "40 mA on 2 outputs" in rig.status.state[1] in caplog.text
 
 
 ALIKE = [{"lp8550", "lp8551"}, {"lp8552", "lp8553"}, {"lp8555", "lp8557"}]
@@ -167,7 +167,7 @@ def test_a_level_and_a_limit_act_on_a_chip_found_with_pwm_direct(text, configure
     rig = set_up_by_firmware("lp8556", text + configured + THERMAL, writes, 0.3 * (text == BOTH))
     trace = rig.trace()
     rig.start()
-    rig.set(rig.light.max_level // 5)
+    rig.set(rig.status.max_level // 5)
     assert rig.chip.target_light() == pytest.approx(0.2)
     assert max(trace) <= max(0.3, trace[0]) + 0.01
     rig.chip.set_temperature(105)
@@ -193,7 +193,7 @@ def test_dips_at_turn_on_neither_overdrive_nor_leave_a_verdict(chip, dips):
     rig = Rig(chip, "settings.current_ma = 10", start=False)
     rig.chip.dips_at_turn_on, currents = dips, lit_currents(rig)
     rig.start(wait_s=0.3 if dips < 20 else 5)
-    assert (rig.level, rig.light.state) == (rig.light.requested, ("online", ""))
+    assert (rig.level, rig.status.state) == (rig.status.requested, ("online", ""))
     assert max(currents) == pytest.approx(10)
 
 
@@ -217,7 +217,7 @@ def test_resets_between_any_two_transfers_never_overdrive(chip, found_lit):
         currents = lit_currents(rig)
         rig.start(wait_s=2.2)
         assert max(currents) <= max(currents[0], 10.1), (first, gap)
-        assert (rig.level, rig.light.state) == (rig.light.requested, ("online", ""))
+        assert (rig.level, rig.status.state) == (rig.status.requested, ("online", ""))
 
 
 def test_any_read_that_sees_an_excess_repairs_it():
@@ -228,7 +228,7 @@ def test_any_read_that_sees_an_excess_repairs_it():
         assert rig.chip.current_ma() > 20
         rig.light.read_chip(lambda error: None)
         rig.run(0.05)
-        assert (rig.chip.current_ma(), rig.level) == (10, rig.light.requested)
+        assert (rig.chip.current_ma(), rig.level) == (10, rig.status.requested)
 
 
 def test_a_chip_that_resets_whenever_it_gives_light_is_left_dark():
@@ -241,7 +241,7 @@ def test_a_chip_that_resets_whenever_it_gives_light_is_left_dark():
     rig.start(wait_s=1)
     rig.writes.clear()
     rig.run(30)
-    assert (rig.level, rig.writes, "resets" in rig.light.state[1]) == (0, [], True)
+    assert (rig.level, rig.writes, "resets" in rig.status.state[1]) == (0, [], True)
 
 
 def break_the_bus(rig, how):
@@ -257,14 +257,14 @@ def test_with_i2c_down_every_pin_darkens_and_a_lit_panel_is_not_called_dark(text
     level = rig.level
     break_the_bus(rig, how)
     rig.run(5)
-    assert (rig.light.state[0], rig.level) == ("offline", level)
+    assert (rig.status.state[0], rig.level) == ("offline", level)
     rig.light.request_power(why != "off")
     rig.light.request_level(0 if why == "level 0" else level)
     rig.chip.set_temperature(105 if why == "heat" else 25)
     rig.run(1.1)
     trace = rig.trace(lambda: rig.level)
     rig.run(100)
-    assert trace == [rig.light.actual] == [0 if text else level]
+    assert trace == [rig.status.actual] == [0 if text else level]
     break_the_bus(rig, "")
     rig.chip.set_temperature(25)
     rig.light.request_power(True)
@@ -299,8 +299,8 @@ def test_an_lp8551_in_thermal_shutdown_waits_at_level_0_for_its_current():
     for celsius in (155, 25):
         rig.chip.set_temperature(celsius)
         rig.run(3)
-        assert (rig.light.state[0], rig.light.actual) == ("online", rig.level)
-    assert (max(currents), rig.level) == (10, rig.light.requested)
+        assert (rig.status.state[0], rig.status.actual) == ("online", rig.level)
+    assert (max(currents), rig.level) == (10, rig.status.requested)
 
 
 @pytest.mark.parametrize("halt", ["under-voltage", "thermal-shutdown"])
@@ -324,15 +324,15 @@ def test_no_verdict_on_stuck_bits_outlasts_its_cause(register, remedy):
     write = rig.chip.i2c.write
     rig.chip.i2c.write = lambda first, data: first == register or write(first, data)
     rig.start()
-    assert f"{register:02X}h" in rig.light.state[1]
-    assert rig.light.actual == rig.level == (rig.light.requested if register == 0x15 else 0)
+    assert f"{register:02X}h" in rig.status.state[1]
+    assert rig.status.actual == rig.level == (rig.status.requested if register == 0x15 else 0)
     del rig.chip.i2c.write
     if remedy == "off and on":
         switch(rig, False, True)
     else:
         rig.light.clear_faults() if remedy == "ClearFaults" else rig.chip.reset()
     rig.run(3)
-    assert (rig.level, rig.light.state) == (rig.light.requested, ("online", ""))
+    assert (rig.level, rig.status.state) == (rig.status.requested, ("online", ""))
 
 
 def test_the_lp8557s_settings_take_over_from_its_resistors():
@@ -369,7 +369,7 @@ def test_no_pulse_is_too_short_and_a_level_above_0_stays_lit(chip, hz, least):
     for level in (1, least, 4095 - least, 4094, 4095):
         rig.set(level)
         expected = level if level == 4095 else max(least, min(level, 4095 - least))
-        assert rig.level == rig.light.actual == expected
+        assert rig.level == rig.status.actual == expected
     for level in (0, 4095, 0):
         rig.light.request_level(level, 20)
         rig.run(21)
@@ -381,7 +381,7 @@ def test_a_slow_pwm_pin_has_begun_before_the_chip_is_left_to_it():
     switch(rig, False)
     currents = lit_currents(rig)
     switch(rig, True)
-    assert (max(currents), rig.level) == (10, rig.light.requested)
+    assert (max(currents), rig.level) == (10, rig.status.requested)
 
 
 PINS_ONLY = '[device.panel]\nchip = "{}"\ncontrol = "pwm"\npwm = {{ chip = 0 }}\n'

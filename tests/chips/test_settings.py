@@ -133,11 +133,11 @@ def test_every_offered_value_reads_back_and_nothing_else_changes(chip):
                 COMPANIONS.get(key, lambda _: {"strings": 6})(value) if setting.needs else {}
             )
             rig = Rig(chip, control + settings(**named))
-            if "VBOOST_RANGE = 1" in rig.light.state[1]:  # only the other range has this voltage
+            if "VBOOST_RANGE = 1" in rig.status.state[1]:  # only the other range has this voltage
                 assert rig.writes == []
                 continue
             expected = pytest.approx(value, rel=0.01) if type(value) is float else value
-            assert (held(rig)[key], rig.light.state[0]) == (expected, "online"), named
+            assert (held(rig)[key], rig.status.state[0]) == (expected, "online"), named
             bounded = [k.replace("max_v", "voltage_v") for k in named if chip != "lp8557"]
             touched = [register_map.settings[k] for k in (*named, *bounded)]
             fields = [f for s in touched for f in (*s.fields, getattr(s, "clears", None)) if f]
@@ -259,7 +259,7 @@ def test_reload_and_iset_from_the_eprom_are_cleared():
     assert (rig.chip.peek(0x10), rig.chip.peek(0x11), rig.level) == (
         0x65,
         0x01,
-        rig.light.requested,
+        rig.status.requested,
     )
 
 
@@ -267,8 +267,8 @@ def test_bits_that_ignore_writes_are_reported_and_do_not_make_the_light_blink():
     rig = Rig("lp8555", "registers.0x19 = 0xff")
     trace = rig.trace()
     rig.run(10)
-    assert (len(trace), rig.level, rig.light.state[0]) == (1, rig.light.requested, "online")
-    assert "19h" in rig.light.state[1]
+    assert (len(trace), rig.level, rig.status.state[0]) == (1, rig.status.requested, "online")
+    assert "19h" in rig.status.state[1]
 
 
 @pytest.mark.parametrize("chip", MAIN)
@@ -279,7 +279,7 @@ def test_a_current_that_will_not_come_down_keeps_the_chip_dark(chip):
     trace = rig.trace()
     rig.start()
     rig.run(10)
-    assert (trace, rig.light.state[0], "too high" in rig.light.state[1]) == ([0], "offline", True)
+    assert (trace, rig.status.state[0], "too high" in rig.status.state[1]) == ([0], "offline", True)
 
 
 def test_the_settings_reference_has_not_drifted():
@@ -293,5 +293,5 @@ def test_each_example_is_valid_and_lights_its_chip(chip):
     text = (ROOT / f"docs/examples/{chip}.toml").read_text()
     assert reader.loads(text)["panel"].output.chip == chip
     rig = Rig(chip, text.partition(f'chip = "{chip}"\n')[2])
-    assert rig.light.state == ("online", "")
-    assert math.isclose(rig.level, rig.light.requested, abs_tol=1)
+    assert rig.status.state == ("online", "")
+    assert math.isclose(rig.level, rig.status.requested, abs_tol=1)

@@ -257,29 +257,29 @@ def test_lasting_stalls_leave_it_dark_with_rare_attempts_until_they_end(wiring):
     stall(rig, rig.chip.enable, "set", 200e-6, calls)
     rig.set(50)
     rig.run(300)
-    assert (rig.level, rig.light.state[0], rig.chip.early_wakes) == (0, "offline", 0)
-    assert "Lower the load" in rig.light.state[1]
+    assert (rig.level, rig.status.state[0], rig.chip.early_wakes) == (0, "offline", 0)
+    assert "Lower the load" in rig.status.state[1]
     assert rig.chip.wakes < 16  # of some 150 retries
     calls.clear()
     rig.run(65)
-    assert (rig.level, rig.light.state[0]) == (50, "online")
+    assert (rig.level, rig.status.state[0]) == (50, "online")
 
 
 def test_a_chip_without_supply_is_reported_and_comes_back():
     rig = lit(ACK)
     rig.chip.set_supply(False)
     rig.run(2)
-    assert "does not acknowledge" in rig.light.state[1]
+    assert "does not acknowledge" in rig.status.state[1]
     rig.chip.set_supply(True)
     rig.run(5)
-    assert (rig.level, rig.light.state[0]) == (100, "online")
+    assert (rig.level, rig.status.state[0]) == (100, "online")
 
 
 def test_a_line_stuck_low_is_no_ack():
     rig = lit(ACK)
     rig.chip.enable.get = lambda: False
     rig.run(2)
-    assert "pull-up" in rig.light.state[1]
+    assert "pull-up" in rig.status.state[1]
 
 
 def test_a_failing_uart_goes_dark():
@@ -289,7 +289,7 @@ def test_a_failing_uart_goes_dark():
     rig = lit(UART)
     rig.chip.uart.write = fail
     rig.run(3)
-    assert (rig.level, rig.light.state) == (0, ("offline", "it broke"))
+    assert (rig.level, rig.status.state) == (0, ("offline", "it broke"))
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ FAULT = "fault_gpio = { chip = 0, line = 5 }\n"
 @pytest.mark.parametrize("text", ["", 'control = "pwm"', "enable_gpio = { chip = 0, line = 1 }"])
 def test_level_power_and_a_restart_without_a_write(chip, text):
     rig = Rig(chip, text)
-    assert rig.light.state == ("online", "")
+    assert rig.status.state == ("online", "")
     for level in (1, 200, 0, 97):
         rig.set(level)
         rig.run(2)
@@ -33,7 +33,7 @@ def test_level_power_and_a_restart_without_a_write(chip, text):
     rig.run(2)
     trace = rig.trace()
     rig.restart()
-    assert (rig.level, rig.light.requested, len(trace), rig.writes) == (97, 97, 1, [])
+    assert (rig.level, rig.status.requested, len(trace), rig.writes) == (97, 97, 1, [])
 
 
 @pytest.mark.parametrize("chip", ["lp8551", "lp8555", "lp8556"])
@@ -43,7 +43,7 @@ def test_pwm_control_changes_levels_without_i2c_and_still_polls_faults(chip):
     rig.set(2048)
     rig.chip.set_fault("led-short", True)
     rig.run(3)
-    assert (rig.chip.pwm.duty(), rig.writes, rig.light.faults) == (2048 / 4095, [], ("led-short",))
+    assert (rig.chip.pwm.duty(), rig.writes, rig.status.faults) == (2048 / 4095, [], ("led-short",))
 
 
 def test_an_lp8551_on_pwm_can_still_feel_the_cooling_after_a_cut_off():
@@ -61,7 +61,7 @@ def test_register_times_pwm_leaves_the_pin_to_the_panel_or_holds_it_high(chip, t
     rig.set(200)
     rig.chip.pwm.set_duty(0.5)
     rig.run(2)
-    assert (rig.level, rig.light.actual) == (200 * share, 200)
+    assert (rig.level, rig.status.actual) == (200 * share, 200)
 
 
 def test_the_enable_delay_comes_before_the_first_transfer():
@@ -71,7 +71,7 @@ def test_the_enable_delay_comes_before_the_first_transfer():
 
 def test_the_second_address():
     rig = Rig("lp8555", "address = 0x2e\nsettings.boost_current_limit_a = 2.1")
-    assert (rig.level, rig.chip.peek(0x76)) == (rig.light.requested, 0x19)
+    assert (rig.level, rig.chip.peek(0x76)) == (rig.status.requested, 0x19)
 
 
 @pytest.mark.parametrize("works", [True, False])
@@ -83,7 +83,7 @@ def test_twelve_bits_on_the_lp8556_are_checked_by_read_back(works):
         rig.run(3)
         assert len(rig.writes) == 1 + (works and not level)  # 00h is cleared once
         assert rig.level == pytest.approx(level, abs=0 if works or not level else 16)
-    assert ("8-bit steps" in rig.light.state[1]) != works
+    assert ("8-bit steps" in rig.status.state[1]) != works
 
 
 @pytest.mark.parametrize("chip", ["lp8550", "lp8552"])

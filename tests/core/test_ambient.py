@@ -25,7 +25,7 @@ def shine(rig, lux, seconds):
 
 
 def choose(rig, percent, cause="dbus", wait_s=2):
-    rig.light.request_level(rig.light.scale.level(percent), cause=cause)
+    rig.light.request_level(rig.status.scale.level(percent), cause=cause)
     rig.run(wait_s)
 
 
@@ -37,13 +37,13 @@ def test_it_starts_on_the_curve_and_shows_nothing_else_first():
     rig = Rig("lp8555", AMBIENT, start=False)
     rig.chip.lux, trace = 1000, rig.trace()
     rig.start(wait_s=2)
-    assert (rig.percent, len(trace), rig.light.requests.latest.cause) == (70, 2, "ambient")
+    assert (rig.percent, len(trace), rig.status.requests.latest.cause) == (70, 2, "ambient")
 
 
 def test_it_brightens_within_two_seconds_and_darkens_slowly():
     rig = rig_at(10)
     shine(rig, 1000, 2)
-    assert round(rig.light.scale.percent(rig.light.requested)) == 70
+    assert round(rig.status.scale.percent(rig.status.requested)) == 70
     shine(rig, 1000, 2)
     shine(rig, 10, 7)
     assert rig.percent == 70
@@ -83,7 +83,7 @@ def test_hands_at_work_do_not_dim_it():
 @pytest.mark.parametrize(("declared", "runs_up"), [(0, True), (2000, False)])
 def test_its_own_light_does_not_run_it_up(declared, runs_up):
     rig = rig_at(0, f"{AMBIENT}own_light_lux = {declared}")
-    rig.read_lux = lambda: 2000 * rig.light.actual / 4095
+    rig.read_lux = lambda: 2000 * rig.status.actual / 4095
     rig.run(200)
     assert (rig.percent > 50) if runs_up else (rig.percent == 8)
 
@@ -91,7 +91,7 @@ def test_its_own_light_does_not_run_it_up(declared, runs_up):
 def test_darkness_is_valid_and_never_black():
     rig = rig_at(500, f"{AMBIENT}curve = [[0, 0], [1000, 100]]")
     shine(rig, 0, 20)
-    assert (rig.level, rig.light.state) == (rig.light.behaviour.min_level, ("online", ""))
+    assert (rig.level, rig.status.state) == (rig.status.behaviour.min_level, ("online", ""))
 
 
 def test_waking_reads_afresh():
@@ -108,8 +108,8 @@ def test_a_false_zero_after_a_resume_is_dropped():
     rig.light.set_asleep(True)
     rig.run(1)
     values = itertools.chain([0], itertools.repeat(1000))
-    rig.read_lux, level = lambda: next(values), rig.light.requested
-    rig.light.subscribe(lambda light: light.requested == level or pytest.fail("it moved"))
+    rig.read_lux, level = lambda: next(values), rig.status.requested
+    rig.light.subscribe(lambda status: status.requested == level or pytest.fail("it moved"))
     rig.light.set_asleep(False)
     rig.run(5)
     assert rig.percent == 70
@@ -137,11 +137,11 @@ def test_a_lost_or_saturated_sensor_is_not_darkness(failure):
         rig.read_lux = lambda: open("/none")  # noqa: SIM115
     rig.lux_worker.hang(failure == "hang")
     shine(rig, failure if not isinstance(failure, str) else 5, 300)
-    assert rig.percent == 100 and "the level is held" in rig.light.state[1]
+    assert rig.percent == 100 and "the level is held" in rig.status.state[1]
     rig.read_lux = lambda: 10
     rig.lux_worker.hang(False)
     rig.run(20)
-    assert (rig.percent, rig.light.state[1]) == (25, "")
+    assert (rig.percent, rig.status.state[1]) == (25, "")
 
 
 def test_a_zero_that_lasts_is_darkness_after_all():
@@ -184,19 +184,19 @@ def test_nothing_is_learnt_from(hindrance):
     level = 0 if hindrance == "zero" else 3000
     rig.light.request_level(level, cause="sysfs" if hindrance == "sysfs" else "dbus")
     shine(rig, 100, 50)
-    assert (corrections(rig), rig.light.requested) == ([], level)
+    assert (corrections(rig), rig.status.requested) == ([], level)
     rig.restart()
     rig.run(50)
-    assert rig.light.requested == level
+    assert rig.status.requested == level
     shine(rig, 5, 15)  # a request holds only while the light around stays alike, but 0 for good
-    assert (rig.light.requested == level) == (hindrance == "zero")
+    assert (rig.status.requested == level) == (hindrance == "zero")
 
 
 def test_only_the_user_s_level_is_saved():
     rig = rig_at(100)
     choose(rig, 50)
     shine(rig, 10_000, 10)
-    assert rig.light.to_save().level == rig.light.scale.level(50) < rig.light.requested
+    assert rig.saved.level == rig.status.scale.level(50) < rig.status.requested
 
 
 def test_switched_off_it_keeps_the_level_through_a_reboot():

@@ -24,11 +24,11 @@ every_darkness = pytest.mark.parametrize("darkness", GOING_DARK)
 @pytest.mark.parametrize("share", [0.2, 1])
 def test_a_boot_glides_from_the_splash_to_the_users_level(chip, share):
     rig = Rig(chip)
-    rig.set(level := round(share * rig.light.max_level))
+    rig.set(level := round(share * rig.status.max_level))
     trace = rig.boot(*LIT[chip])
     assert trace == sorted(trace, reverse=share < 0.5)
     assert (trace[0], len(trace) > 20) == (pytest.approx(200 / 255, abs=0.001), True)
-    assert rig.level == rig.light.requested == level
+    assert rig.level == rig.status.requested == level
 
 
 @every_chip
@@ -47,14 +47,14 @@ def test_dark_outlasts_a_restart_but_not_a_boot(variant, darkness):
     rig.set(123)
     GOING_DARK[darkness](rig.light)
     rig.run(1)
-    before, trace = (rig.light.powered, rig.light.requested), rig.trace()
+    before, trace = (rig.status.powered, rig.status.requested), rig.trace()
     rig.restart()
     rig.run(3)
-    assert (rig.light.powered, rig.light.requested, trace[-1]) == (*before, 0)
+    assert (rig.status.powered, rig.status.requested, trace[-1]) == (*before, 0)
     # EasyScale must be woken to level 0, to stay dark on a line that rises once it is closed.
     assert trace == [0] or "uart" in variant or "gpio" in variant
     rig.boot()
-    assert rig.level == rig.light.requested == 123
+    assert rig.level == rig.status.requested == 123
 
 
 def test_a_level_that_nobody_chose_is_not_restored():
@@ -92,12 +92,12 @@ def test_after_a_crash_before_the_save_the_chips_newer_level_wins(service):
     service.rig.run(2)
     service.rig.set(90)
     trace = service.rig.trace()
-    assert (service.start(wait_s=3).requested, len(trace)) == (90, 1)
+    assert (service.start(wait_s=3).status.requested, len(trace)) == (90, 1)
     service.rig.chip.poke(0x00, 200)
     service.start(wait_s=1.2, boot_id="second")
     assert service.rig.level == 90
     service.rig.set(30)  # as soon as the boot's glide has ended
-    assert service.start(wait_s=3).requested == service.rig.level == 30
+    assert service.start(wait_s=3).status.requested == service.rig.level == 30
 
 
 @pytest.mark.parametrize("darkness", ["standby", "level 0"])
@@ -117,14 +117,14 @@ def test_a_crash_right_after_switching_on_stays_lit(service):
     service.rig.run(2)
     light.request_power(True)
     service.rig.run(0.1)
-    assert (service.start(wait_s=3).powered, service.rig.level) == (True, 200)
+    assert (service.start(wait_s=3).status.powered, service.rig.level) == (True, 200)
 
 
 def test_a_chip_that_lost_power_between_two_runs_is_lit_again(service):
     service.start().request_level(50)
     service.rig.run(2)
     service.rig.chip.reset()
-    assert service.start().actual == 50
+    assert service.start().status.actual == 50
 
 
 def test_a_crash_in_the_boots_glide_still_ends_at_the_users_level(service):
@@ -133,7 +133,7 @@ def test_a_crash_in_the_boots_glide_still_ends_at_the_users_level(service):
     service.rig.chip.poke(0x00, 200)
     service.start(boot_id="second")
     assert 50 < service.rig.level < 200
-    assert service.start(wait_s=2).actual == 50
+    assert service.start(wait_s=2).status.actual == 50
 
 
 def test_a_disk_that_comes_late_keeps_the_users_level(service, tmp_path):
@@ -146,7 +146,7 @@ def test_a_disk_that_comes_late_keeps_the_users_level(service, tmp_path):
     (tmp_path / "state").unlink()
     (tmp_path / "unmounted").rename(tmp_path / "state")
     service.rig.run(100)
-    assert service.start(wait_s=2).actual == 50
+    assert service.start(wait_s=2).status.actual == 50
 
 
 def test_with_no_disk_at_all_a_restart_stays_dark(tmp_path):
@@ -154,7 +154,7 @@ def test_with_no_disk_at_all_a_restart_stays_dark(tmp_path):
     (tmp_path / "state").touch()
     service.start().request_power(False)
     service.rig.run(0.01)
-    assert (service.start(wait_s=3).powered, service.rig.level) == (False, 0)
+    assert (service.start(wait_s=3).status.powered, service.rig.level) == (False, 0)
 
 
 def test_with_no_boot_id_a_lit_chip_is_kept_and_a_dark_one_is_lit(service):
@@ -164,7 +164,7 @@ def test_with_no_boot_id_a_lit_chip_is_kept_and_a_dark_one_is_lit(service):
     service.rig.chip.poke(0x00, 200)
     service.start(wait_s=2).request_power(False)
     service.rig.run(2)
-    assert service.start().actual == 200
+    assert service.start().status.actual == 200
 
 
 def go_down(rig):
@@ -184,7 +184,7 @@ def test_at_shutdown_acts_only_when_the_system_goes_down(variant, wanted, level)
     assert rig.level == 123
     go_down(rig)
     assert rig.level == level
-    rig.start(rig.light.to_save(), wait_s=2)  # a soft reboot
+    rig.start(rig.saved, wait_s=2)  # a soft reboot
     assert rig.level == 123
 
 
@@ -224,7 +224,7 @@ def test_as_found_returns_the_firmwares_mode_and_light(chip, wiring, writes, dut
     rig.run(1)
     registers, light = mode()
     rig.start(wait_s=2)
-    rig.set(level * rig.light.max_level // 255)
+    rig.set(level * rig.status.max_level // 255)
     rig.restart()  # which must not take our own mode for the firmware's
     trace = go_down(rig)
     assert mode() == (registers, pytest.approx(light, abs=0.003))
@@ -262,13 +262,13 @@ def test_a_device_is_stalled_unless_its_polls_complete_or_fail():
     for error in (0, errno.EIO, 0):
         rig.chip.set_bus_error(error)
         rig.run(30)
-        assert not rig.light.stalled
+        assert not rig.status.stalled
     rig.light._link.poll = lambda: None
     rig.run(7)
-    assert (rig.light.stalled, rig.light.state[0]) == (True, "online")
+    assert (rig.status.stalled, rig.status.state[0]) == (True, "online")
     del rig.light._link.poll
     rig.run(1.1)
-    assert not rig.light.stalled
+    assert not rig.status.stalled
 
 
 def test_reloads_without_end_do_not_put_the_polls_off():
@@ -276,4 +276,4 @@ def test_reloads_without_end_do_not_put_the_polls_off():
     rig.chip.poke(0x00, 9)
     for ramp_ms in range(20):
         rig.reload(f"ramp_ms = {ramp_ms}\n{THERMAL}")
-    assert (rig.level, rig.light.stalled) == (rig.light.requested, False)
+    assert (rig.level, rig.status.stalled) == (rig.status.requested, False)

@@ -4,6 +4,7 @@ import pytest
 
 from backlightd.core.errors import InvalidRequest, NotOwner, TooManyHolds
 from backlightd.core.holds import MOST_OF_AN_OWNER, Holds
+from backlightd.core.problem import Problem
 from tests.support.virtual import THERMAL, Rig
 
 IDLE = "[device.panel.idle]\ndim_after_s = 60\ndim_percent = 30\noff_after_s = 120\n"
@@ -19,7 +20,7 @@ def lit(text):
 
 def seen(rig, seconds):
     rig.run(seconds)
-    return rig.percent if rig.level else None, rig.light.limited_by
+    return rig.percent if rig.level else None, rig.status.limited_by
 
 
 def test_idle_dims_goes_off_and_comes_back_at_once():
@@ -28,7 +29,7 @@ def test_idle_dims_goes_off_and_comes_back_at_once():
     assert seen(rig, 3) == (30, "dimmed, as it is idle")
     assert seen(rig, 60) == (None, "off, as it is idle")
     rig.light.report_activity()
-    assert (seen(rig, 0.05), rig.light.requested) == ((100, ""), 255)
+    assert (seen(rig, 0.05), rig.status.requested) == ((100, ""), 255)
     rig.run(30)
     rig.light.report_activity()
     assert seen(rig, 59)[0] == 100 != seen(rig, 3)[0]
@@ -38,8 +39,8 @@ def test_idle_dims_goes_off_and_comes_back_at_once():
 
 def test_a_panel_that_nothing_could_wake_only_dims():
     rig = lit(IDLE)
-    rig.light.followers["idle"].set_input_problem("no input", may_go_off=False)
-    assert (seen(rig, 1000)[0], rig.light.state) == (30, ("online", "no input"))
+    rig.light.followers["idle"].set_input_problem(Problem("input-missing", "no input", "Add one"))
+    assert (seen(rig, 1000)[0], rig.status.state) == (30, ("online", "no input. Add one"))
 
 
 @pytest.mark.parametrize("idle_s", [60.3, 70, 130])
@@ -49,7 +50,7 @@ def test_no_restart_or_boot_makes_a_dimmed_level_the_user_s(idle_s):
     trace = rig.trace()
     rig.restart()
     rig.run(2)
-    assert (rig.light.requested, max(trace)) == (255, trace[0])
+    assert (rig.status.requested, max(trace)) == (255, trace[0])
     rig.boot((0x01, 0x85), (0x00, 9))
     assert rig.level == 255
 
@@ -62,7 +63,7 @@ def test_holds_overlap_and_the_heat_wins_over_all():
     holds.drop(":2")
     assert seen(rig, 1) == (50, "held at 50 %: a film")
     rig.set(3)
-    assert (rig.level, rig.light.limited_by) == (3, "")  # a ceiling never raises the light
+    assert (rig.level, rig.status.limited_by) == (3, "")  # a ceiling never raises the light
     with pytest.raises(NotOwner):
         holds.release(":2", first)
     holds.release(":1", first)
@@ -71,10 +72,10 @@ def test_holds_overlap_and_the_heat_wins_over_all():
     rig.set(255)
     holds.add(":1", 0, "")
     rig.run(1)
-    assert rig.level == rig.light.behaviour.min_level
+    assert rig.level == rig.status.behaviour.min_level
     holds.add(":1", None, "")
     rig.chip.set_temperature(110)
-    assert seen(rig, 3)[0] is None and "thermal limit 0" in rig.light.limited_by
+    assert seen(rig, 3)[0] is None and "thermal limit 0" in rig.status.limited_by
 
 
 def test_keeping_awake_wakes_and_the_idle_time_begins_at_its_end():
@@ -123,13 +124,13 @@ def test_a_clock_that_is_not_set_darkens_nothing():
     rig = Rig("lp8556", SCHEDULE, start=False)
     rig.clock = lambda: "it is 1970"
     rig.start()
-    assert rig.level and "waits for the clock: it is 1970" in rig.light.state[1]
+    assert rig.level and "waits for the clock: it is 1970" in rig.status.state[1]
 
 
 def test_it_is_dark_with_its_display_but_leaves_touches_to_whoever_wakes_that():
     rig = lit(DISPLAY)
     rig.display_on = False
-    assert (seen(rig, 0.3), rig.light.decision.hides_touches) == (
+    assert (seen(rig, 0.3), rig.status.decision.hides_touches) == (
         (None, "the display is off"),
         False,
     )
@@ -143,9 +144,9 @@ def test_it_is_dark_with_its_display_but_leaves_touches_to_whoever_wakes_that():
 @pytest.mark.parametrize("darken", ["idle", "off", "zero", "schedule"])
 def test_touches_are_hidden_whatever_darkened_it(darken):
     rig = lit(IDLE + SCHEDULE)
-    assert not rig.light.decision.hides_touches
+    assert not rig.status.decision.hides_touches
     rig.clock = lambda: 3600 * (3 if darken == "schedule" else 12)
     rig.light.request_power(darken != "off")
     rig.set(0 if darken == "zero" else 9)
     rig.run(130 if darken == "idle" else 6)
-    assert rig.light.decision.hides_touches and not rig.level
+    assert rig.status.decision.hides_touches and not rig.level

@@ -13,7 +13,7 @@ from tests.support.virtual import THERMAL, Rig
 @every_chip
 def test_a_dark_chip_gets_initial_percent(chip):
     rig = Rig(chip, "initial_percent = 50\nmin_brightness = 1")
-    assert rig.level == rig.light.actual == rig.light.requested
+    assert rig.level == rig.status.actual == rig.status.requested
     assert rig.chip.target_light() == pytest.approx(0.184, abs=0.005)
 
 
@@ -34,7 +34,7 @@ def test_a_lit_chip_is_adopted_without_a_write(chip):
     rig.run(3)
     assert rig.writes == []
     assert trace == [pytest.approx(200 / 255, abs=1e-4)]
-    assert rig.light.requested == rig.level
+    assert rig.status.requested == rig.level
 
 
 def test_a_lit_lp8556_gets_fast_and_settings_without_a_blink():
@@ -59,12 +59,12 @@ def test_standby_keeps_the_level_also_over_a_restart(chip):
     rig.set(123)
     rig.light.request_power(False)
     rig.run(3)
-    assert (rig.level, rig.light.actual, rig.light.requested) == (0, 0, 123)
+    assert (rig.level, rig.status.actual, rig.status.requested) == (0, 0, 123)
     rig.restart()
-    assert (rig.level, rig.light.powered) == (0, False)
+    assert (rig.level, rig.status.powered) == (0, False)
     rig.light.request_power(True)
     rig.run(0.1)
-    assert rig.level == rig.light.requested == 123
+    assert rig.level == rig.status.requested == 123
 
 
 def test_the_lp8555_takes_all_twelve_bits_in_one_transfer():
@@ -81,12 +81,12 @@ def test_a_fade_writes_each_level_once_at_up_to_120_hz(chip):
     rig.set(1)
     rig.writes.clear()
     start_s = rig.time.now()
-    rig.light.request_level(rig.light.max_level, 1.0)
+    rig.light.request_level(rig.status.max_level, 1.0)
     rig.run(2)
     assert 80 < len(rig.writes) == len({data for *_, data in rig.writes}) <= 120
     assert all(b[0] - a[0] > 1 / 125 for a, b in pairwise(rig.writes))
     assert rig.writes[-1][0] - start_s == pytest.approx(1, abs=0.001)
-    assert rig.level == rig.light.max_level
+    assert rig.level == rig.status.max_level
 
 
 def test_a_new_request_takes_over_from_where_the_light_is():
@@ -139,12 +139,12 @@ def test_an_idle_poll_takes_at_most_four_transfers_and_one_timer(chip):
     rig.writes.clear()
     rig.run(10)
     assert 10 <= rig.chip.transfers - before <= 40
-    assert (rig.writes, rig.time.pending, rig.light.faults) == ([], 1, ())
+    assert (rig.writes, rig.time.pending, rig.status.faults) == ([], 1, ())
 
 
 def test_a_healthy_lp8556_reads_30h_which_is_no_fault():
     rig = Rig("lp8556")
-    assert (rig.light.registers[0x02], rig.light.fault_log.entries) == (0x30, {})
+    assert (rig.status.reading.registers[0x02], rig.status.fault_log) == (0x30, {})
 
 
 @every_chip
@@ -157,13 +157,13 @@ def test_each_fault_is_decoded_and_logged_once_per_episode(chip, caplog):
         for episode in (1, 2):
             rig.chip.set_fault(fault, True)
             rig.run(2)
-            assert rig.light.faults == (fault,)
+            assert rig.status.faults == (fault,)
             rig.chip.set_fault(fault, False)
             rig.run(1.5)
             rig.light.clear_faults()
             rig.run(2.5)
-            assert rig.light.faults == ()
-            assert rig.light.fault_log.entries[fault].episodes == episode
+            assert rig.status.faults == ()
+            assert rig.status.fault_log[fault].episodes == episode
             assert caplog.text.count(f"fault {fault}.") == episode
 
 
@@ -173,17 +173,17 @@ def test_each_fault_is_decoded_and_logged_once_per_episode(chip, caplog):
 def test_heat_glides_the_light_down_and_cooling_returns_the_users_level(chip, text, caplog):
     caplog.set_level(logging.INFO)
     rig = Rig(chip, text)
-    top = rig.light.max_level
+    top = rig.status.max_level
     rig.set(top)
     rig.run(2)
     rig.writes.clear()
     rig.chip.set_temperature(80)
     rig.run(3)
-    assert rig.level == rig.light.limit == int(0.6 * top)
+    assert rig.level == rig.status.limit == int(0.6 * top)
     assert rig.writes[-1][0] - rig.writes[0][0] == pytest.approx(1, abs=0.05)
     rig.chip.set_temperature(101)
     rig.run(3)
-    assert (rig.level, rig.light.requested) == (0, top)
+    assert (rig.level, rig.status.requested) == (0, top)
     rig.chip.set_temperature(30)
     rig.run(3)
     assert rig.level == top
@@ -194,15 +194,15 @@ def test_heat_glides_the_light_down_and_cooling_returns_the_users_level(chip, te
 @pytest.mark.parametrize("celsius", [85, 105])
 def test_a_restart_in_the_heat_keeps_the_requested_level(chip, celsius):
     rig = Rig(chip, THERMAL)
-    rig.set(rig.light.max_level)
+    rig.set(rig.status.max_level)
     rig.chip.set_temperature(celsius)
     rig.run(3)
     trace = rig.trace()
     rig.restart()
-    assert (len(trace), rig.light.requested) == (1, rig.light.max_level)
+    assert (len(trace), rig.status.requested) == (1, rig.status.max_level)
     rig.chip.set_temperature(25)
     rig.run(3)
-    assert rig.level == rig.light.max_level
+    assert rig.level == rig.status.max_level
 
 
 def test_a_dark_chip_starts_within_the_limit():
@@ -217,8 +217,8 @@ def test_the_lp8551_sensor_has_a_scale_and_an_offset_and_dims_only_when_told():
     rig = Rig("lp8551", "thermal = { chip_scale_c = 0.25, chip_offset_c = -10 }")
     rig.chip.set_temperature(60.125)
     rig.run(1)
-    assert rig.light.temperature_raw == 481
-    assert (rig.light.celsius, rig.light.limit) == (481 * 0.25 - 10, 255)
+    assert rig.status.temperature_raw == 481
+    assert (rig.status.celsius, rig.status.limit) == (481 * 0.25 - 10, 255)
 
 
 @pytest.mark.parametrize(("configured", "real"), [("lp8555", "lp8551"), ("lp8551", "lp8555")])
@@ -228,7 +228,7 @@ def test_a_chip_that_is_plainly_another_is_never_written(configured, real):
     rig.start()
     rig.run(10)
     assert other.writes == []
-    assert "this is not an" in rig.light.state[1]
+    assert "this is not an" in rig.status.state[1]
 
 
 def test_a_request_during_a_read_is_answered_after_its_write_and_so_is_the_read():

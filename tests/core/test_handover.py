@@ -52,13 +52,13 @@ def test_a_hot_lp8551_stays_dark_through_a_start_and_a_power_loss():
     assert trace == [0]
     rig.chip.set_temperature(25)
     rig.run(3)
-    assert rig.level == rig.light.requested
+    assert rig.level == rig.status.requested
 
 
 @pytest.mark.parametrize("chip", ["lp8555", "lp8556"])
 def test_the_product_of_register_and_pin_is_adopted(chip):
     rig = Rig(chip, BOTH)
-    rig.set(rig.light.max_level)
+    rig.set(rig.status.max_level)
     rig.light.stop(lambda: None)
     rig.chip.pwm.set_duty(0.2)
     trace = rig.trace()
@@ -79,7 +79,7 @@ def test_twelve_bits_never_adopt_the_stale_8_bit_level():
     rig = Rig("lp8556", "twelve_bit = true")
     rig.set(0)
     rig.restart()
-    assert rig.level == rig.light.requested == 0
+    assert rig.level == rig.status.requested == 0
     rig.set(5)
     trace = rig.trace()
     rig.restart()
@@ -94,17 +94,17 @@ def test_twelve_bits_can_be_switched_off_and_on():
         rig.restart()
         rig.run(2)
         assert trace == pytest.approx([trace[0]] * len(trace))
-        assert rig.light.actual == rig.light.requested == rig.level
+        assert rig.status.actual == rig.status.requested == rig.level
 
 
 def test_a_refused_chip_can_be_read_and_is_still_dimmed_by_heat():
     rig = lit_by_the_boot_loader("settings.boost_max_v = 43\n" + THERMAL, eprom={0x9E: 0x02})
     rig.start(wait_s=0)
     actual, replies = set(), []
-    rig.light.subscribe(lambda light: actual.add((light.state[0], light.actual)))
+    rig.light.subscribe(lambda status: actual.add((status.state[0], status.actual)))
     rig.run(5)
     rig.light._link.look(replies.append)
-    assert (rig.writes, replies, rig.light.registers[0]) == ([], [None], 200)
+    assert (rig.writes, replies, rig.status.reading.registers[0]) == ([], [None], 200)
     assert {level for state, level in actual if state == "offline"} == {200}
     rig.chip.set_temperature(90)
     rig.run(3)
@@ -114,7 +114,7 @@ def test_a_refused_chip_can_be_read_and_is_still_dimmed_by_heat():
 @pytest.mark.parametrize("text", ['control = "pwm"\n', BOTH])
 def test_heat_dims_through_the_pin_while_the_bus_is_down(text):
     rig = Rig("lp8556", text + THERMAL)
-    rig.set(rig.light.max_level)
+    rig.set(rig.status.max_level)
     rig.chip.set_bus_error(errno.EIO)
     rig.run(5)
     assert rig.chip.target_light() == 1
@@ -131,17 +131,17 @@ def test_a_restart_while_the_limit_glides_down_keeps_the_request():
     rig = lit_by_the_boot_loader(THERMAL)
     rig.chip.set_temperature(90)
     rig.start(Saved(255, 255, False), wait_s=2)
-    assert (rig.light.requested, rig.level) == (255, 51)
+    assert (rig.status.requested, rig.level) == (255, 51)
 
 
 def test_a_failed_first_read_does_not_cost_the_adoption():
     rig = lit_by_the_boot_loader("")
     rig.chip.set_bus_error(errno.EIO)
     rig.start(Saved(10, 255, False))
-    assert rig.light.to_save() is None
+    assert rig.saved is None
     rig.chip.set_bus_error(0)
     rig.run(2)
-    assert (rig.light.requested, rig.writes) == (200, [])
+    assert (rig.status.requested, rig.writes) == (200, [])
 
 
 def test_a_boost_that_would_be_overstressed_is_not_restarted_at_every_retry():
@@ -150,10 +150,10 @@ def test_a_boost_that_would_be_overstressed_is_not_restarted_at_every_retry():
     rig.start()
     rig.writes.clear()
     rig.run(500)
-    assert (rig.light.state[0], rig.writes) == ("offline", [])
+    assert (rig.status.state[0], rig.writes) == ("offline", [])
     del rig.chip.i2c.write
     rig.run(110)
-    assert rig.level == rig.light.requested
+    assert rig.level == rig.status.requested
 
 
 def test_an_lp8555_is_adopted_with_reload_set_and_loses_it_in_the_next_standby():
@@ -172,7 +172,7 @@ def test_an_unrelated_reload_does_not_try_stuck_bits_again():
     rig.start()
     trace = rig.trace()
     rig.reload("ramp_ms = 5\nsettings.slope_ms = 8", wait_s=3)
-    assert ("15h" in rig.light.state[1], len(trace)) == (True, 1)
+    assert ("15h" in rig.status.state[1], len(trace)) == (True, 1)
 
 
 def test_an_lp8556_that_is_off_in_register_mode_is_dark_whatever_its_status_says():
@@ -188,7 +188,7 @@ def test_adding_a_sensor_does_not_dim_while_it_is_first_read(chip):
     rig = Rig(chip, THERMAL)
     sensor, rig.config = rig.sensor, configure(chip)
     rig.restart()
-    rig.set(rig.light.max_level)
+    rig.set(rig.status.max_level)
     trace, rig.sensor = rig.trace(), sensor
     sensor.worker.hang(True)
     rig.reload(THERMAL, wait_s=0.5)

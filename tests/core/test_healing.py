@@ -35,7 +35,7 @@ def test_absent_at_start_then_back(chip, code, caplog):
     rig.run(30)
     gaps = [b - a for a, b in pairwise(tries)]
     assert (gaps[0], max(gaps)) == pytest.approx((0.05, 2), abs=0.001)
-    assert (rig.light.state[0], type(replies[0])) == ("offline", Offline)
+    assert (rig.status.state[0], type(replies[0])) == ("offline", Offline)
     rig.chip.set_bus_error(0)
     rig.run(2.1)
     assert (rig.level, rig.chip.current_ma()) == (99, pytest.approx(10))
@@ -59,7 +59,7 @@ def test_a_failure_at_any_transfer_of_the_start_up_is_healed(chip):
         )
         lit_ma = rig.trace(lambda rig=rig: rig.chip.current_ma() if rig.chip.target_light() else 0)
         rig.start()
-        assert (rig.level, max(lit_ma)) == (rig.light.requested, pytest.approx(10))
+        assert (rig.level, max(lit_ma)) == (rig.status.requested, pytest.approx(10))
 
 
 def test_a_chip_that_reads_but_never_takes_a_write_is_one_log_line(caplog):
@@ -75,7 +75,7 @@ def test_a_silent_reset_is_repaired_within_one_poll(chip, caplog):
     rig = Rig(chip, CURRENT)
     rig.chip.reset()
     rig.run(1)
-    assert (rig.level, rig.chip.current_ma()) == (rig.light.requested, pytest.approx(10))
+    assert (rig.level, rig.chip.current_ma()) == (rig.status.requested, pytest.approx(10))
     assert "reset or changed" in caplog.text
 
 
@@ -97,13 +97,13 @@ def test_a_hanging_transfer_is_offline_and_the_latest_request_follows_it():
     for level in (10, 20):
         rig.light.request_level(level, done=replies.append)
     rig.run(5)
-    assert ([type(reply) for reply in replies], "hung" in rig.light.state[1]) == (
+    assert ([type(reply) for reply in replies], "hung" in rig.status.state[1]) == (
         [Offline] * 2,
         True,
     )
     rig.bus.hang(False)
     rig.run(0.1)
-    assert (rig.level, rig.light.state[0]) == (20, "online")
+    assert (rig.level, rig.status.state[0]) == (20, "online")
 
 
 @pytest.mark.parametrize("wiring", ["", "enable_gpio = { chip = 0, line = 1 }"])
@@ -117,7 +117,7 @@ def test_a_write_that_waited_behind_a_hang_does_not_light_a_panel_that_is_off_by
     trace = rig.trace()
     rig.bus.hang(False)
     rig.run(2)
-    assert (any(trace), rig.light.state[0]) == (False, "online")
+    assert (any(trace), rig.status.state[0]) == (False, "online")
 
 
 @pytest.mark.parametrize("ending", ["level 0", "off"])
@@ -127,7 +127,7 @@ def test_a_write_that_waited_behind_a_hang_does_not_light_a_panel_that_is_off_by
 )
 def test_a_fade_out_that_a_pin_has_cut_short_does_not_light_the_panel_again(chip, wiring, ending):
     rig = Rig(chip, wiring)
-    rig.set(rig.light.max_level)
+    rig.set(rig.status.max_level)
     rig.bus.hang(True)
     if ending == "off":
         rig.light.request_power(False, duration_s=5)
@@ -138,7 +138,7 @@ def test_a_fade_out_that_a_pin_has_cut_short_does_not_light_the_panel_again(chip
     rig.bus.hang(False)
     rig.run(5)
     assert trace == sorted(trace, reverse=True)
-    assert (rig.level, rig.light.state[0]) == (0, "online")
+    assert (rig.level, rig.status.state[0]) == (0, "online")
 
 
 @pytest.mark.parametrize("busy_s", [0.01, 0.1, 0.24, 0.6])
@@ -148,9 +148,9 @@ def test_a_hang_among_many_transfers_is_timed_from_its_own_start(busy_s):
     rig.run(busy_s)
     rig.bus.hang(True)
     rig.run(0.98)
-    assert not rig.light.offline
+    assert not rig.status.offline
     rig.run(0.04)
-    assert rig.light.offline
+    assert rig.status.offline
 
 
 @pytest.mark.parametrize(("chip", "fault", "text"), STOPPING)
@@ -158,18 +158,18 @@ def test_a_returning_short_locks_out_until_the_pause_or_clear_faults(chip, fault
     rig, replies = Rig(chip, text), []
     rig.chip.set_fault(fault, True)
     rig.run(2)
-    assert rig.light.state[0] == "online"
+    assert rig.status.state[0] == "online"
     rig.run(1)
-    assert (rig.light.state[0], fault in rig.light.state[1], rig.level) == ("locked-out", True, 0)
+    assert (rig.status.state[0], fault in rig.status.state[1], rig.level) == ("locked-out", True, 0)
     rig.light.request_level(77, done=replies.append)
     rig.writes.clear()
     rig.run(55)
-    assert (type(replies[0]), rig.writes, rig.light.faults) == (LockedOut, [], (fault,))
+    assert (type(replies[0]), rig.writes, rig.status.faults) == (LockedOut, [], (fault,))
     rig.run(15)  # the retry fails, and the pause grows
-    assert "4 min" in rig.light.state[1]
+    assert "4 min" in rig.status.state[1]
     rig.chip.set_fault(fault, False)
     rig.run(240)
-    assert (rig.level, rig.light.faults) == (77, ())
+    assert (rig.level, rig.status.faults) == (77, ())
     rig.chip.set_fault(fault, True)
     rig.run(4)
     rig.chip.set_fault(fault, False)
@@ -186,7 +186,7 @@ def test_dumps_and_the_fault_pin_do_not_restart_the_boost_into_a_short():
     for _ in range(500):
         rig.light._link.look()
         rig.run(0.01)
-    assert rig.light.state[0] == "locked-out"
+    assert rig.status.state[0] == "locked-out"
     assert rig.chip.restarts_into_fault <= 5
 
 
@@ -197,8 +197,8 @@ def test_a_dump_loses_no_fault(chip):
     rig.chip.set_fault("over-current", False)
     rig.light._link.look()
     rig.run(3)
-    assert (list(rig.light.fault_log.entries), rig.light.faults) == (["over-current"], ())
-    assert rig.level == rig.light.requested
+    assert (list(rig.status.fault_log), rig.status.faults) == (["over-current"], ())
+    assert rig.level == rig.status.requested
 
 
 @pytest.mark.parametrize(
@@ -219,7 +219,7 @@ def test_a_fault_that_leaves_the_light_working_never_darkens_it(chip, fault):
     trace = rig.trace()
     rig.chip.set_fault(fault, True)
     rig.run(600)
-    assert (len(trace), rig.light.faults, rig.light.state[0]) == (1, (fault,), "online")
+    assert (len(trace), rig.status.faults, rig.status.state[0]) == (1, (fault,), "online")
 
 
 @pytest.mark.parametrize("chip", ["lp8551", "lp8555"])
@@ -227,16 +227,16 @@ def test_under_voltage_recovers_by_itself(chip):
     rig = Rig(chip)
     rig.chip.set_fault("under-voltage", True)
     rig.run(30)
-    assert (rig.level, rig.light.state[0]) == (0, "online")
+    assert (rig.level, rig.status.state[0]) == (0, "online")
     rig.chip.set_fault("under-voltage", False)
     rig.run(2)
-    assert (rig.level, rig.light.faults) == (rig.light.requested, ())
+    assert (rig.level, rig.status.faults) == (rig.status.requested, ())
 
 
 @every_chip
 def test_repeated_thermal_shutdowns_lower_the_limit_without_a_sensor(chip):
     rig, shares = Rig(chip, CURRENT), []
-    rig.set(rig.light.max_level)
+    rig.set(rig.status.max_level)
     for _ in range(3):
         for celsius in (155, 60):
             rig.chip.set_temperature(celsius)
@@ -254,7 +254,7 @@ def test_a_failed_sensor_gives_the_fail_safe_limit(how, caplog):
     rig.sensor_worker.hang(how == "hangs")
     rig.read_sensor = (lambda: how) if isinstance(how, float) else lambda: open("/none")  # noqa: SIM115
     rig.run(10)
-    assert (rig.level, math.isnan(rig.light.celsius)) == (127, True)
+    assert (rig.level, math.isnan(rig.status.celsius)) == (127, True)
     rig.sensor_worker.hang(False)
     rig.read_sensor = working
     rig.run(5)
@@ -266,7 +266,7 @@ def test_a_sensor_that_hangs_at_start_does_not_keep_the_panel_dark():
     rig.start(wait_s=0)
     rig.sensor_worker.hang(True)
     rig.run(1.1)
-    assert rig.level == rig.light.requested
+    assert rig.level == rig.status.requested
 
 
 @pytest.mark.parametrize("celsius", [70, 80, 100])
@@ -305,4 +305,4 @@ def test_quick_switching_never_looks_like_an_easyscale_entry_to_a_tps_on_pwm():
     for on, wait_s in [(False, 1), (True, 0.0003), (False, 0.0004), (True, 1)]:
         rig.light.request_power(on)
         rig.run(wait_s)
-    assert rig.level == rig.light.requested
+    assert rig.level == rig.status.requested

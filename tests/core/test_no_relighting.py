@@ -35,7 +35,7 @@ def test_as_found_leaves_a_locked_out_chip_off(still_shorted):
     rig = lit_by_firmware()
     rig.chip.set_fault("over-current", True)
     rig.run(20)
-    assert rig.light.state[0] == "locked-out"
+    assert rig.status.state[0] == "locked-out"
     rig.chip.set_fault("over-current", still_shorted)
     switched_on = rig.trace(lambda: rig.chip.peek(LP8551_CONTROL) & LP8551_ON)
     shut_down(rig)
@@ -55,7 +55,7 @@ def test_only_a_poll_restarts_the_boost_into_a_known_short():
     rig, replies = Rig("lp8551", "poll_ms = 10000"), []
     rig.chip.set_fault("over-current", True)
     rig.run(10)
-    assert rig.light.faults == ("over-current",)
+    assert rig.status.faults == ("over-current",)
     restarts = rig.chip.restarts_into_fault
     for _ in range(3):  # as `backlightctl registers` does
         rig.run(1)

@@ -17,9 +17,9 @@ def test_a_transfer_and_a_sensor_that_were_paused_did_not_hang(before_s, pause_s
     rig.run(0.001 + before_s)
     rig.time.sleep(pause_s)
     rig.run(0.01)
-    assert (rig.light.state[0], rig.light.stalled, rig.light.limit) == ("online", False, 255)
+    assert (rig.status.state[0], rig.status.stalled, rig.status.limit) == ("online", False, 255)
     rig.run(1.1)
-    assert (rig.light.state[0], rig.light.stalled, rig.light.limit) == ("offline", True, 127)
+    assert (rig.status.state[0], rig.status.stalled, rig.status.limit) == ("offline", True, 127)
 
 
 def test_a_hang_is_found_on_a_machine_that_is_always_late():
@@ -29,7 +29,7 @@ def test_a_hang_is_found_on_a_machine_that_is_always_late():
     for _ in range(40):
         rig.time.sleep(0.5)
         rig.run(0)
-    assert rig.light.offline
+    assert rig.status.offline
 
 
 def test_a_sensor_that_is_busy_before_and_after_a_pause_has_not_failed():
@@ -38,6 +38,6 @@ def test_a_sensor_that_is_busy_before_and_after_a_pause_has_not_failed():
     rig.run(1)
     rig.time.sleep(60)
     rig.run(1)
-    assert rig.light.limit == 255
+    assert rig.status.limit == 255
     rig.run(5)
-    assert rig.light.limit == 127
+    assert rig.status.limit == 127

@@ -48,10 +48,10 @@ def test_the_power_fades_out_and_in_and_keeps_the_level(chip):
         trace = rig.trace()
         rig.light.request_power(on, None, 2.0)
         rig.run(1)
-        assert 0 < rig.level < 100 and rig.light.powered == on
+        assert 0 < rig.level < 100 and rig.status.powered == on
         rig.run(1.2)
         assert trace == sorted(trace, reverse=not on) and len(trace) > 50
-        assert (rig.level, rig.light.requested, rig.chip._running) == (200 * on, 200, on)
+        assert (rig.level, rig.status.requested, rig.chip._running) == (200 * on, 200, on)
 
 
 def test_a_restart_in_a_fade_to_standby_ends_dark():
@@ -60,7 +60,7 @@ def test_a_restart_in_a_fade_to_standby_ends_dark():
     rig.light.request_power(False, None, 2.0)
     rig.run(1)
     rig.restart()
-    assert (rig.level, rig.light.requested, rig.light.powered) == (0, 200, False)
+    assert (rig.level, rig.status.requested, rig.status.powered) == (0, 200, False)
 
 
 @pytest.mark.parametrize("output", [">/dev/full", ">&-"])

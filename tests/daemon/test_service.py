@@ -152,7 +152,9 @@ async def test_a_hotplug_event_reopens_that_adapter_and_offline_devices_only(tmp
         hardware.i2c = SimpleNamespace(adapter=adapter, close=partial(reopened.append, adapter))
         running.running[adapter] = SimpleNamespace(
             hardware=hardware,
-            controller=SimpleNamespace(offline=bool(problem), reopen=lambda job: job()),
+            controller=SimpleNamespace(
+                status=SimpleNamespace(offline=bool(problem)), reopen=lambda job: job()
+            ),
         )
     running.hotplugged("/devices/platform/i2c-1/1-002c")
     assert reopened == ["i2c-1", "i2c-2"]

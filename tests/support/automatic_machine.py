@@ -63,10 +63,12 @@ class AutomaticMachine:
             self.violations.append(f"{self.rig.time.now():.4f} s: {promise}")
 
     def request(self):
-        visible = range(self._light.behaviour.min_level, 256)  # a restart raises any lower level
+        visible = range(
+            self._light.status.behaviour.min_level, 256
+        )  # a restart raises any lower level
         self._chosen = self._random.choice([0, *self._random.choices(visible, k=6)])
         self._light.request_level(self._chosen, self._random.choice([0, 0.15]), cause="dbus")
-        self._check(self._light.requested == self._chosen, "a request did not win at once")
+        self._check(self._light.status.requested == self._chosen, "a request did not win at once")
         self._active_s = self.rig.time.now()
 
     def lux(self):
@@ -109,12 +111,12 @@ class AutomaticMachine:
 
     def automatic(self):
         self._light.followers["ambient"].set_automatic(self._random.random() < 0.7)
-        self._chosen = self._light.requested
+        self._chosen = self._light.status.requested
 
     def restart(self):
         """A crash, at any moment but in a request's own fade."""
         self.rig.run(1.2)
-        saved = self._light.to_save()
+        saved = self.rig.saved
         self.rig.time.forget_timers()
         self._asleep = False
         self.rig.start(saved)
@@ -123,25 +125,29 @@ class AutomaticMachine:
 
     def settle(self):
         self.rig.run(_SETTLE_S)
-        light, scale = self._light, self._light.scale
+        light, scale = self._light, self._light.status.scale
         idle_s = 0 if None in self._held.values() else self.rig.time.now() - self._active_s
         if self._chosen is not None:
-            saved = light.to_save().level
+            saved = self.rig.saved.level
             self._check(saved == self._chosen, f"{saved} is saved, not the user's {self._chosen}")
-        if light.gliding or light._link.busy or min(abs(idle_s - 20), abs(idle_s - 40)) < 0.1:
+        if (
+            light.status.gliding
+            or light._link.busy
+            or min(abs(idle_s - 20), abs(idle_s - 40)) < 0.1
+        ):
             return
         ceilings = [30] * (self._hour == 23) + [20] * (idle_s > 20)
         ceilings += [percent for percent in self._held.values() if percent is not None]
         on = self._powered and not self._asleep and self.rig.display_on
         on = on and self._hour != 3 and idle_s < 40
-        expected = min(light.requested, light.limit, *map(scale.level, ceilings)) * on
+        expected = min(light.status.requested, light.status.limit, *map(scale.level, ceilings)) * on
         self._check(self.rig.level == expected, f"{self.rig.level}, not {expected}, at rest")
-        explained = expected == light.requested or light.limited_by
+        explained = expected == light.status.requested or light.status.limited_by
         self._check(explained, "no reason is given")
 
     def _changed(self):
         before, self._shown = self._shown, self.rig.level
         celsius, since_s = self._hot_since
         if self._shown > before and self.rig.time.now() - since_s > 2.5:
-            most = curve(celsius) * self.rig.light.max_level
+            most = curve(celsius) * self.rig.status.max_level
             self._check(self._shown <= most + 1e-6, f"rose to {self._shown} at {celsius} °C")

@@ -99,11 +99,13 @@ class Machine:
         rig.start()
         self.light = rig.light
 
-        self._requested = self._faded_from = self.light.requested
+        self._requested = self._faded_from = self.light.status.requested
         self._powered, self._asleep, self._sensor_works = True, False, True
         self._fade_ends_s = self._sensor_lost_s = 0.0
         self._sensor_hangs = False
-        self._ceiling = self.light.max_level  # of idleness, a hold or a schedule; None is dark
+        self._ceiling = (
+            self.light.status.max_level
+        )  # of idleness, a hold or a schedule; None is dark
         self._causes, self._owed = set(), {}
         self._may_lock_out = self._may_be_capped = self._current_excused = False
         self._unanswered = 0
@@ -204,7 +206,7 @@ class Machine:
 
     def restart(self):
         """A crash, at any moment between two jobs."""
-        saved = self.light.to_save()
+        saved = self.rig.saved
         self.rig.time.forget_timers()
         self._take_over(saved)
 
@@ -238,15 +240,15 @@ class Machine:
         self._sensor_lost_s = self.rig.time.now()
         self.rig.sensor_worker.hang(self._sensor_hangs)
         self._watch()
-        self._ceiling = self.light.max_level
+        self._ceiling = self.light.status.max_level
         self.request()
         self.power()
 
     def request(self):
-        top = self.light.max_level
+        top = self.light.status.max_level
         level = self._random.choice([0, 1, top, *(self._random.randint(0, top) for _ in range(4))])
         duration_s = self._random.choice([0, 0, 0, 0, 0.05, 0.15, 1.5])
-        self._requested, self._faded_from = level, self.light.wanted_level() or 0
+        self._requested, self._faded_from = level, self.light.status.wanted_level or 0
         self._fade_ends_s = self.rig.time.now() + duration_s
         self.light.request_level(level, duration_s, done=self._caller())
 
@@ -255,7 +257,7 @@ class Machine:
         self.light.request_power(self._powered, self._caller())
 
     def ceiling(self):
-        top = self.light.max_level
+        top = self.light.status.max_level
         self._ceiling = self._random.choice([top, top, top, top // 2, top // 8, None])
         ceiling = Ceiling("hold", self._ceiling or 0, "why", Until.RELEASE, dark=not self._ceiling)
         fade_s = self._random.choice([0, 1])
@@ -309,7 +311,7 @@ class Machine:
         """The process stands still in mid-transfer, and its overdue timers are the first to run."""
         bus, sensor = self.rig.bus, self.rig.sensor_worker
         self._wait_until(self._between_frames, 0.02)
-        healthy = not (self.light.offline or self.light._link.busy or bus.hung)
+        healthy = not (self.light.status.offline or self.light._link.busy or bus.hung)
         were_hung = bus.hung, sensor.hung
         bus.hang(True)
         sensor.hang(True)
@@ -317,7 +319,8 @@ class Machine:
         self.rig.time.sleep(self._random.choice([0.3, 1.6, 20]))
         self.rig.run(0.01)
         self._check(
-            not (healthy and (self.light.offline or self.light.stalled)), "paused, not hung"
+            not (healthy and (self.light.status.offline or self.light.status.stalled)),
+            "paused, not hung",
         )
         bus.hang(were_hung[0])
         sensor.hang(were_hung[1])
@@ -365,17 +368,19 @@ class Machine:
             while self._causes:
                 self.chip.set_fault(self._causes.pop(), False)
         if not self._on_i2c:  # EasyScale pauses after failures, since every attempt flashes
-            self._wait_until(lambda: self.light.state[0] == "online", 61)
+            self._wait_until(lambda: self.light.status.state[0] == "online", 61)
         self._wait_until(lambda: self.light._phase is not Phase.STARTING, 1.5)  # on a hung sensor
         # After EN has darkened the panel, the bus rests for 0.5 s, and the next poll tries it. And
         # an LP8551 stays dark until its first temperature has come.
         self.rig.run(max(2 * self._poll_s, 0.7 + self._poll_s))
-        self._check(self.light.state[0] != "offline", f"still offline: {self.light.state[1]}")
+        self._check(
+            self.light.status.state[0] != "offline", f"still offline: {self.light.status.state[1]}"
+        )
         self._wait_until(self._between_frames, 0.3)
-        self._check_light(self.light.wanted_level() or 0, "within two polls")
+        self._check_light(self.light.status.wanted_level or 0, "within two polls")
         self._check(not self._unanswered, f"{self._unanswered} calls are unanswered")
         for fault, since_us in self._owed.items():
-            entry = self.light.fault_log.entries.get(fault)
+            entry = self.light.status.fault_log.get(fault)
             self._check(entry and entry.last_us >= since_us, f"{fault} was not logged")
         self._owed.clear()
         self._most_ma = self._current_ma
@@ -421,30 +426,35 @@ class Machine:
         self._wait_until(self._between_frames, 0.3)
         if self.model == "lp8555":
             self._wait_for_a_steady_limit()
-        light, top = self.light, self.light.max_level
-        locked_out = light.state[0] == "locked-out"
+        light, top = self.light, self.light.status.max_level
+        locked_out = light.status.state[0] == "locked-out"
         self._check(self._may_lock_out or not locked_out, "locked out with no cause")
         on = self._powered and not self._asleep and not locked_out and self._ceiling
         self._may_lock_out = locked_out or any(map(self._locks_out, self._causes))
-        level = min(self._requested, light.limit, self._ceiling) if on else 0
+        level = min(self._requested, light.status.limit, self._ceiling) if on else 0
         self._check_light(self._as_pulses(level), "at rest")
-        self._check(light.requested == self._requested, "the requested level changed")
+        self._check(light.status.requested == self._requested, "the requested level changed")
         if on or not self._own_sensor:
             celsius = self.chip.temperature_c
             least, most = (curve(celsius + 3), curve(celsius)) if self._sensor_works else (0.5, 0.5)
-            self._check(light.limit <= most * top + 1e-6, f"limit {light.limit} at {celsius} °C")
-            self._check(light.limit > least * top - 1 or self._may_be_capped, "limit too low")
+            self._check(
+                light.status.limit <= most * top + 1e-6,
+                f"limit {light.status.limit} at {celsius} °C",
+            )
+            self._check(
+                light.status.limit > least * top - 1 or self._may_be_capped, "limit too low"
+            )
         if on and self.model == "lp8556" and self.rig.level:  # its live bits
             for fault in self._causes & {"led-open", "led-short"}:
-                self._check(fault in light.faults, f"{fault} is not reported")
+                self._check(fault in light.status.faults, f"{fault} is not reported")
 
     def _wait_for_a_steady_limit(self):
         """At the boost's current limit, the limit moves in steps and the light glides after each."""
         for _ in range(30):
-            before = self.light.limit, self.light.state
+            before = self.light.status.limit, self.light.status.state
             self.rig.run(1.1)
             self._wait_until(self._between_frames, 0.3)
-            if before == (self.light.limit, self.light.state):
+            if before == (self.light.status.limit, self.light.status.state):
                 return
 
     def _note_latched_faults(self):
@@ -466,8 +476,8 @@ class Machine:
                 )
             if kind != self.light._link._write:
                 return submit(job, done)
-            believed = self.light.actual
-            wanted = min(max(self._requested, self._faded_from), self.light.limit)
+            believed = self.light.status.actual
+            wanted = min(max(self._requested, self._faded_from), self.light.status.limit)
             wanted = wanted and max(wanted, driver.level_range.lowest)
             if "twelve_bit" in self._wiring:  # until 12 bits have read back, 8 must do
                 wanted = wanted and max(wanted, 17)

@@ -14,6 +14,7 @@ from backlightd.core.automatic.idle import IdleFollower
 from backlightd.core.automatic.schedule import ScheduleFollower
 from backlightd.core.controller import Controller
 from backlightd.core.heat import Sensor
+from backlightd.core.saver import to_save
 
 THERMAL = """
 [device.panel.thermal]
@@ -165,7 +166,7 @@ class Rig:
             follower.tick()
 
     def restart(self):
-        saved = self.light.to_save()
+        saved = self.saved
         self.light.stop(lambda: None)
         self.run(0.01)
         self.writes.clear()
@@ -175,7 +176,7 @@ class Rig:
         """Power off and on, with a boot loader that makes these writes. Returns the light's trace."""
         self.light.stop(lambda: None, going_down=True)
         self.run(0.1)
-        saved = self.light.to_save()
+        saved = self.saved
         if self.hardware.ports.pwm:
             self.chip.pwm.set_duty(0)
         self.chip.reset()
@@ -200,13 +201,22 @@ class Rig:
         self.run(0.05)
 
     @property
+    def status(self):
+        return self.light.status
+
+    @property
+    def saved(self):
+        """What the store would write now."""
+        return to_save(self.status)
+
+    @property
     def level(self):
         """What the LEDs settle at, in the device's own levels."""
-        return round(self.chip.target_light() * self.light.max_level)
+        return round(self.chip.target_light() * self.light.status.max_level)
 
     @property
     def percent(self):
-        return round(self.light.scale.percent(self.level))
+        return round(self.light.status.scale.percent(self.level))
 
     def trace(self, probe=None):
         """Every value that the light, or `probe()`, takes from now on."""

@@ -55,7 +55,7 @@ async def begin_write(tree, rigs, name, level):
         return failure(write, tree / name / "brightness", b"%d" % level)
 
     outcome = asyncio.ensure_future(asyncio.to_thread(client))
-    await until(lambda: rigs[name].light.requested == level)
+    await until(lambda: rigs[name].light.status.requested == level)
     return threads[0], outcome
 
 
@@ -69,7 +69,7 @@ async def test_a_write_that_waits_delays_no_other_client(tree, rigs):
     assert not waiting.done()
     rigs["slow"].run(0.1)
     assert await waiting is None
-    assert rigs["slow"].light.actual == 77
+    assert rigs["slow"].light.status.actual == 77
 
 
 async def test_a_signal_neither_fails_nor_repeats_a_write(tree, rigs, requests):
@@ -103,6 +103,6 @@ async def test_an_abort_frees_the_writer_and_cannot_spin_the_loop(tree, rigs, ca
     assert await waiting == "ECONNABORTED"
     await until(lambda: "unmounted from outside" in caplog.text)
     rigs["slow"].run(0.1)
-    assert rigs["slow"].light.actual == 77
+    assert rigs["slow"].light.status.actual == 77
     held = {os.path.realpath(f"/proc/self/fd/{name}") for name in os.listdir("/proc/self/fd")}
     assert "/dev/fuse" not in held

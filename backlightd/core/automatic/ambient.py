@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
+from backlightd.core.problem import Problem
+from backlightd.core.status import Status
 from backlightd.core.worker import Channel, Scheduler, Worker
 from backlightd.policy.ambient import SAMPLE_S, Ambient, AmbientRules
 from backlightd.policy.ceiling import Until
@@ -28,7 +30,7 @@ class AmbientFollower(Follower):
         super().__init__(light, scheduler)
         self.policy = Ambient(rules, light.learnt.corrections)
         if light.learnt.pinned_lux is not None:
-            self.policy.request(light.scale.percent(light.requested), learn=False)
+            self.policy.request(light.status.scale.percent(light.status.requested), learn=False)
             self.policy.pinned_lux = light.learnt.pinned_lux
         self.ready = not light.learnt.automatic
         self._read_lux, self._channel = read_lux, Channel(worker, scheduler, _HANG_S, self._hung)
@@ -41,7 +43,7 @@ class AmbientFollower(Follower):
         light = self._light
         light.learnt = light.learnt._replace(automatic=on)
         # Whichever way, the user has chosen. A level of 0 would keep the sensor from acting.
-        light.keep_as_chosen(light.requested or light.behaviour.min_level * on)
+        light.keep_as_chosen(light.status.requested or light.status.behaviour.min_level * on)
         self.policy.return_to_curve()
         self._publish()
         self.tick()
@@ -55,11 +57,13 @@ class AmbientFollower(Follower):
         light, rules = self._light, self.policy.rules
         if not light.learnt.automatic:
             return
-        unhindered = light.powered and light.decision.most >= max(level, light.requested)
+        unhindered = light.status.powered and light.status.decision.most >= max(
+            level, light.status.requested
+        )
         # A write to sysfs may be a program that restores a level.
         by_a_person = cause != "sysfs" or rules.learn_from_sysfs
         self.policy.request(
-            light.scale.percent(level), learn=rules.learn and unhindered and by_a_person
+            light.status.scale.percent(level), learn=rules.learn and unhindered and by_a_person
         )
         self._remember()
         self.tick()
@@ -82,8 +86,8 @@ class AmbientFollower(Follower):
         self._stopped = True
         self._light.unsubscribe(self._light_changed)
 
-    def _light_changed(self, light: Controller) -> None:
-        was_dark, self._was_dark = self._was_dark, not (light.powered and light.decision.most)
+    def _light_changed(self, status: Status) -> None:
+        was_dark, self._was_dark = self._was_dark, not (status.powered and status.decision.most)
         if was_dark and not self._was_dark:
             self.policy.begin_afresh()
             self.tick()
@@ -94,11 +98,15 @@ class AmbientFollower(Follower):
             return
         if isinstance(result, Exception):
             self.policy.lose(getattr(result, "strerror", None) or str(result))
-        elif Until.DISPLAY not in light.decision.dark_until:  # a lid may be covering the sensor
+        elif (
+            Until.DISPLAY not in light.status.decision.dark_until
+        ):  # a lid may be covering the sensor
             in_use = now_s - self._used_s < _IN_USE_S
-            move = self.policy.sample(result, now_s, light.actual / light.max_level, in_use=in_use)
-            if move and light.learnt.automatic and light.requested:
-                light.follow(light.scale.level(move.percent), move.fade_s)
+            move = self.policy.sample(
+                result, now_s, light.status.actual / light.status.max_level, in_use=in_use
+            )
+            if move and light.learnt.automatic and light.status.requested:
+                light.follow(light.status.scale.level(move.percent), move.fade_s)
         self._publish()
 
     def _hung(self) -> None:
@@ -114,6 +122,7 @@ class AmbientFollower(Follower):
             return
         self.ready, problem = True, self.policy.problem
         self._remember()
-        self._light.notice(
-            self.KEY, problem and f"the light sensor is lost, so the level is held: {problem}"
-        )
+        self._light.lux = self.policy.lux
+        words = f"the light sensor is lost, so the level is held: {problem}"
+        remedy = "Check `sensor`, and that its driver is loaded"
+        self._light.notice(self.KEY, Problem("light-sensor", words, remedy) if problem else None)

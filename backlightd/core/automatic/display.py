@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
+from backlightd.core.problem import Problem
 from backlightd.core.worker import Scheduler
 from backlightd.policy.ceiling import Until, darkness
 
@@ -21,9 +22,10 @@ class DisplayFollower(Follower):
     def tick(self) -> None:
         self._tick_at(self._scheduler.time() + _SAMPLE_S)
         try:
-            on, problem = self._is_on(), ""
+            on, problem = self._is_on(), None
         except OSError as error:
-            on, problem = True, f"the display is taken to be on: {error.strerror}"
+            words = f"the display is taken to be on: {error.strerror}"
+            on, problem = True, Problem("display", words, "Set `connector` to one of those")
         # The kernel says "on" before the panel has a picture, so the light comes a sample later.
         self._light.set_ceiling(self.KEY, None if on and self._was_on else _OFF)
         self._was_on = on

@@ -4,6 +4,7 @@ import math
 
 from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
+from backlightd.core.problem import Problem
 from backlightd.core.worker import Scheduler
 from backlightd.policy.ceiling import Ceiling, Until, darkness
 from backlightd.policy.idle import ACTIVE, DIMMED, OFF, IdleRules
@@ -26,9 +27,9 @@ class IdleFollower(Follower):
         if self._light.learnt.idle_state != ACTIVE or self._timer is None:
             self.tick()
 
-    def set_input_problem(self, problem: str, *, may_go_off: bool) -> None:
+    def set_input_problem(self, problem: Problem | None) -> None:
         """A panel that nothing could wake does not go dark."""
-        self._may_go_off = may_go_off
+        self._may_go_off = problem is None
         self._light.notice(self.KEY, problem)
         self.tick()
 
@@ -46,7 +47,7 @@ class IdleFollower(Follower):
         ceilings = {
             DIMMED: Ceiling(
                 "idle",
-                light.scale.level(self.rules.dim_percent),
+                light.status.scale.level(self.rules.dim_percent),
                 "dimmed, as it is idle",
                 Until.ACTIVITY,
             ),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
+from backlightd.core.problem import Problem
 from backlightd.core.worker import Scheduler
 from backlightd.policy.ceiling import Ceiling, Until, darkness
 from backlightd.policy.schedule import Schedule, in_force
@@ -26,9 +27,10 @@ class ScheduleFollower(Follower):
 
     def tick(self) -> None:
         light, time_s, wait_s = self._light, self._time_of_day(), _LOOK_S
-        ceiling, problem = None, ""
+        ceiling, problem = None, None
         if isinstance(time_s, str):
-            problem = f"the schedule waits for the clock: {time_s}"
+            words = f"the schedule waits for the clock: {time_s}"
+            problem = Problem("clock", words, "Set the clock, or see `timedatectl`")
         else:
             wait_s = min(wait_s, 60.01 - time_s % 60)
             point, end = in_force(self._schedule, int(time_s // 60))
@@ -38,7 +40,9 @@ class ScheduleFollower(Follower):
                 )
             else:
                 why = f"the schedule allows {point.percent:g} % until {end.clock}"
-                ceiling = Ceiling("schedule", light.scale.level(point.percent), why, Until.CLOCK)
+                ceiling = Ceiling(
+                    "schedule", light.status.scale.level(point.percent), why, Until.CLOCK
+                )
         self._tick_at(self._scheduler.time() + wait_s)
         light.set_ceiling(self.KEY, ceiling, 0.0 if ceiling and ceiling.dark else _FADE_S)
         light.notice(self.KEY, problem)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from backlightd.core.controller import Controller
 from backlightd.core.errors import BacklightError
+from backlightd.core.status import Status
 from backlightd.policy.ceiling import Until, darkness
 from backlightd.sysfs.module import wire
 
@@ -26,7 +27,9 @@ class ModuleDevice:
         self._told, self._notified = (0, 0), 0
         self._next_s = 0.0
         self._timer: asyncio.TimerHandle | None = None
-        wire.set_up(descriptor, light.name, light.max_level, light.requested, self._power)
+        wire.set_up(
+            descriptor, light.name, light.status.max_level, light.status.requested, self._power
+        )
         self._take(wire.read(descriptor))
         self._loop.add_reader(descriptor, self._readable)
         light.subscribe(self._changed)
@@ -41,7 +44,7 @@ class ModuleDevice:
 
     @property
     def _power(self) -> int:
-        return 0 if self.light.powered else self._off_value
+        return 0 if self.light.status.powered else self._off_value
 
     def _readable(self) -> None:
         try:
@@ -60,7 +63,7 @@ class ModuleDevice:
         self._off_value = request.power or POWER_OFF
         light.set_ceiling("blank", _BLANKED if request.flags & wire.BLANKED else None)
         if request.flags & wire.ASKED_BRIGHTNESS:
-            light.request_level(min(request.brightness, light.max_level), cause="sysfs")
+            light.request_level(min(request.brightness, light.status.max_level), cause="sysfs")
         if request.flags & wire.ASKED_POWER:
             light.request_power(not request.power)
         # Until then, `actual_brightness` keeps what the module presumed.
@@ -68,35 +71,33 @@ class ModuleDevice:
 
     def _carried_out(self, _: BacklightError | None) -> None:
         self._awaited -= 1
-        self._changed(self.light)
+        self._changed(self.light.status)
 
-    def _changed(self, light: Controller) -> None:
+    def _changed(self, status: Status) -> None:
         if self._awaited or self.descriptor < 0:
             return
-        if light.powered:
+        if status.powered:
             self._off_value = POWER_OFF
-        actual = light.actual
+        actual = status.actual
         report = wire.Report(
             self._sequence,
-            0 if light.state[0] == "online" else wire.FAILING,
-            light.requested,
+            0 if status.state[0] == "online" else wire.FAILING,
+            status.requested,
             self._power,
             actual,
-            light.decision.most,
-            light.chip_id,
-            " ".join(light.faults),
+            status.decision.most,
+            status.chip_id,
+            " ".join(status.faults),
         )
-        announce = self._announcement(report)
+        announce = self._announcement(report, status.settled)
         if announce or report != self._reported:
             self._reported = report
             with contextlib.suppress(OSError):  # it has gone, which the next read shows
                 wire.report(self.descriptor, report._replace(flags=report.flags | announce))
 
-    def _announcement(self, report: wire.Report) -> int:
+    def _announcement(self, report: wire.Report, settled: bool) -> int:
         """A fade gets a uevent at its start and at its end. The last change is never lost."""
-        news = report.brightness != self._told[0] or (
-            report.actual != self._told[1] and self.light.settled
-        )
+        news = report.brightness != self._told[0] or (report.actual != self._told[1] and settled)
         if not (news or report.actual != self._notified):
             return 0
         if self._loop.time() < self._next_s:
@@ -105,8 +106,8 @@ class ModuleDevice:
         self._next_s, self._notified = self._loop.time() + _PAUSE_S, report.actual
         if news:
             self._told = report.brightness, report.actual
-        return wire.NOTIFY | wire.UEVENT * news
+        return wire.NOTIFY | wire.UEVENT if news else wire.NOTIFY
 
     def _pause_ended(self) -> None:
         self._timer, self._next_s = None, 0.0
-        self._changed(self.light)
+        self._changed(self.light.status)

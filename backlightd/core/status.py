@@ -1,0 +1,162 @@
+"""A snapshot of one light, which is all that front ends, features and the store know of it."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from backlightd.core.driver import Driver, Found, Reading, Settings
+from backlightd.core.phase import Phase
+from backlightd.core.problem import Problem, from_message
+from backlightd.core.saved import Learnt
+from backlightd.policy.behaviour import Behaviour
+from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, SWITCHED_OFF, Decision
+from backlightd.policy.faults import ADVICE, LogEntry
+from backlightd.policy.lightness import Scale
+from backlightd.policy.request import Requests
+
+
+class Status(NamedTuple):
+    """One is made for each change, so it holds the plain facts, and derives words on demand."""
+
+    name: str
+    driver: Driver  # for what never changes
+    behaviour: Behaviour
+    scale: Scale
+    phase: Phase
+    requests: Requests
+    powered: bool
+    decision: Decision
+    wanted_level: int | None  # at this moment of any glide; None is standby
+    gliding: bool
+    limit: int  # of the heat or the supply
+    limit_reason: str
+    celsius: float
+    heat_sensor_problem: str
+    faults: tuple[str, ...]
+    fault_log: Mapping[str, LogEntry]
+    lockout_reason: str
+    reading: Reading  # the latest
+    shown_level: int  # as last known
+    link_problem: str  # why it is offline
+    unanswering: bool  # as a chip with no power is
+    stalled: bool  # a transfer hangs, or a poll that is long due has neither completed nor failed
+    found: Found | None
+    worth_saving: bool  # it knows more than the store has told it
+    notices: Mapping[str, Problem]
+    learnt: Learnt
+    lux: float | None
+    sysfs: tuple[str, str]  # who serves its folder there, and why
+
+    @property
+    def max_level(self) -> int:
+        return self.scale.max_level
+
+    @property
+    def requested(self) -> int:
+        return self.requests.latest.level
+
+    @property
+    def offline(self) -> bool:
+        return bool(self.link_problem)
+
+    @property
+    def actual(self) -> int:
+        if not self.link_problem:
+            return 0 if self.reading.halted_by else self.shown_level
+        # A chip that does not acknowledge most likely has no power. But where the light ought to
+        # have gone down, 0 would pass for a confirmation.
+        dark = self.decision.dark_until and self.phase is not Phase.STARTING
+        overdue = dark or self.limit < self.max_level
+        return 0 if self.unanswering and not overdue else self.shown_level
+
+    @property
+    def settled(self) -> bool:
+        """No further level is on its way to the chip."""
+        arrived = self.offline or self.shown_level == (self.wanted_level or 0)
+        return arrived and not self.gliding
+
+    # The chip
+
+    @property
+    def chip_id(self) -> str:
+        return f"{self.driver.name} {self.reading.chip_id}".strip()
+
+    @property
+    def temperature_raw(self) -> int | None:
+        return None if self.offline else self.reading.temperature_raw
+
+    @property
+    def chip_settings(self) -> Settings:
+        register_file = self.driver.register_file
+        return register_file.decode(self.reading.registers) if register_file else {}
+
+    # Why
+
+    @property
+    def limit_code(self) -> str:
+        return self._hindrance()[0]
+
+    @property
+    def limited_by(self) -> str:
+        """What keeps the light under the requested level, in words."""
+        return self._hindrance()[1]
+
+    @property
+    def state(self) -> tuple[str, str]:
+        """The state's name, and why in words."""
+        if self.link_problem:
+            return "offline", self.link_problem
+        if self.lockout_reason:
+            return "locked-out", self.lockout_reason
+        chip = self._halt() or self._derating()
+        reasons = [chip, self.reading.warning, *map(str, self.notices.values())]
+        return "online", "; ".join(filter(None, reasons))
+
+    @property
+    def problems(self) -> list[Problem]:
+        problems = [*self._chip_problems()]
+        for fault in self.faults:
+            problems.append(Problem(f"fault:{fault}", f"the chip reports {fault}", ADVICE[fault]))
+        if self.heat_sensor_problem:
+            words = f"the temperature cannot be read: {self.heat_sensor_problem}"
+            problems.append(Problem("heat-sensor", words, "Check `sensor` under [thermal]"))
+        return [*problems, *self.notices.values()]
+
+    def _chip_problems(self) -> Iterator[Problem]:
+        if self.link_problem:
+            yield from_message("offline", self.link_problem, "Run `backlightctl doctor`")
+            return
+        if self.lockout_reason:
+            remedy = "Remove the cause, then `backlightctl faults --clear`"
+            yield Problem("lock-out", self.lockout_reason, remedy)
+        elif halt := self._halt():
+            yield Problem("chip-halted", halt, "See `backlightctl faults`")
+        elif derating := self._derating():
+            yield Problem("chip-derating", derating, "Improve its cooling, or lower the light")
+        if warning := self.reading.warning:
+            yield from_message("chip-warning", warning, "See `backlightctl registers`")
+
+    def _hindrance(self) -> tuple[str, str]:
+        held_by = self.decision.held_by
+        if self.offline:
+            return "offline", "the device is offline"
+        if self.reading.halted_by and held_by not in (LOCKED_OUT, SWITCHED_OFF, ASLEEP):
+            return "chip", f"the chip is {self._halt()}"
+        if held_by:
+            return held_by.code, held_by.words
+        if self.driver.nearest_level(self.requested) < self.requested:
+            return "chip", self.driver.ROUNDING
+        derating = self._derating()
+        return ("chip", derating) if derating else ("", "")
+
+    def _halt(self) -> str:
+        causes = self.reading.halted_by
+        return f"dark by itself: {' and '.join(sorted(causes))}" if causes else ""
+
+    def _derating(self) -> str:
+        reading, behaviour = self.reading, self.behaviour
+        if reading.temperature_raw is None or not reading.level:
+            return ""
+        chip_c = reading.temperature_raw * behaviour.chip_scale_c + behaviour.chip_offset_c
+        if chip_c <= reading.derates_above_c:
+            return ""
+        return f"the chip dims itself above {reading.derates_above_c:g} °C, by our estimate"
