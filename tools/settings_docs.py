@@ -6,7 +6,7 @@ from backlightd.backends import LP855X_CHIPS
 from backlightd.backends.lp855x.chips import driver_class
 from backlightd.backends.lp855x.driver import Lp855xDriver
 from backlightd.backends.lp855x.registers.fields import Field
-from backlightd.backends.lp855x.registers.settings import Table
+from backlightd.backends.lp855x.registers.settings import Lookup
 from backlightd.keys import show
 
 FOLDER = Path(__file__).parent.parent / "docs" / "settings"
@@ -35,7 +35,7 @@ def page(driver: type[Lp855xDriver]) -> str:
             meaning += f". Needs {' and '.join(f'`{other}`' for other in setting.needs)}"
         if setting.read_only:
             meaning += f". **Read-only:** {setting.read_only}"
-        if isinstance(setting, Table):
+        if isinstance(setting, Lookup):
             fields += filter(None, [setting.clears])
             values = ", ".join(map(show, setting.offered()))
             if values != setting.allowed() and not key.startswith("bank_"):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from backlightd.backends import CHIPS, LP855X_CHIPS
 from backlightd.backends.lp855x.chips import driver_class
-from backlightd.backends.lp855x.registers.settings import Table
+from backlightd.backends.lp855x.registers.settings import Lookup
 from backlightd.config import reader
 from backlightd.keys import ConfigError, show
 from tests.support.harness import ROOT
@@ -123,7 +123,7 @@ COMPANIONS = {
 def test_every_offered_value_reads_back_and_nothing_else_changes(chip):
     register_map = driver_class(chip).MAP
     for key, setting in register_map.settings.items():
-        if not isinstance(setting, Table) or setting.read_only or key == "pwm_resolution_bits":
+        if not isinstance(setting, Lookup) or setting.read_only or key == "pwm_resolution_bits":
             continue
         control = 'control = "register+pwm"\n' if key == "pwm_multiply" else ""
         control = 'control = "pwm"\n' if key == "pwm_direct" else control

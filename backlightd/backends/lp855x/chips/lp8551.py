@@ -9,8 +9,8 @@ from backlightd.backends.lp855x.registers.fields import Field, bit
 from backlightd.backends.lp855x.registers.register_map import Demand, RegisterMap, demand
 from backlightd.backends.lp855x.registers.settings import (
     BoardFact,
+    Lookup,
     ScaledCurrent,
-    Table,
     choice,
     flag,
 )
@@ -60,10 +60,10 @@ SETTINGS = [
     tied_outputs.setting(4),
     flag("iset_resistor", "The ISET resistor scales the current", EN_I_RES, needs=["current_ma"]),
     flag("phase_shift", "Strings switch in turn", bit("EN_PSPWM", 0xA3, 5)),
-    Table("pwm_frequency_hz", "Dimming frequency", [PWM_FREQ, PWM_RESOLUTION, EN_F_RES], _HZ),
-    Table("pwm_resolution_bits", "Dimming resolution; more bits draw more supply current",
-          [PWM_FREQ, PWM_RESOLUTION, EN_F_RES], {row: _BITS[row[0]] for row in _HZ},
-          needs=["pwm_frequency_hz"]),
+    Lookup("pwm_frequency_hz", "Dimming frequency", [PWM_FREQ, PWM_RESOLUTION, EN_F_RES], _HZ),
+    Lookup("pwm_resolution_bits", "Dimming resolution; more bits draw more supply current",
+           [PWM_FREQ, PWM_RESOLUTION, EN_F_RES], {row: _BITS[row[0]] for row in _HZ},
+           needs=["pwm_frequency_hz"]),
     flag("pwm_frequency_resistor", "The FSET resistor sets the dimming frequency", EN_F_RES),
     choice("slope_ms", "Time the chip takes over a change of level",
            Field("SLOPE", 0xA1, 2, 0), (0, 50, 75, 100, 150, 200, 300, 500)),

@@ -12,7 +12,7 @@ from backlightd.backends.lp855x.chips.twelve_bit import (
 from backlightd.backends.lp855x.registers import tied_outputs
 from backlightd.backends.lp855x.registers.fields import Bits, Field, Registers, bit
 from backlightd.backends.lp855x.registers.register_map import Demand, RegisterMap, demand
-from backlightd.backends.lp855x.registers.settings import Code, Setting, Table, Value, choice, flag
+from backlightd.backends.lp855x.registers.settings import Code, Lookup, Setting, Value, choice, flag
 from backlightd.backends.lp855x.setup import Setup
 from backlightd.core.driver import Reading
 
@@ -51,7 +51,7 @@ def _banked(
     bank_a, bank_b = Field(f"{name}_0", 0x16, high, low), Field(f"{name}_1", 0x1A, high, low)
     both = {(code, code): value for code, value in enumerate(values)}
     return [
-        Table(key, f"{meaning}, in both banks", [bank_a, bank_b], both),
+        Lookup(key, f"{meaning}, in both banks", [bank_a, bank_b], both),
         choice(f"bank_a_{key}", f"{meaning}, in bank A", bank_a, values),
         choice(f"bank_b_{key}", f"{meaning}, in bank B", bank_b, values),
     ]
@@ -68,12 +68,12 @@ SETTINGS = [
     flag("iset_resistor", "A resistor on ISET/SCL sets the current", ISET,
          read_only=f"{_FROM_EPROM}; current_ma clears it"),
     tied_outputs.setting(6),
-    Table("strings", "Outputs in use, counted through bank A and then bank B", [ENABLE_A, ENABLE_B],
-          {(_first(count), _first(count - 6)): count for count in range(1, 13)}),
-    Table("bank_a_strings", "Outputs in use in bank A, counted from the first", [ENABLE_A],
-          {(_first(count),): count for count in range(7)}),
-    Table("bank_b_strings", "Outputs in use in bank B, counted from the first", [ENABLE_B],
-          {(_first(count),): count for count in range(7)}),
+    Lookup("strings", "Outputs in use, counted through bank A and then bank B", [ENABLE_A, ENABLE_B],
+           {(_first(count), _first(count - 6)): count for count in range(1, 13)}),
+    Lookup("bank_a_strings", "Outputs in use in bank A, counted from the first", [ENABLE_A],
+           {(_first(count),): count for count in range(7)}),
+    Lookup("bank_b_strings", "Outputs in use in bank B, counted from the first", [ENABLE_B],
+           {(_first(count),): count for count in range(7)}),
     Code("bank_a_string_mask", "One enable bit per output of bank A", ENABLE_A),
     Code("bank_b_string_mask", "One enable bit per output of bank B", ENABLE_B),
     *CONFIG_SETTINGS,
@@ -81,8 +81,8 @@ SETTINGS = [
            (4900, 9800, None, 19500, None, None, None, 39100), clears=PFSET),
     flag("pwm_frequency_resistor", "A resistor on FSET/SDA sets the dimming frequency", PFSET,
          read_only=f"{_FROM_EPROM}; pwm_frequency_hz clears it"),
-    Table("hybrid_threshold_percent", "Dim by PWM below this and by current above; 0 and 100 use only one",
-          [Field("THRESHOLD", 0x12, 5, 3)], {(0b000,): 0, (0b101,): 25, (0b111,): 100}),
+    Lookup("hybrid_threshold_percent", "Dim by PWM below this and by current above; 0 and 100 use only one",
+           [Field("THRESHOLD", 0x12, 5, 3)], {(0b000,): 0, (0b101,): 25, (0b111,): 100}),
     choice("slope_ms", "Time the chip takes over a change of level",
            Field("STEP", 0x15, 2, 0), (0, 8, 16, 24, 28, 32, 100, 200)),
     choice("smoothing", "Rounds off the slope",
@@ -98,10 +98,10 @@ SETTINGS = [
     *_banked("boost_voltage_v", "Boost voltage, or its start in adaptive mode", "VINIT", 4, 0, _VINIT_V),
     *_banked("boost_max_v", "Highest boost voltage; it also lowers a higher start", "VMAX", 7, 6, (18, 22, 25, 28)),
     *_banked("boost_adaptive", "The boost follows the strings' voltage", "ADAPT", 5, 5, (False, True)),
-    Table("boost_current_limit_a", "Peak inductor current",
-          [Field("CURR_LIMIT", 0x76, 1, 0), bit("BOOST_IS_DIV2", 0x76, 7)],
-          {(code, 1): amps for code, amps in enumerate((0.9, 1.2, 1.5, 1.8))}
-          | {(code, 0): amps for code, amps in enumerate((1.55, 2.1, 2.6, 3.1))}),
+    Lookup("boost_current_limit_a", "Peak inductor current",
+           [Field("CURR_LIMIT", 0x76, 1, 0), bit("BOOST_IS_DIV2", 0x76, 7)],
+           {(code, 1): amps for code, amps in enumerate((0.9, 1.2, 1.5, 1.8))}
+           | {(code, 0): amps for code, amps in enumerate((1.55, 2.1, 2.6, 3.1))}),
     choice("headroom_mv", "Voltage kept across the sinks at 50 mA",
            Field("VHR_SLOPE", 0x78, 6, 4), (210, 223, 235, 248, 260, 273, 285, 300)),
     choice("headroom_min_mv", "Least voltage kept across the sinks",

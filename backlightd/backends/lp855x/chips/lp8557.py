@@ -8,7 +8,7 @@ from backlightd.backends.lp855x.chips.twelve_bit import CONFIG_SETTINGS, RUN_TIM
 from backlightd.backends.lp855x.registers import tied_outputs
 from backlightd.backends.lp855x.registers.fields import Field, bit
 from backlightd.backends.lp855x.registers.register_map import RegisterMap
-from backlightd.backends.lp855x.registers.settings import Code, Table, choice, flag
+from backlightd.backends.lp855x.registers.settings import Code, Lookup, choice, flag
 
 ENABLE = Field("ENABLE", 0x14, 5, 0)
 ISET, FSET, BFSET = bit("ISET", 0x11, 7), bit("FSET", 0x12, 7), bit("BFSET", 0x13, 7)
@@ -20,15 +20,15 @@ SETTINGS = [
            Field("MAXCURR", 0x11, 2, 0), (5, 10, 13, 15, 18, 20, 23, 25), unless=ISET),
     flag("iset_resistor", "A resistor sets the current", ISET, read_only="current_ma clears it"),
     tied_outputs.setting(6),
-    Table("strings", "Outputs in use, counted from the first", [ENABLE],
-          {((1 << count) - 1,): count for count in range(1, 7)}),
+    Lookup("strings", "Outputs in use, counted from the first", [ENABLE],
+           {((1 << count) - 1,): count for count in range(1, 7)}),
     Code("string_mask", "One enable bit per output", ENABLE),
     *CONFIG_SETTINGS,
     # coreboot writes 101b beside the frequency; what those bits mean is not known.
-    Table("pwm_frequency_hz", "Dimming frequency",
-          [Field("PFREQ", 0x12, 2, 0), Field("ALWAYS_101", 0x12, 5, 3), FSET],
-          {(code, 0b101, 0): hz
-           for code, hz in enumerate((4900, 9800, 14600, 19500, 24400, 29300, 34200, 39100))}),
+    Lookup("pwm_frequency_hz", "Dimming frequency",
+           [Field("PFREQ", 0x12, 2, 0), Field("ALWAYS_101", 0x12, 5, 3), FSET],
+           {(code, 0b101, 0): hz
+            for code, hz in enumerate((4900, 9800, 14600, 19500, 24400, 29300, 34200, 39100))}),
     flag("pwm_frequency_resistor", "A resistor sets the dimming frequency", FSET,
          read_only="pwm_frequency_hz clears it"),
     choice("boost_frequency_khz", "Boost switching frequency", Field("BFREQ", 0x13, 0, 0), (500, 1000),

@@ -54,7 +54,8 @@ class TwelveBitDriver(Lp855xDriver):
 
     @classmethod
     def levels(cls, setup: Setup) -> LevelRange:
-        return LevelRange(cls.fit_pulse(setup, 1) if setup.dims_by_pin else 1, 4095)
+        lowest = cls.fit_pulse(setup, 1) if setup.dims_by_pin else 1
+        return LevelRange(lowest, 4095)
 
     @classmethod
     def _demands(cls, setup: Setup) -> list[Demand]:

@@ -17,10 +17,10 @@ from backlightd.backends.lp855x.registers.fields import (
 from backlightd.backends.lp855x.registers.settings import (
     TOLERANCE,
     Codes,
+    Lookup,
     Named,
     Setting,
     SettingError,
-    Table,
     Value,
 )
 from backlightd.backends.lp855x.registers.tied_outputs import per_string
@@ -94,7 +94,7 @@ class RegisterMap:
     def bound_voltage(self, bits: Bits, found: Registers, key: str, most_v: Value) -> Bits:
         """Hold the voltage `key` where it is or is to be, but at no more than `most_v`."""
         setting, state = self.settings[key], {**found, **changes(bits, found)}
-        assert isinstance(setting, Table) and is_number(most_v)
+        assert isinstance(setting, Lookup) and is_number(most_v)
         field, *others = setting.fields
         rest = tuple(other.get(state) for other in others)
         fitting = [

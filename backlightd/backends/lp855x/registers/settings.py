@@ -57,7 +57,7 @@ class Setting(ABC):
         )
 
 
-class Table(Setting):
+class Lookup(Setting):
     """Each row gives the codes of `fields` and the value that they mean together."""
 
     def __init__(
@@ -125,16 +125,16 @@ def choice(
     clears: Field | None = None,
     needs: Sequence[str] = (),
     read_only: str = "",
-) -> Table:
+) -> Lookup:
     """`values` by code; None is reserved. While the bit `unless` is set the field is ignored."""
     fields, rest = ([field, unless], (0,)) if unless else ([field], ())
     rows = {(code, *rest): value for code, value in enumerate(values) if value is not None}
-    return Table(key, meaning, fields, rows, clears=clears, needs=needs, read_only=read_only)
+    return Lookup(key, meaning, fields, rows, clears=clears, needs=needs, read_only=read_only)
 
 
 def flag(
     key: str, meaning: str, field: Field, *, needs: Sequence[str] = (), read_only: str = ""
-) -> Table:
+) -> Lookup:
     return choice(key, meaning, field, (False, True), needs=needs, read_only=read_only)
 
 
