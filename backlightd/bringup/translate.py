@@ -125,17 +125,13 @@ class Translation:
         return given.pop(register)
 
     def _asked_control(self, byte: int) -> Control:
-        both = (
-            Control.REGISTER_AND_PWM
-            if Control.REGISTER_AND_PWM in self.driver.CONTROLS
-            else Control.PWM
-        )
-        second, third = (
-            (Control.REGISTER, both) if self._has_twelve_bits else (both, Control.REGISTER)
-        )
-        return (Control.PWM, second, third, both)[
-            self._mode_field.get({self._mode_field.register: byte})
-        ]
+        multiplies = Control.REGISTER_AND_PWM in self.driver.CONTROLS
+        both = Control.REGISTER_AND_PWM if multiplies else Control.PWM
+        if self._has_twelve_bits:
+            by_code = (Control.PWM, Control.REGISTER, both, both)
+        else:
+            by_code = (Control.PWM, both, Control.REGISTER, both)
+        return by_code[self._mode_field.get({self._mode_field.register: byte})]
 
     def _control_for_pwm_direct(self, given: dict[int, int], has_pwm: bool) -> Control:
         warning = (

@@ -46,10 +46,12 @@ class Lp855xDriver(Lp855xSteps):
         self._refusal = refusal
         intact = self._steady = was_steady and self._holds(self._level)
         shown, excess = self._shown_level(), not intact and self._is_in_excess()
-        self._relapses = self._relapses + was_steady if excess else 0
+        if not excess:
+            self._relapses = 0
+        elif was_steady:
+            self._relapses += 1
         slope = self.MAP.settings.get("slope_ms")
         slope_ms = slope.read(self._registers, {}) if slope else None
-        stuck = ", ".join(f"{register:02X}h" for register in self._plan.stuck) if self._plan else ""
         registers = {r: v for r, v in self._registers.items() if r in self.MAP.names}
         self.found = self.found or Found(
             light=shown / self.max_level,
@@ -71,7 +73,7 @@ class Lp855xDriver(Lp855xSteps):
                 registers=registers,
                 kept=self._plan.kept if self._plan else {},
                 found=self.found,
-                warning=stuck and f"the chip does not take all the configured bits of {stuck}",
+                warning=self._stuck_warning(),
             )
         )
 
@@ -118,7 +120,7 @@ class Lp855xDriver(Lp855xSteps):
             return
         was_on, limit = self.ON.get(found.registers), self.nearest_level(limit)
         # Under our own plan first, so that a start cannot light it at the factory's current.
-        level = round(found.light * self.max_level) or (was_on and self._level)
+        level = round(found.light * self.max_level) or (self._level if was_on else 0)
         # One that a pin has lit must not pass through standby either, where it would reload.
         dark = 0 if was_on or found.has_run else None
         for _ in range(_STARTS_TO_JUDGE):  # the change of mode would start a chip that was reset
@@ -159,6 +161,12 @@ class Lp855xDriver(Lp855xSteps):
 
     def _forget_verdicts(self) -> None:
         self._plan, self._refusal, self._steady, self._relapses = None, None, False, 0
+
+    def _stuck_warning(self) -> str:
+        if self._plan is None or not self._plan.stuck:
+            return ""
+        stuck = ", ".join(f"{register:02X}h" for register in self._plan.stuck)
+        return f"the chip does not take all the configured bits of {stuck}"
 
     def _is_in_excess(self) -> bool:
         """Lit, and brighter than it was told, or with other settings."""
@@ -257,7 +265,8 @@ class Lp855xDriver(Lp855xSteps):
             self._refresh()
             if self._running() and self._configure_live():
                 return True
-            misses += self._running()  # else it was reset, which says nothing about its bits
+            if self._running():  # else it was reset, which says nothing about its bits
+                misses += 1
             if misses == _STARTS_TO_JUDGE:
                 return self._judge_stuck_bits(self._plan)
         self._stand_by()
@@ -281,7 +290,10 @@ class Lp855xDriver(Lp855xSteps):
         """Some bits ignore writes. Light the panel anyway, if it stays under control and safe."""
         self._status.read(self._i2c)
         if self._status.halted_by:
-            self._show(0) if self.RELOADED_AT_START else self._stand_by()
+            if self.RELOADED_AT_START:
+                self._show(0)
+            else:
+                self._stand_by()
             return False
         pending = self._pending()
         stuck = {r: value ^ self._registers[r] for r, value in pending.items()}

@@ -19,48 +19,22 @@ if TYPE_CHECKING:
 
 
 class Lp855xHardware(TiHardware):
-    ports: Ports
-
-    def __init__(self, name: str, chip: str, wiring: Wiring, trace: bool) -> None:
+    def __init__(
+        self,
+        name: str,
+        chip: str,
+        wiring: Wiring,
+        setup: Setup,
+        clock: Clock,
+        *,
+        simulated: bool,
+        trace: bool,
+    ) -> None:
         super().__init__(name, trace)
         self._chip, self._wiring = driver_class(chip), wiring
         self.i2c: LinuxI2c | None = None
         self._fault_pin: FaultPin | None = None
-
-    def connect_to_linux(self, setup: Setup, clock: Clock) -> None:
-        wiring = self._wiring
-        if wiring.i2c:
-            from backlightd.linux.i2c import SUBSYSTEMS, LinuxI2c
-
-            self.i2c, self.hotplug_subsystems = LinuxI2c(wiring.i2c, setup.address), SUBSYSTEMS
-            self._openers.append(self.i2c.open)
-        pwm, enable = self._linux_pwm(wiring.pwm), self._linux_enable(wiring.enable_gpio)
-        self.ports = Ports(clock, self.i2c, pwm, enable)
-
-    def connect_to_simulator(self, setup: Setup, clock: Clock) -> None:
-        from backlightd import sim
-
-        wiring, kohm = self._wiring, setup.settings.get("iset_kohm")
-        chip = self.simulator = sim.create(
-            self._chip.NAME,
-            clock,
-            address=setup.address,
-            iset_kohm=kohm if is_number(kohm) else None,
-        )
-        assert isinstance(chip, sim.I2cChip)
-        chip.pwm_hz, chip.outputs_per_string = setup.pwm_hz, tied(setup.settings)
-        # The port's duty is that at the chip's pin, so `inverted` and its inverter cancel out.
-        ours = setup.dims_by_pin or wiring.pwm is not None
-        if setup.control == Control.REGISTER_AND_PWM and not ours:
-            chip.pwm.set_duty(1.0)  # the panel's part
-        if wiring.enable_gpio:
-            chip.enable.set(False)
-        self.ports = Ports(
-            clock,
-            i2c=chip.i2c,
-            pwm=chip.pwm if ours else None,
-            enable=chip.enable if wiring.enable_gpio else None,
-        )
+        self.ports = self._simulate(setup, clock) if simulated else self._linux(setup, clock)
 
     def new_driver(self, setup: Setup) -> Driver:
         ports = self.ports
@@ -108,3 +82,38 @@ class Lp855xHardware(TiHardware):
         """Opening the address anew finds a late adapter, a lost one, and a driver that has bound."""
         if self.i2c:
             self.i2c.close()
+
+    def _linux(self, setup: Setup, clock: Clock) -> Ports:
+        wiring = self._wiring
+        if wiring.i2c:
+            from backlightd.linux.i2c import SUBSYSTEMS, LinuxI2c
+
+            self.i2c, self.hotplug_subsystems = LinuxI2c(wiring.i2c, setup.address), SUBSYSTEMS
+            self._openers.append(self.i2c.open)
+        pwm, enable = self._linux_pwm(wiring.pwm), self._linux_enable(wiring.enable_gpio)
+        return Ports(clock, self.i2c, pwm, enable)
+
+    def _simulate(self, setup: Setup, clock: Clock) -> Ports:
+        from backlightd import sim
+
+        wiring, kohm = self._wiring, setup.settings.get("iset_kohm")
+        chip = self.simulator = sim.create(
+            self._chip.NAME,
+            clock,
+            address=setup.address,
+            iset_kohm=kohm if is_number(kohm) else None,
+        )
+        assert isinstance(chip, sim.I2cChip)
+        chip.pwm_hz, chip.outputs_per_string = setup.pwm_hz, tied(setup.settings)
+        # The port's duty is that at the chip's pin, so `inverted` and its inverter cancel out.
+        ours = setup.dims_by_pin or wiring.pwm is not None
+        if setup.control == Control.REGISTER_AND_PWM and not ours:
+            chip.pwm.set_duty(1.0)  # the panel's part
+        if wiring.enable_gpio:
+            chip.enable.set(False)
+        return Ports(
+            clock,
+            i2c=chip.i2c,
+            pwm=chip.pwm if ours else None,
+            enable=chip.enable if wiring.enable_gpio else None,
+        )

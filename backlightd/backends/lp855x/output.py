@@ -36,12 +36,9 @@ class Lp855xOutput(Output):
                 raise table.error(key, f"is a setting: move it under [device.{name}.settings]")
 
     def open(self, name: str, clock: Clock, *, trace: bool = False) -> Lp855xHardware:
-        hardware = Lp855xHardware(name, self.chip, self.wiring, trace)
-        if self.simulated:
-            hardware.connect_to_simulator(self.setup, clock)
-        else:
-            hardware.connect_to_linux(self.setup, clock)
-        return hardware
+        return Lp855xHardware(
+            name, self.chip, self.wiring, self.setup, clock, simulated=self.simulated, trace=trace
+        )
 
     @property
     def control(self) -> str:

@@ -9,27 +9,22 @@ from backlightd.ports import Clock
 
 
 class Tps6116xHardware(TiHardware):
-    ports: Ports
-
-    def __init__(self, name: str, chip: str, wiring: Wiring, trace: bool) -> None:
+    def __init__(
+        self,
+        name: str,
+        chip: str,
+        wiring: Wiring,
+        setup: Setup,
+        clock: Clock,
+        *,
+        simulated: bool,
+        trace: bool,
+    ) -> None:
         super().__init__(name, trace)
         self._chip, self._wiring = chip, wiring
-
-    def connect_to_linux(self, setup: Setup, clock: Clock) -> None:
-        wiring, uart = self._wiring, None
-        if wiring.uart:
-            from backlightd.linux.uart import LinuxUart
-
-            uart = LinuxUart(wiring.uart)
-            self._openers.append(uart.open)
-            self._give_up_line = uart.give_up
-        enable = self._linux_enable(
-            wiring.enable_gpio, timed=setup.easyscale, open_drain=setup.open_drain
-        )
-        self.ports = Ports(clock, self._linux_pwm(wiring.pwm), enable, uart)
-
-    def connect_to_simulator(self, setup: Setup, clock: Clock) -> None:
-        if setup.easyscale:
+        if not simulated:
+            self.ports = self._linux(setup, clock)
+        elif setup.easyscale:
             self.ports = self._simulate_easyscale(setup, clock)
         else:
             self.ports = self._simulate_pwm(clock)
@@ -40,6 +35,19 @@ class Tps6116xHardware(TiHardware):
 
             return traced_driver(self._name, self._chip, setup, self.ports)
         return Tps6116xDriver(self._chip, setup, self.ports)
+
+    def _linux(self, setup: Setup, clock: Clock) -> Ports:
+        wiring, uart = self._wiring, None
+        if wiring.uart:
+            from backlightd.linux.uart import LinuxUart
+
+            uart = LinuxUart(wiring.uart)
+            self._openers.append(uart.open)
+            self._give_up_line = uart.give_up
+        enable = self._linux_enable(
+            wiring.enable_gpio, timed=setup.easyscale, open_drain=setup.open_drain
+        )
+        return Ports(clock, self._linux_pwm(wiring.pwm), enable, uart)
 
     def _simulate_pwm(self, clock: Clock) -> Ports:
         from backlightd import sim

@@ -30,12 +30,9 @@ class Tps6116xOutput(Output):
         return cls(chip, table.flag("simulate"), setup, wiring)
 
     def open(self, name: str, clock: Clock, *, trace: bool = False) -> Tps6116xHardware:
-        hardware = Tps6116xHardware(name, self.chip, self.wiring, trace)
-        if self.simulated:
-            hardware.connect_to_simulator(self.setup, clock)
-        else:
-            hardware.connect_to_linux(self.setup, clock)
-        return hardware
+        return Tps6116xHardware(
+            name, self.chip, self.wiring, self.setup, clock, simulated=self.simulated, trace=trace
+        )
 
     @property
     def control(self) -> str:

@@ -9,8 +9,8 @@ from backlightd.backends.lp855x.eeprom import Eeprom, configured
 from backlightd.backends.lp855x.output import Lp855xOutput
 from backlightd.backends.lp855x.registers.fields import Registers
 from backlightd.backends.lp855x.registers.settings import SettingError
+from backlightd.backends.lp855x.setup import Setup
 from backlightd.bringup import decode
-from backlightd.config.model import DeviceConfig
 from backlightd.core.driver import ChipError
 from backlightd.ctl.bringup import listing
 from backlightd.ctl.bringup.configured import load_device
@@ -44,51 +44,49 @@ def eeprom(arguments: Namespace) -> None:
             with signals_held():
                 present = memory.read()
             if arguments.action == "read":
-                _show(device, present, arguments.json)
+                _show(device.name, output.setup, present, arguments.json)
             else:
-                _program(device, memory, present, arguments)
+                _program(device.name, output.setup, memory, present, arguments)
     except BrokenPipeError:
         raise
     except (OSError, ChipError, SettingError) as error:
         raise Failure(f"{device.name}: {explain(error)}") from None
 
 
-def _show(device: DeviceConfig, content: Registers, json: bool) -> None:
-    named = device.output.setup.settings
-    differing = {
-        r: v for r, v in configured(device.output.setup, content).items() if v != content[r]
-    }
+def _show(name: str, setup: Setup, content: Registers, json: bool) -> None:
+    named = setup.settings
+    differing = {r: v for r, v in configured(setup, content).items() if v != content[r]}
     decoded = decode.decode(LP8551, content, named, differing)
     if json:
         print_json(
             {
-                "Name": device.name,
+                "Name": name,
                 "Differences": sorted(differing),
                 "Settings": LP8551.MAP.decode(content, named),
                 "Registers": listing.as_json(decoded),
             }
         )
         return
-    print(f"{device.name}: the LP8551's EEPROM\n")
+    print(f"{name}: the LP8551's EEPROM\n")
     listing.print_registers(decoded)
     if differing:
         print("\n* Differs from the configuration; `eeprom program` would change it.")
 
 
-def _program(device: DeviceConfig, memory: Eeprom, old: Registers, arguments: Namespace) -> None:
-    new = configured(device.output.setup, old)
+def _program(name: str, setup: Setup, memory: Eeprom, old: Registers, arguments: Namespace) -> None:
+    new = configured(setup, old)
 
     def report(programmed: bool, text: str) -> None:
         if not arguments.json:
-            print(f"{device.name}: {text}", flush=True)
+            print(f"{name}: {text}", flush=True)
             return
         changes = [{"Address": r, "Old": old[r], "New": new[r]} for r in old if old[r] != new[r]]
-        print_json({"Name": device.name, "Programmed": programmed, "Changes": changes})
+        print_json({"Name": name, "Programmed": programmed, "Changes": changes})
 
     if new == old:
         report(False, "the EEPROM already holds the configuration; nothing was programmed")
         return
-    lines = [f"{device.name}: the EEPROM would change for good:", *_difference(device, old, new)]
+    lines = [f"{name}: the EEPROM would change for good:", *_difference(setup, old, new)]
     print(*lines, "", CAUTION, sep="\n", file=sys.stderr if arguments.json else None, flush=True)
     if not (arguments.yes or agreed("Program it?")):
         raise Failure("nothing was programmed. Answer yes, or pass --yes")
@@ -97,7 +95,7 @@ def _program(device: DeviceConfig, memory: Eeprom, old: Registers, arguments: Na
             read_back = memory.program(new, lambda: bool(held))
         except (OSError, ChipError) as error:
             raise Failure(
-                f"{device.name}: {explain(error)}. The EEPROM may or may not have changed:"
+                f"{name}: {explain(error)}. The EEPROM may or may not have changed:"
                 " see `backlightctl eeprom read`"
             ) from None
         if read_back is None:
@@ -108,13 +106,11 @@ def _program(device: DeviceConfig, memory: Eeprom, old: Registers, arguments: Na
         report(True, "programmed and verified. The chip loads it at its next turn-on")
 
 
-def _difference(device: DeviceConfig, old: Registers, new: Registers) -> Iterator[str]:
+def _difference(setup: Setup, old: Registers, new: Registers) -> Iterator[str]:
     for register in old:
         if old[register] != new[register]:
             yield f"  {register:02X}h  {old[register]:02X}h -> {new[register]:02X}h"
-    before, after = (
-        LP8551.MAP.decode(content, device.output.setup.settings) for content in (old, new)
-    )
+    before, after = (LP8551.MAP.decode(content, setup.settings) for content in (old, new))
     for key in LP8551.MAP.settings:
         if before.get(key) != after.get(key):
             was, becomes = (show(v[key]) if key in v else "unknown" for v in (before, after))
