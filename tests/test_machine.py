@@ -5,13 +5,13 @@ import pytest
 from backlightd.backends import CHIPS
 from backlightd.backends.lp855x.chips.lp8551 import LP8551
 from backlightd.backends.lp855x.driver import Lp855xDriver
-from backlightd.core.controller import Controller
+from backlightd.core.light import Light
 from backlightd.core.link import Link
 from backlightd.core.protection import Limit, Protection
 from backlightd.core.status import Status
 from backlightd.core.worker import Channel
 from backlightd.policy.faults import FaultLog
-from backlightd.policy.output import Output
+from backlightd.policy.motion import Motion
 from tests.support import automatic_machine
 from tests.support.machine import VARIANTS, Machine
 
@@ -52,7 +52,7 @@ def test_the_promises_hold(variant):
         (LP8551, "_has_run", lambda self: False, "mA"),  # the firmware's current is not kept
         (LP8551, "_running", lambda self: True, "mA"),  # a reset goes unseen
         (Lp855xDriver, "_stand_by", lambda self: self._write(0x71, 0), "71h"),
-        (Output, "level", lambda self, lit, now_s: self.requested, "rose to"),
+        (Motion, "level", lambda self, lit, now_s: self.requested, "rose to"),
         (FaultLog, "update", lambda *_, poll: [], "not logged"),
         (Link, "look", lambda self, reply=None: self._try(), "unanswered"),
         (Channel, "_slice_ended", lambda self: self._on_hang(), "paused"),
@@ -78,8 +78,8 @@ def test_the_automatic_light_keeps_its_order(chip):
     ("owner", "name", "bug", "noticed"),
     [
         (Protection, "limit", lambda *_: Limit(), "rose to"),
-        (Output, "switch", lambda *_: None, "at rest"),
-        (Controller, "follow", lambda self, *move: self.request_level(*move), "the user's"),
+        (Motion, "switch", lambda *_: None, "at rest"),
+        (Light, "follow", lambda self, *move: self.request_level(*move), "the user's"),
         (Status, "limited_by", "", "no reason"),
     ],
 )

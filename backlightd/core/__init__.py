@@ -1,1 +1,1 @@
-"""The controller that keeps each chip at its derived output, and the saved state."""
+"""The light that keeps each chip at its derived output, and the saved state."""

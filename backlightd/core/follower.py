@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 from backlightd.core.worker import Scheduler, Timer
 
 if TYPE_CHECKING:
-    from backlightd.core.controller import Controller
+    from backlightd.core.light import Light
 
 
 class Follower:
-    """It acts through the controller's `restrain`, `follow` and `notice`, under its own `KEY`."""
+    """It acts through the light's `restrain`, `follow` and `notice`, under its own `KEY`."""
 
     KEY = ""
 
-    def __init__(self, light: "Controller", scheduler: Scheduler) -> None:
+    def __init__(self, light: "Light", scheduler: Scheduler) -> None:
         self.ready = True  # until all are, nothing is written to the chip
         self._light, self._scheduler = light, scheduler
         self._timer: Timer | None = None

@@ -7,7 +7,7 @@ from backlightd.core.errors import InvalidRequest, NotOwner, TooManyHolds
 from backlightd.policy.ceiling import Ceiling, Until
 
 if TYPE_CHECKING:
-    from backlightd.core.controller import Controller
+    from backlightd.core.light import Light
 
 MOST_OF_AN_OWNER = 32
 
@@ -19,7 +19,7 @@ class _Hold(NamedTuple):
 
 
 class Holds:
-    def __init__(self, light: "Controller") -> None:
+    def __init__(self, light: "Light") -> None:
         self._light = light
         self._holds: dict[int, _Hold] = {}
         self._cookies = itertools.count(1)
@@ -48,8 +48,8 @@ class Holds:
         self._holds = {cookie: hold for cookie, hold in self._holds.items() if hold.owner != owner}
         self.apply_to(self._light)
 
-    def apply_to(self, light: "Controller") -> None:
-        """A reload may have made a new controller, or given it a new scale."""
+    def apply_to(self, light: "Light") -> None:
+        """A reload may have made a new light, or given it a new scale."""
         self._light, holds, ceiling = light, self._holds.values(), None
         if ceilings := [(hold.percent, hold.reason) for hold in holds if hold.percent is not None]:
             percent, reason = min(ceilings)

@@ -27,7 +27,7 @@ class Memory:
             self.note = StateFile(places.runtime_dir, name, durable=False)
 
     def recall(self, restore: bool) -> Saved | None:
-        """What the controller starts from."""
+        """What the light starts from."""
         lasting = self.on_disk and self.on_disk.saved
         # With no boot ID, a lit chip is taken for a restart and a dark one for a boot.
         booted = lasting and lasting.at_boot(restore if self._boot_id else lasting.held_back)

@@ -1,4 +1,4 @@
-"""A controller's life, from its start to its stop. `docs/architecture.md` draws it."""
+"""A light's life, from its start to its stop. `docs/architecture.md` draws it."""
 
 from enum import Enum, auto
 

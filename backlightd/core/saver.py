@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from functools import partial
 
-from backlightd.core.controller import Controller
+from backlightd.core.light import Light
 from backlightd.core.memory import Memory
 from backlightd.core.phase import Phase
 from backlightd.core.saved import Saved
@@ -57,22 +57,22 @@ class Saver:
         loop: asyncio.AbstractEventLoop,
         worker: Worker,
         memory: Memory,
-        controller: Controller,
+        light: Light,
     ) -> None:
-        self._loop, self._worker, self._memory, self._controller = loop, worker, memory, controller
+        self._loop, self._worker, self._memory, self._light = loop, worker, memory, light
         self._latest: Saved | None = None
         self._noted: Saved | None = None  # what a restart would find
         self._first_change_s = self._last_change_s = 0.0
         self._timer: asyncio.TimerHandle | None = None
         self._writes = 0  # that the worker has not finished
-        controller.subscribe(self._changed)
+        light.subscribe(self._changed)
 
     def flush(self, done: Callable[[object], None]) -> None:
         """Write now, and stop watching."""
-        self._controller.unsubscribe(self._changed)
+        self._light.unsubscribe(self._changed)
         if self._timer:
             self._timer.cancel()
-        saved = to_save(self._controller.status)
+        saved = to_save(self._light.status)
         record = saved and self._memory.for_disk(saved)
         if saved:
             self._note(saved)
@@ -107,7 +107,7 @@ class Saver:
                 saved.learnt,
             )
             return not alike or saved.dark or saved.held_back or noted.held_back
-        if _moved_by_itself(self._controller.status) and not noted.held_back:
+        if _moved_by_itself(self._light.status) and not noted.held_back:
             return True
         if (noted.learnt.idle_state == "off") != (saved.learnt.idle_state == "off"):
             return True

@@ -21,7 +21,7 @@ class Timer(Protocol):
 
 
 class Scheduler(Protocol):
-    """The part of the event loop that the controller uses; tests supply a virtual one."""
+    """The part of the event loop that the light uses; tests supply a virtual one."""
 
     def time(self) -> float: ...
 

@@ -51,7 +51,7 @@ class App:
         self._sysfs = SysfsChoice(
             options.sysfs,
             options.may_use_module,
-            self._devices.controllers,
+            self._devices.lights,
             lambda: self._spawn(self._remount()),
         )
         self._devices.before_start = self._sysfs.register
@@ -99,7 +99,7 @@ class App:
             joining.result()  # a refusal comes instead of the word to systemd
         systemd.notify("READY=1", f"STATUS=Driving {lights}")
         if timeout_s := systemd.watchdog_s():
-            self._spawn(watchdog.feed(timeout_s, self._devices.controllers, self._sysfs.answers))
+            self._spawn(watchdog.feed(timeout_s, self._devices.lights, self._sysfs.answers))
         service = await joining
         log.info("ready: %s; bus: %s", lights, service.address or "none yet")
         from backlightd.dbus.logind import SleepWatcher
@@ -143,7 +143,7 @@ class App:
             self._service.devices_changed()
             return self._service
         self._service = Service(
-            self._options.buses, devices.controllers, devices.simulators, self._request_reload
+            self._options.buses, devices.lights, devices.simulators, self._request_reload
         )
         try:
             await self._service.connect()

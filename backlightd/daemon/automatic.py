@@ -1,12 +1,12 @@
-"""Gives a controller the followers that its configuration names, each with its port."""
+"""Gives a light the followers that its configuration names, each with its port."""
 
 import asyncio
 from collections.abc import Callable
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
+from backlightd.core.light import Light
 from backlightd.core.worker import ThreadWorker
 from backlightd.keys import SIMULATED_SENSOR
 from backlightd.policy.behaviour import Behaviour
@@ -17,14 +17,14 @@ if TYPE_CHECKING:
 
 
 class Automatic:
-    def __init__(self, light: Controller, simulator: "SimulatedChip | None") -> None:
+    def __init__(self, light: Light, simulator: "SimulatedChip | None") -> None:
         self._light, self._simulator = light, simulator
         self._loop = asyncio.get_running_loop()
         self._rules: dict[str, object] = {}
         self._undo: dict[str, Callable[[], None]] = {}
 
     def configure(self) -> None:
-        """By the controller's behaviour. A follower whose rules are the same goes on as it is."""
+        """By the light's behaviour. A follower whose rules are the same goes on as it is."""
         light, behaviour = self._light, self._light.status.behaviour
         # The display's is first, since a lid that is shut keeps the sensor from acting.
         for key, rules, build in (

@@ -1,4 +1,4 @@
-"""The running devices: a controller for each configured one, through start, reload and stop."""
+"""The running devices: a light for each configured one, through start, reload and stop."""
 
 import asyncio
 import contextlib
@@ -7,15 +7,15 @@ from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from backlightd.config.model import CHIP_SENSOR, DeviceConfig
-from backlightd.core.controller import Controller
 from backlightd.core.heat import Sensor
+from backlightd.core.light import Light
 from backlightd.core.memory import Memory, Places
 from backlightd.core.saved import Saved
 from backlightd.core.saver import Saver, to_save
 from backlightd.core.worker import ThreadWorker
 from backlightd.keys import SIMULATED_SENSOR
 from backlightd.linux import gpio_store
-from backlightd.policy.output import LIMIT_RAMP_S
+from backlightd.policy.motion import LIMIT_RAMP_S
 from backlightd.ports import SystemClock
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class Device:
         # A simulated panel must not overwrite the level of a real one.
         name = config.name + ("+simulated" if config.output.simulated else "")
         memory = Memory(places, name, config.output.identity)
-        self.controller = Controller(
+        self.light = Light(
             config.name,
             self.hardware.new_driver(config.output.setup),
             config.behaviour,
@@ -68,23 +68,23 @@ class Device:
             saved=inherited or memory.recall(config.behaviour.restore),
             sysfs_parent=self.hardware.sysfs_parent,
         )
-        self._saver = Saver(self._loop, disk, memory, self.controller)
+        self._saver = Saver(self._loop, disk, memory, self.light)
         self._automatic: Automatic | None = None
 
     def start(self, done: Callable[..., None]) -> None:
         self._configure_followers()
-        self.controller.start(done)
-        self.hardware.watch(self.controller.fault_pin_fell, self._loop.call_soon_threadsafe)
+        self.light.start(done)
+        self.hardware.watch(self.light.fault_pin_fell, self._loop.call_soon_threadsafe)
 
     def check(self, config: DeviceConfig) -> None:
         """What only the chip itself can refuse."""
-        self.hardware.check(config.output.setup, self.controller.status.reading)
+        self.hardware.check(config.output.setup, self.light.status.reading)
 
     def reconfigure(self, config: DeviceConfig, done: Callable[..., None]) -> None:
         old, self.config = self.config, config
         if config.sensor != old.sensor:
             self._sensor = self._new_sensor()
-        self.controller.reconfigure(config.behaviour, config.output.setup, self._sensor, done)
+        self.light.reconfigure(config.behaviour, config.output.setup, self._sensor, done)
         self._configure_followers()
 
     async def stop(self, going_down: bool) -> None:
@@ -92,10 +92,10 @@ class Device:
         self._stop_sensor()
         if self._automatic:
             self._automatic.stop()
-        await all_done([partial(self.controller.stop, going_down=going_down), self._saver.flush])
+        await all_done([partial(self.light.stop, going_down=going_down), self._saver.flush])
 
     def _configure_followers(self) -> None:
-        light, wanted = self.controller, self.config.behaviour
+        light, wanted = self.light, self.config.behaviour
         if wanted.idle is None:
             light.learnt = light.learnt._replace(idle_state="active")
         if not self._automatic and (
@@ -128,7 +128,7 @@ class Devices:
     def __init__(self, places: Places, trace: bool = False) -> None:
         self.running: dict[str, Device] = {}
         # The front ends keep these two, so they are changed in place.
-        self.controllers: dict[str, Controller] = {}
+        self.lights: dict[str, Light] = {}
         self.simulators: dict[str, SimulatedChip] = {}
         self._places, self._trace = places, trace
         self._loop = asyncio.get_running_loop()
@@ -149,7 +149,7 @@ class Devices:
 
     async def finish_glides(self) -> None:
         """Wait for those that `start` began."""
-        if gliding := [light for light in self.controllers.values() if light.status.gliding]:
+        if gliding := [light for light in self.lights.values() if light.status.gliding]:
             await asyncio.sleep(LIMIT_RAMP_S)
             await all_done(light.catch_up for light in gliding)
 
@@ -181,7 +181,7 @@ class Devices:
 
     async def set_asleep(self, asleep: bool) -> None:
         self.asleep = asleep
-        await all_done(partial(light.set_asleep, asleep) for light in self.controllers.values())
+        await all_done(partial(light.set_asleep, asleep) for light in self.lights.values())
 
     def hotplug_subsystems(self) -> set[str]:
         return {name for d in self.running.values() for name in d.hardware.hotplug_subsystems}
@@ -189,7 +189,7 @@ class Devices:
     def hotplugged(self, sysfs_path: str) -> None:
         """An empty path says that events were lost."""
         for device in self.running.values():
-            hardware, light = device.hardware, device.controller
+            hardware, light = device.hardware, device.light
             if not hardware.hotplug_subsystems:
                 continue
             if light.status.offline or not sysfs_path or hardware.is_concerned_by(sysfs_path):
@@ -200,7 +200,7 @@ class Devices:
         if key not in self._buses:
             self._buses[key] = ThreadWorker(self._loop, "bus")
         same_panel = old and old.config.output.simulated == config.output.simulated
-        inherited = to_save(old.controller.status) if old and same_panel else None
+        inherited = to_save(old.light.status) if old and same_panel else None
         if old and inherited and old.config.output.identity != config.output.identity:
             inherited = inherited._replace(found=None)
         device = Device(
@@ -212,19 +212,19 @@ class Devices:
             inherited,
             self._trace,
         )
-        if old and not old.controller.status.powered:
-            device.controller.request_power(False)
-        if old and (holds := old.controller.holds):
-            device.controller.holds = holds
-            holds.apply_to(device.controller)
+        if old and not old.light.status.powered:
+            device.light.request_power(False)
+        if old and (holds := old.light.holds):
+            device.light.holds = holds
+            holds.apply_to(device.light)
         if self.asleep:
-            device.controller.set_asleep(True)
+            device.light.set_asleep(True)
         return device
 
     async def _start(self, devices: list[Device]) -> None:
         for device in devices:
             name = device.config.name
-            self.running[name], self.controllers[name] = device, device.controller
+            self.running[name], self.lights[name] = device, device.light
             if device.hardware.simulator:
                 self.simulators[name] = device.hardware.simulator
         self.before_start()
@@ -234,7 +234,7 @@ class Devices:
         devices = list(devices)
         await asyncio.gather(*(device.stop(going_down) for device in devices))
         for device in devices:
-            for table in (self.running, self.controllers, self.simulators):
+            for table in (self.running, self.lights, self.simulators):
                 table.pop(device.config.name, None)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from backlightd.core.automatic.idle import IdleFollower
-from backlightd.core.controller import Controller
+from backlightd.core.light import Light
 from backlightd.core.problem import Problem
 from backlightd.core.status import Status
 from backlightd.linux.evdev import InputDevice
@@ -35,27 +35,27 @@ class _User(NamedTuple):
 class Inputs:
     def __init__(self) -> None:
         self._loop = asyncio.get_running_loop()
-        self._users: dict[Controller, _User] = {}
+        self._users: dict[Light, _User] = {}
         self._open: dict[str, _Open] = {}
         self._unwanted: set[tuple[str, int]] = set()  # by path and inode
-        self._problems: dict[Controller, Problem | None] = {}
+        self._problems: dict[Light, Problem | None] = {}
         self._denied = False
         self._scan_timer: asyncio.TimerHandle | None = None
         self._tick_timer: asyncio.TimerHandle | None = None
 
-    def add(self, light: Controller, idle: IdleFollower, simulated: bool) -> None:
+    def add(self, light: Light, idle: IdleFollower, simulated: bool) -> None:
         self._users[light] = _User(idle, simulated)
         light.subscribe(self._set_grabs)
         self._unwanted.clear()
         self._scan()
 
-    def remove(self, light: Controller) -> None:
+    def remove(self, light: Light) -> None:
         if self._users.pop(light, None):
             light.unsubscribe(self._set_grabs)
             self._problems.pop(light, None)
             self._scan()
 
-    def _users_of(self, device: InputDevice) -> list[Controller]:
+    def _users_of(self, device: InputDevice) -> list[Light]:
         return [
             light for light, user in self._users.items() if device.kinds & {*user.idle.rules.inputs}
         ]

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from backlightd.core.controller import Controller
+from backlightd.core.light import Light
 from backlightd.linux import systemd
 from backlightd.sysfs.module.device import ModuleDevice
 
@@ -31,7 +31,7 @@ class KernelDevices:
             for key, descriptor in systemd.stored(_PREFIX).items()
         }
 
-    def follow(self, lights: Mapping[str, Controller]) -> dict[str, str]:
+    def follow(self, lights: Mapping[str, Light]) -> dict[str, str]:
         """Give each light a device, and no other. Returns why not, for those that got none."""
         for name, device in list(self._devices.items()):
             if lights.get(name) is not device.light:
@@ -55,7 +55,7 @@ class KernelDevices:
         while self._devices:
             self._devices.popitem()[1].close()
 
-    def _attach(self, light: Controller) -> ModuleDevice:
+    def _attach(self, light: Light) -> ModuleDevice:
         name = light.name
         if is_new := name not in self._descriptors:
             self._descriptors[name] = os.open(self._node, os.O_RDWR | os.O_CLOEXEC)

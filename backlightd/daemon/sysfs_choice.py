@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from backlightd.core.controller import Controller
+from backlightd.core.light import Light
 
 if TYPE_CHECKING:
     from backlightd.daemon.kernel_devices import KernelDevices
@@ -23,7 +23,7 @@ class SysfsChoice:
         self,
         folder: Path | None,
         may_use_module: bool,
-        lights: Mapping[str, Controller],
+        lights: Mapping[str, Light],
         remount: Callable[[], object],
     ) -> None:
         """`lights` is the daemon's live mapping. `remount` is to call `mount` soon."""
@@ -31,7 +31,7 @@ class SysfsChoice:
         self._lights, self._remount = lights, remount
         self._kernel: KernelDevices | None = None
         self._tree: SysfsFrontend | None = None
-        self._in_tree: dict[str, Controller] = {}
+        self._in_tree: dict[str, Light] = {}
         self._why_fuse: dict[str, str] = {}
 
     def register(self) -> None:

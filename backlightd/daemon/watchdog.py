@@ -4,14 +4,14 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Mapping
 
-from backlightd.core.controller import Controller
+from backlightd.core.light import Light
 from backlightd.linux import systemd
 
 log = logging.getLogger(__name__)
 
 
 async def feed(
-    timeout_s: float, lights: Mapping[str, Controller], tree_answers: Callable[[], Awaitable[bool]]
+    timeout_s: float, lights: Mapping[str, Light], tree_answers: Callable[[], Awaitable[bool]]
 ) -> None:
     hung_before = ""
     while True:

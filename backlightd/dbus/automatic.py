@@ -3,8 +3,8 @@
 import math
 from typing import TYPE_CHECKING, cast
 
-from backlightd.core.controller import Controller
 from backlightd.core.errors import NotSupported
+from backlightd.core.light import Light
 from backlightd.dbus.objects import Call, Method, Property
 from backlightd.dbus.transport.text import quote
 
@@ -13,46 +13,46 @@ if TYPE_CHECKING:
     from backlightd.core.holds import Holds
 
 
-def _holds(light: Controller) -> "Holds":
+def _holds(light: Light) -> "Holds":
     from backlightd.core.holds import Holds
 
     light.holds = light.holds or Holds(light)
     return light.holds
 
 
-def _hold(light: Controller, call: Call, percent: float | None, reason: str) -> None:
+def _hold(light: Light, call: Call, percent: float | None, reason: str) -> None:
     cookie = _holds(light).add(call.message.sender, percent, quote(reason))
     call.when_caller_leaves(_holds(light).drop)
     call.reply(cookie)
 
 
-def _release(light: Controller, call: Call, cookie: int) -> None:
+def _release(light: Light, call: Call, cookie: int) -> None:
     _holds(light).release(call.message.sender, cookie)
     call.reply()
 
 
-def _report_activity(light: Controller, call: Call) -> None:
+def _report_activity(light: Light, call: Call) -> None:
     light.report_activity()
     call.reply()
 
 
-def _ambient(light: Controller) -> "AmbientFollower":
+def _ambient(light: Light) -> "AmbientFollower":
     if "ambient" not in light.followers:
         raise NotSupported(f"{light.name} has no light sensor. Add [device.{light.name}.ambient]")
     return cast("AmbientFollower", light.followers["ambient"])
 
 
-def _set_automatic(light: Controller, call: Call, on: bool) -> None:
+def _set_automatic(light: Light, call: Call, on: bool) -> None:
     _ambient(light).set_automatic(on)
     call.reply()
 
 
-def _forget(light: Controller, call: Call) -> None:
+def _forget(light: Light, call: Call) -> None:
     _ambient(light).forget()
     call.reply()
 
 
-def _get_curve(light: Controller, call: Call) -> None:
+def _get_curve(light: Light, call: Call) -> None:
     curve = _ambient(light).policy.curve
     call.reply(
         *([[*map(float, point)] for point in part] for part in (curve.points, curve.corrections))

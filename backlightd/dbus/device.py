@@ -1,10 +1,10 @@
-"""org.backlightd.Backlight1.Device: each member is a line or two on the controller."""
+"""org.backlightd.Backlight1.Device: each member is a line or two on the light."""
 
 from collections.abc import Callable
 
-from backlightd.core.controller import Controller
 from backlightd.core.driver import Settings
 from backlightd.core.errors import BacklightError, InvalidRequest, Reply
+from backlightd.core.light import Light
 from backlightd.core.status import Status
 from backlightd.dbus import automatic, names
 from backlightd.dbus.objects import Call, Interface, Method, Property
@@ -15,26 +15,26 @@ from backlightd.policy.ceiling import Until
 _SIGNATURES = {bool: "b", int: "i", float: "d", str: "s"}
 
 
-def _request(light: Controller, call: Call, level: int, duration_s: float) -> None:
+def _request(light: Light, call: Call, level: int, duration_s: float) -> None:
     done = call.finish if call.message.expects_reply else None
     light.request_level(level, duration_s, cause="dbus", sender=call.message.sender, done=done)
 
 
-def _set_brightness(light: Controller, call: Call, level: int) -> None:
+def _set_brightness(light: Light, call: Call, level: int) -> None:
     _request(light, call, level, light.status.behaviour.ramp_s)
 
 
-def _set_percent(light: Controller, call: Call, percent: float) -> None:
+def _set_percent(light: Light, call: Call, percent: float) -> None:
     if not 0 <= percent <= 100:  # NaN fails this too
         raise InvalidRequest(f"percent cannot be {percent:g}: use 0 to 100")
     _set_brightness(light, call, light.status.scale.level(percent))
 
 
-def _fade_to(light: Controller, call: Call, level: int, duration_ms: int) -> None:
+def _fade_to(light: Light, call: Call, level: int, duration_ms: int) -> None:
     _request(light, call, level, duration_ms / 1000)
 
 
-def _move(light: Controller, call: Call, amount: float, unit: str, duration_ms: int) -> None:
+def _move(light: Light, call: Call, amount: float, unit: str, duration_ms: int) -> None:
     status = light.status
     if unit == "percent" and -100 <= amount <= 100:
         level = status.scale.step(status.requested, amount)
@@ -54,7 +54,7 @@ def _move(light: Controller, call: Call, amount: float, unit: str, duration_ms: 
     )
 
 
-def _toggle_power(light: Controller, call: Call, duration_ms: int) -> None:
+def _toggle_power(light: Light, call: Call, duration_ms: int) -> None:
     status = light.status
     on = not status.powered or Until.ACTIVITY in status.decision.dark_until
     light.request_power(on, _replying(call, on), duration_ms / 1000)
@@ -64,7 +64,7 @@ def _replying(call: Call, result: object) -> Reply:
     return lambda error: call.finish(error) if error else call.reply(result)
 
 
-def _look(light: Controller, call: Call, answer: Callable[[], object]) -> None:
+def _look(light: Light, call: Call, answer: Callable[[], object]) -> None:
     def done(error: BacklightError | None) -> None:
         if error:
             call.finish(error)
@@ -74,15 +74,15 @@ def _look(light: Controller, call: Call, answer: Callable[[], object]) -> None:
     light.read_chip(done)
 
 
-def _get_registers(light: Controller, call: Call) -> None:
+def _get_registers(light: Light, call: Call) -> None:
     _look(light, call, lambda: dict(sorted(light.status.reading.registers.items())))
 
 
-def _get_settings(light: Controller, call: Call) -> None:
+def _get_settings(light: Light, call: Call) -> None:
     _look(light, call, lambda: _variants(light.status.chip_settings))
 
 
-def _get_configuration(light: Controller, call: Call) -> None:
+def _get_configuration(light: Light, call: Call) -> None:
     register_file = light.status.driver.register_file
     settings, raw = register_file.configured() if register_file else ({}, {})
     call.reply(_variants(settings), dict(raw))

@@ -3,7 +3,7 @@
 import asyncio
 from collections import deque
 
-from backlightd.core.controller import Controller
+from backlightd.core.light import Light
 from backlightd.core.status import Status
 from backlightd.dbus import names
 from backlightd.dbus.device import PROPERTIES
@@ -14,7 +14,7 @@ INTERVAL_S = 0.034
 
 
 class Publisher:
-    def __init__(self, connection: Connection, light: Controller) -> None:
+    def __init__(self, connection: Connection, light: Light) -> None:
         self._connection, self._light = connection, light
         self._loop = asyncio.get_running_loop()
         self._path = names.device_path(light.name)

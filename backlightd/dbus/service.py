@@ -5,7 +5,7 @@ import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 
 from backlightd import __version__
-from backlightd.core.controller import Controller
+from backlightd.core.light import Light
 from backlightd.dbus import names
 from backlightd.dbus.access import Groups
 from backlightd.dbus.device import DEVICE
@@ -45,7 +45,7 @@ class Service:
     def __init__(
         self,
         addresses: Sequence[str],
-        lights: Mapping[str, Controller],
+        lights: Mapping[str, Light],
         simulators: Mapping[str, Simulated],
         reload: Reload,
     ) -> None:
@@ -54,7 +54,7 @@ class Service:
         self._reload = reload
         self._objects = Objects()
         self._objects.export(names.ROOT_PATH, (OBJECT_MANAGER, self._objects), (MANAGER, self))
-        self._exported: dict[str, Controller] = {}
+        self._exported: dict[str, Light] = {}
         self._publishers: dict[str, Publisher] = {}
         self._connection: Connection | None = None
         self._groups: Groups | None = None

@@ -1,4 +1,4 @@
-"""The TPS6116xA in all its wirings: controller, driver and simulator, with stalls injected."""
+"""The TPS6116xA in all its wirings: light, driver and simulator, with stalls injected."""
 
 import errno
 import itertools

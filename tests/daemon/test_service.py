@@ -152,7 +152,7 @@ async def test_a_hotplug_event_reopens_that_adapter_and_offline_devices_only(tmp
         hardware.i2c = SimpleNamespace(adapter=adapter, close=partial(reopened.append, adapter))
         running.running[adapter] = SimpleNamespace(
             hardware=hardware,
-            controller=SimpleNamespace(
+            light=SimpleNamespace(
                 status=SimpleNamespace(offline=bool(problem)), reopen=lambda job: job()
             ),
         )

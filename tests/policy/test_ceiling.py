@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from backlightd.policy.ceiling import SWITCHED_OFF, Ceiling, Until, darkness, decide
-from backlightd.policy.output import Output
+from backlightd.policy.motion import Motion
 
 levels = st.integers(0, 255)
 untils = st.sampled_from(Until)
@@ -27,21 +27,21 @@ def test_the_lowest_ceiling_decides_and_is_named(requested, ceilings):
     ),
 )
 def test_every_glide_ends_at_the_decision(requested, changes):
-    output, lit = Output(1, 255, requested), requested
+    motion, lit = Motion(1, 255, requested), requested
     for now_s, (owner, ceiling, fade_s) in enumerate(changes):
-        output.set_ceiling(owner, ceiling, lit, now_s, fade_s)
-        lit = output.level(lit, now_s + 0.5) or 0
-    level = output.level(lit, len(changes) + 2)
-    assert (level or 0) == output.decision.level
-    assert (level is None) == any(ceiling.dark for ceiling in output.ceilings.values())
+        motion.set_ceiling(owner, ceiling, lit, now_s, fade_s)
+        lit = motion.level(lit, now_s + 0.5) or 0
+    level = motion.level(lit, len(changes) + 2)
+    assert (level or 0) == motion.decision.level
+    assert (level is None) == any(ceiling.dark for ceiling in motion.ceilings.values())
 
 
 def test_a_ceiling_of_0_counts_and_does_not_mask_a_standby():
-    output = Output(1, 255, 200)
-    output.set_ceiling("first", Ceiling("hold", 0, "", Until.RELEASE), 200, 0, 0)
-    assert output.level(200, 1) == 0
-    output.set_ceiling("second", darkness("idle", "", Until.ACTIVITY), 0, 1, 0)
-    assert output.level(0, 2) is None
+    motion = Motion(1, 255, 200)
+    motion.set_ceiling("first", Ceiling("hold", 0, "", Until.RELEASE), 200, 0, 0)
+    assert motion.level(200, 1) == 0
+    motion.set_ceiling("second", darkness("idle", "", Until.ACTIVITY), 0, 1, 0)
+    assert motion.level(0, 2) is None
 
 
 def test_heat_is_named_before_an_equal_dimming():

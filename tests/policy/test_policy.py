@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from backlightd.policy.ceiling import Ceiling, Until
 from backlightd.policy.faults import ADVICE, FaultLog, Lockout
 from backlightd.policy.lightness import Scale, lightness, luminance
-from backlightd.policy.output import Output
+from backlightd.policy.motion import Motion
 from backlightd.policy.ramp import Ramp
 from backlightd.policy.thermal import Governor, ShutdownCap, ThermalRules
 
@@ -69,11 +69,11 @@ def test_a_late_frame_does_not_move_the_later_deadlines():
 
 
 def test_the_light_never_rises_while_above_a_new_limit():
-    output = Output(1, 255, 255)
-    output.set_ceiling("limit", Ceiling("heat", 100, "", Until.RELIEF), 255, 0, 1)
-    assert 100 < output.level(255, 0.5) < 255
-    assert output.level(10, 0.5) == 100
-    assert output.level(255, 1) == 100
+    motion = Motion(1, 255, 255)
+    motion.set_ceiling("limit", Ceiling("heat", 100, "", Until.RELIEF), 255, 0, 1)
+    assert 100 < motion.level(255, 0.5) < 255
+    assert motion.level(10, 0.5) == 100
+    assert motion.level(255, 1) == 100
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
-"""Random events against a real controller and driver, with the promises checked at every instant.
+"""Random events against a real light and driver, with the promises checked at every instant.
 
-What is expected comes from this file's own model and tables. From the controller it takes only the
+What is expected comes from this file's own model and tables. From the light it takes only the
 thermal limit and the lock-out, and it checks those two against the model separately.
 """
 

@@ -1,4 +1,4 @@
-"""A real controller and driver on a simulated chip, in virtual time and on one thread."""
+"""A real light and driver on a simulated chip, in virtual time and on one thread."""
 
 import heapq
 import itertools
@@ -12,8 +12,8 @@ from backlightd.core.automatic.ambient import AmbientFollower
 from backlightd.core.automatic.display import DisplayFollower
 from backlightd.core.automatic.idle import IdleFollower
 from backlightd.core.automatic.schedule import ScheduleFollower
-from backlightd.core.controller import Controller
 from backlightd.core.heat import Sensor
+from backlightd.core.light import Light
 from backlightd.core.saver import to_save
 
 THERMAL = """
@@ -37,7 +37,7 @@ class Timer:
 
 
 class VirtualTime:
-    """Both the controller's scheduler and the drivers' clock."""
+    """Both the light's scheduler and the drivers' clock."""
 
     def __init__(self):
         self._now_s = 0.0
@@ -130,7 +130,7 @@ class Rig:
         self.bus, self.sensor_worker = VirtualWorker(self.time), VirtualWorker(self.time)
         outside = self.config.sensor not in (None, "chip")
         self.sensor = Sensor(lambda: self.read_sensor(), self.sensor_worker) if outside else None
-        self.light = Controller(
+        self.light = Light(
             "panel",
             self.hardware.new_driver(self.config.output.setup),
             self.config.behaviour,

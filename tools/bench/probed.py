@@ -9,12 +9,12 @@ from typing import Any
 
 from backlightd import sim
 from backlightd.daemon import main as daemon
-from backlightd.policy.output import Output
+from backlightd.policy.motion import Motion
 
 chips: list[sim.I2cChip] = []
 writes: list[tuple[float, int, int, bytes]] = []  # when, which chip, register, data
 fades: list[tuple[float, int, int]] = []  # start, from level, to level
-create, request = sim.create, Output.request
+create, request = sim.create, Motion.request
 
 
 def probed_create(*arguments: Any, **options: Any) -> sim.SimulatedChip:
@@ -26,7 +26,7 @@ def probed_create(*arguments: Any, **options: Any) -> sim.SimulatedChip:
     return chip
 
 
-def probed_request(self: Output, level: int, lit: int, now_s: float, duration_s: float) -> None:
+def probed_request(self: Motion, level: int, lit: int, now_s: float, duration_s: float) -> None:
     if duration_s:
         fades.append((now_s, lit, level))
     request(self, level, lit, now_s, duration_s)
@@ -34,7 +34,7 @@ def probed_request(self: Output, level: int, lit: int, now_s: float, duration_s:
 
 if __name__ == "__main__":
     notes, wire_hz = sys.argv.pop(1), int(sys.argv.pop(1))
-    sim.create, Output.request = probed_create, probed_request
+    sim.create, Motion.request = probed_create, probed_request
     status = daemon.main()
     import json
 

@@ -1,10 +1,10 @@
-"""Samples a light sensor, and gives the controller the level that the policy derives."""
+"""Samples a light sensor, and gives the light the level that the policy derives."""
 
 import math
 from collections.abc import Callable
 
-from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
+from backlightd.core.light import Light
 from backlightd.core.problem import Problem
 from backlightd.core.status import Status
 from backlightd.core.worker import Channel, Scheduler, Worker
@@ -21,7 +21,7 @@ class AmbientFollower(Follower):
 
     def __init__(
         self,
-        light: Controller,
+        light: Light,
         scheduler: Scheduler,
         rules: AmbientRules,
         read_lux: Callable[[], float],

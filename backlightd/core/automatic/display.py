@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
+from backlightd.core.light import Light
 from backlightd.core.problem import Problem
 from backlightd.core.worker import Scheduler
 from backlightd.policy.ceiling import Until, darkness
@@ -15,7 +15,7 @@ _OFF = darkness("display", "the display is off", Until.DISPLAY)
 class DisplayFollower(Follower):
     KEY = "display"
 
-    def __init__(self, light: Controller, scheduler: Scheduler, is_on: Callable[[], bool]) -> None:
+    def __init__(self, light: Light, scheduler: Scheduler, is_on: Callable[[], bool]) -> None:
         super().__init__(light, scheduler)
         self._is_on, self._was_on = is_on, True
 

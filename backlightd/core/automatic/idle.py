@@ -2,8 +2,8 @@
 
 import math
 
-from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
+from backlightd.core.light import Light
 from backlightd.core.problem import Problem
 from backlightd.core.worker import Scheduler
 from backlightd.policy.ceiling import Ceiling, Until, darkness
@@ -16,7 +16,7 @@ _TIMER_SLACK_S = 1e-3
 class IdleFollower(Follower):
     KEY = "idle"
 
-    def __init__(self, light: Controller, scheduler: Scheduler, rules: IdleRules) -> None:
+    def __init__(self, light: Light, scheduler: Scheduler, rules: IdleRules) -> None:
         super().__init__(light, scheduler)
         self.rules, self._may_go_off = rules, True
         self._active_s = scheduler.time() - rules.idle_for_s(light.learnt.idle_state)

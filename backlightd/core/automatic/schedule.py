@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from backlightd.core.controller import Controller
 from backlightd.core.follower import Follower
+from backlightd.core.light import Light
 from backlightd.core.problem import Problem
 from backlightd.core.worker import Scheduler
 from backlightd.policy.ceiling import Ceiling, Until, darkness
@@ -20,7 +20,7 @@ class ScheduleFollower(Follower):
     KEY = "schedule"
 
     def __init__(
-        self, light: Controller, scheduler: Scheduler, schedule: Schedule, time_of_day: TimeOfDay
+        self, light: Light, scheduler: Scheduler, schedule: Schedule, time_of_day: TimeOfDay
     ) -> None:
         super().__init__(light, scheduler)
         self._schedule, self._time_of_day = schedule, time_of_day

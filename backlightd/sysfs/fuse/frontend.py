@@ -6,8 +6,8 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-from backlightd.core.controller import Controller
-from backlightd.sysfs.backlight import Backlight
+from backlightd.core.light import Light
+from backlightd.sysfs.attributes import Attributes
 from backlightd.sysfs.fuse.server import Server
 from backlightd.sysfs.fuse.tree import Tree
 from backlightd.sysfs.mounting.mount import Mount, MountError
@@ -17,7 +17,7 @@ _SYSTEM_PATHS = ("/dev", "/etc", "/proc", "/run/dbus", "/sys/bus", "/sys/class",
 
 class SysfsFrontend:
     def __init__(
-        self, loop: asyncio.AbstractEventLoop, devices: Mapping[str, Controller], mount: Mount
+        self, loop: asyncio.AbstractEventLoop, devices: Mapping[str, Light], mount: Mount
     ) -> None:
         self._loop, self._devices, self._mount = loop, devices, mount
         self._tree = Tree(mount.path)
@@ -40,16 +40,16 @@ class SysfsFrontend:
         return not server or await server.answers() or server is not self._server
 
     def devices_changed(self) -> None:
-        old = self._tree.lights
-        self._tree.lights = new = {
-            name: old.get(name) or Backlight(name, controller, self._announce)
-            for name, controller in self._devices.items()
+        old = self._tree.folders
+        self._tree.folders = new = {
+            name: old.get(name) or Attributes(name, light, self._announce)
+            for name, light in self._devices.items()
         }
-        for name, light in old.items():
+        for name, attributes in old.items():
             if name not in new:
-                light.remove()
-            elif light.controller is not self._devices[name]:
-                light.replace(self._devices[name])
+                attributes.remove()
+            elif attributes.light is not self._devices[name]:
+                attributes.replace(self._devices[name])
         if server := self._server:
             for name in old.keys() - new.keys():
                 server.operations.forget_folder(name)

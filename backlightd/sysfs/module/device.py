@@ -4,8 +4,8 @@ import asyncio
 import contextlib
 from collections.abc import Callable
 
-from backlightd.core.controller import Controller
 from backlightd.core.errors import BacklightError
+from backlightd.core.light import Light
 from backlightd.core.status import Status
 from backlightd.policy.ceiling import Until, darkness
 from backlightd.sysfs.module import wire
@@ -16,7 +16,7 @@ _BLANKED = darkness("display", "the panel is blanked", Until.DISPLAY)
 
 
 class ModuleDevice:
-    def __init__(self, descriptor: int, light: Controller, lost: Callable[[], None]) -> None:
+    def __init__(self, descriptor: int, light: Light, lost: Callable[[], None]) -> None:
         """`lost` is called if the kernel takes the device away. Raises OSError."""
         self.descriptor, self.light, self._lost = descriptor, light, lost
         self._loop = asyncio.get_running_loop()

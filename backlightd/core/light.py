@@ -1,4 +1,4 @@
-"""One backlight. Events change its `Output`; its `Link` keeps the chip at what that derives.
+"""One backlight. Events change its `Motion`; its `Link` keeps the chip at what that derives.
 
 Methods run on the event loop. What it shows is its `status`.
 """
@@ -24,7 +24,7 @@ from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling
 from backlightd.policy.lightness import Scale
-from backlightd.policy.output import LIMIT_RAMP_S, Output
+from backlightd.policy.motion import LIMIT_RAMP_S, Motion
 from backlightd.policy.request import Origin, Request
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ Listener = Callable[[Status], None]
 log = logging.getLogger(__name__)
 
 
-class Controller:
+class Light:
     def __init__(
         self,
         name: str,
@@ -65,8 +65,8 @@ class Controller:
         self._limit = Limit()
         self._found = driver.found = saved.found if saved else None
         self._requests = takeover.recalled(saved, self._scale, behaviour.initial_percent)
-        self._output = Output(*driver.level_range, self._requests.latest.level)
-        self._output.switch(saved.powered if saved else True, 0, scheduler.time(), 0.0)
+        self._motion = Motion(*driver.level_range, self._requests.latest.level)
+        self._motion.switch(saved.powered if saved else True, 0, scheduler.time(), 0.0)
         self.learnt = saved.learnt if saved else Learnt()
         self.followers: dict[str, Follower] = {}
         self.holds: Holds | None = None
@@ -96,11 +96,11 @@ class Controller:
             self._scale,
             self._phase,
             self._requests,
-            self._output.powered,
-            self._output.decision,
+            self._motion.powered,
+            self._motion.decision,
             self.wanted_level(),
             self._frame_timer is not None,
-            self._output.limit,
+            self._motion.limit,
             self._limit.reason,
             heat.celsius,
             heat.problem,
@@ -150,7 +150,7 @@ class Controller:
     def request_power(self, on: bool, done: Reply | None = None, duration_s: float = 0.0) -> None:
         # Its own slope fades a chip in, but a standby cuts the light at once.
         ramp_s = max(self._ramp_s(duration_s), 0.0 if on else duration_s)
-        self._output.switch(on, self.wanted_level() or 0, self._scheduler.time(), ramp_s)
+        self._motion.switch(on, self.wanted_level() or 0, self._scheduler.time(), ramp_s)
         self._power_requested = True
         if on:
             self.report_activity()
@@ -236,7 +236,7 @@ class Controller:
 
     def set_ceiling(self, owner: str, ceiling: Ceiling | None, fade_s: float = 0.0) -> None:
         """Each owner has one at most, and None lifts it."""
-        if ceiling != self._output.ceilings.get(owner):
+        if ceiling != self._motion.ceilings.get(owner):
             lit = self.wanted_level() if self._taken_over else 0
             self._place(owner, ceiling, lit or 0, fade_s)
             self._update()
@@ -248,7 +248,7 @@ class Controller:
         self._update()
 
     def keep_as_chosen(self, level: int) -> None:
-        if level != self._output.requested:
+        if level != self._motion.requested:
             self._aim(Request(level, Origin.USER, "ambient"), 0.0)
         else:
             self._take(Request(level, Origin.USER))
@@ -268,16 +268,16 @@ class Controller:
     # The link's side
 
     def wanted_level(self) -> int | None:
-        level = self._output.level(self._link.shown_level, self._scheduler.time())
+        level = self._motion.level(self._link.shown_level, self._scheduler.time())
         if not level:
             return level
         return 0 if self._protection.heat.awaits_chip else self._link.driver.nearest_level(level)
 
     def most_while_offline(self, *, lasting: bool) -> int:
         """A limit waits: it may only be the fail-safe for a passing NACK, which must not blink."""
-        if self._output.decision.dark_until and self._phase is not Phase.STARTING:
+        if self._motion.decision.dark_until and self._phase is not Phase.STARTING:
             return 0
-        return self._output.limit if lasting else self._scale.max_level
+        return self._motion.limit if lasting else self._scale.max_level
 
     def may_write(self) -> bool:
         return self._phase is Phase.RUNNING
@@ -318,7 +318,7 @@ class Controller:
     def _aim(self, request: Request, ramp_s: float) -> None:
         # Derived, not `actual`: the latest frame may still be on its way to the chip.
         shown = self.wanted_level() if ramp_s else None
-        self._output.request(request.level, shown or 0, self._scheduler.time(), ramp_s)
+        self._motion.request(request.level, shown or 0, self._scheduler.time(), ramp_s)
         self._take(request)
 
     def _take(self, request: Request) -> None:
@@ -327,8 +327,8 @@ class Controller:
     def _place(
         self, owner: str, ceiling: Ceiling | None, lit: int = 0, fade_s: float = 0.0
     ) -> None:
-        if ceiling != self._output.ceilings.get(owner):
-            self._output.set_ceiling(owner, ceiling, lit, self._scheduler.time(), fade_s)
+        if ceiling != self._motion.ceilings.get(owner):
+            self._motion.set_ceiling(owner, ceiling, lit, self._scheduler.time(), fade_s)
 
     def _carry_out(self, done: Reply | None, refusal: BacklightError | None, fade_s: float) -> None:
         if done and (refusal or fade_s):
@@ -344,7 +344,7 @@ class Controller:
         return LockedOut(f"{self.name} is locked out: {reason}") if reason else None
 
     def _shutdown_job(self) -> Callable[[], object] | None:
-        driver, wanted, limit = self._link.driver, self._behaviour.at_shutdown, self._output.limit
+        driver, wanted, limit = self._link.driver, self._behaviour.at_shutdown, self._motion.limit
         if wanted == "keep":
             return None
         # The firmware's mode could light the panel, which a short or the heat forbids.
@@ -359,14 +359,14 @@ class Controller:
         rescaled = saved is not None and saved.max_level != self._scale.max_level
         stale = rescaled and self._link.driver.LEVEL_REGISTER_PER_RANGE
         if lit and request.origin is Origin.SENSOR:
-            self._output.request(request.level, lit, now_s, LIMIT_RAMP_S)
+            self._motion.request(request.level, lit, now_s, LIMIT_RAMP_S)
         elif lit and not request.cause and not stale:
-            found = takeover.found_on_chip(lit, request, saved, self._output.limit)
+            found = takeover.found_on_chip(lit, request, saved, self._motion.limit)
             if found and not self._power_requested:
-                self._output.switch(True, lit, now_s, 0.0)
+                self._motion.switch(True, lit, now_s, 0.0)
             request = found or request
-            self._output.request(request.level, lit, now_s, LIMIT_RAMP_S)
-        self._output.glide_under_ceilings(lit, now_s)
+            self._motion.request(request.level, lit, now_s, LIMIT_RAMP_S)
+        self._motion.glide_under_ceilings(lit, now_s)
         self._take(request)
         self._taken_over = True
 
@@ -406,7 +406,7 @@ class Controller:
         self._link.sync(done)
         if self._frame_timer:
             self._frame_timer.cancel()
-        due_s = self._output.next_frame_s(now_s)
+        due_s = self._motion.next_frame_s(now_s)
         moving = due_s < math.inf and self._phase not in ENDED
         self._frame_timer = self._scheduler.call_at(due_s, self._update) if moving else None
         self._notify()

@@ -8,7 +8,7 @@ from backlightd.policy.ramp import Ramp
 LIMIT_RAMP_S = 1.0
 
 
-class Output:
+class Motion:
     """In every method, `lit` is the level that the chip shows at that moment."""
 
     def __init__(self, lowest_level: int, max_level: int, requested: int) -> None:
