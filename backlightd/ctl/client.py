@@ -10,6 +10,8 @@ from backlightd.dbus.transport.connection import BusError, Connection
 
 Properties = dict[str, Any]
 
+HEAT_CODES = ("heat", "heat-sensor")  # of `LimitCode`
+
 _MANAGER = (names.BUS_NAME, names.ROOT_PATH, names.OBJECT_MANAGER)
 
 _ABSENT = ("ServiceUnknown", "NameHasNoOwner")
@@ -21,6 +23,17 @@ _HOW_TO_START = (
 
 def unwrap(variants: dict[str, Any]) -> Properties:
     return {name: variant.value for name, variant in variants.items()}
+
+
+def device_properties(variants: dict[str, Any]) -> Properties:
+    """As `unwrap`, with each of the `Problems` as an object. An old daemon has none."""
+    properties = unwrap(variants)
+    if "Problems" in properties:
+        properties["Problems"] = [
+            {"Code": code, "Text": text, "Remedy": remedy}
+            for code, text, remedy in properties["Problems"]
+        ]
+    return properties
 
 
 def buses_to_try(bus: str | None) -> list[str]:
@@ -52,7 +65,7 @@ class Client:
         self, connection: Connection, objects: dict[str, Any], wanted: Sequence[str]
     ) -> None:
         self.connection = connection
-        found = (unwrap(interfaces[names.DEVICE]) for interfaces in objects.values())
+        found = (device_properties(interfaces[names.DEVICE]) for interfaces in objects.values())
         self.devices = {properties["Name"]: properties for properties in found}
         for name in wanted:
             if name not in self.devices:
@@ -126,4 +139,4 @@ class Client:
         (values,) = await self.call(
             "GetAll", "s", names.DEVICE, interface=names.PROPERTIES, on=name
         )
-        return unwrap(values)
+        return device_properties(values)

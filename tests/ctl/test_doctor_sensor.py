@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from backlightd.config import reader
-from backlightd.ctl.doctor import account, sandbox, sensor, survey
+from backlightd.ctl.doctor import account, chain, sandbox, sensor, survey
 from backlightd.linux import sensors
 from tests.support.harness import ROOT, Daemon, tool
 from tests.support.sensors import DEVICE, hwmon
@@ -142,10 +142,13 @@ def test_a_running_daemons_own_mounts_count(may_mount, judge, bus, folder, file,
         daemon.start().becomes("ThermalLimit", 127)
         result = daemon.ctl("doctor")
         assert result.returncode == 1 and "inside the daemon's sandbox" in result.stdout
+        assert "in the running daemon" not in result.stdout  # one cause, one failure
         with monkeypatch.context() as patch:  # as for a user who may not look inside
             patch.setattr(sandbox, "_enter", lambda *_: False)
             answers = asyncio.run(survey.take(bus.address))
-            assert "fail: the running daemon has no temperature" in judge(file, answers)
+            found = chain.walk(answers, None, None, None)
+        (failure,) = [each for each in found if (each.status, each.check) == ("fail", "sensor")]
+        assert failure.text.startswith("in the running daemon, the temperature cannot be read")
         Path(f"/proc/{daemon.process.pid}/root{file}").write_text("30000\n")
         daemon.becomes("ThermalLimit", 255)
         assert "reads 30.0 °C" in daemon.ctl("doctor").stdout

@@ -4,7 +4,7 @@ import sys
 import time
 from argparse import Namespace
 
-from backlightd.ctl.client import Client, unwrap
+from backlightd.ctl.client import Client, Properties, device_properties, unwrap
 from backlightd.ctl.output import Failure, print_json
 from backlightd.dbus import names
 from backlightd.dbus.transport.connection import BUS, Signal
@@ -27,7 +27,7 @@ async def monitor(client: Client, arguments: Namespace) -> None:
         if signal.path not in known:
             return
         if signal.member == "PropertiesChanged":
-            values = unwrap(signal.body[1])
+            values = device_properties(signal.body[1])
         else:
             values = dict(zip(_ARGUMENTS.get(signal.member, ()), signal.body, strict=False))
         try:
@@ -43,12 +43,14 @@ async def monitor(client: Client, arguments: Namespace) -> None:
     raise failures[0] if failures else Failure("the bus has gone away")
 
 
-def _print(name: str, event: str, values: dict[str, object], as_json: bool) -> None:
+def _print(name: str, event: str, values: Properties, as_json: bool) -> None:
     now_s = time.time()
     if as_json:
         print_json({"Time": now_s, "Name": name, "Event": event, "Values": values})
         return
     clock = time.strftime("%H:%M:%S", time.localtime(now_s)) + f"{now_s % 1:.6f}"[1:5]
+    if "Problems" in values:
+        values = values | {"Problems": [problem["Code"] for problem in values["Problems"]]}
     words = [f"{k}={v:.1f}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()]
     if event != "PropertiesChanged":
         words.insert(0, event)

@@ -5,7 +5,7 @@ import sys
 import time
 from argparse import Namespace
 
-from backlightd.ctl.client import Client, Properties
+from backlightd.ctl.client import HEAT_CODES, Client, Properties
 from backlightd.ctl.output import paint, print_json, print_table
 from backlightd.policy.faults import ADVICE
 from backlightd.policy.lightness import Scale
@@ -52,9 +52,14 @@ def _temperature(device: Properties) -> str:
     text = "unknown" if math.isnan(celsius) else f"{celsius:.1f} °C"
     if raw >= 0:
         text += f" (chip's count {raw}; degrees from it are an estimate)"
-    if device["ThermalLimit"] < device["MaxBrightness"]:
+    if _is_held_by_heat(device):
         text += paint(f", limit {device['ThermalLimit']}", "yellow")
     return text
+
+
+def _is_held_by_heat(device: Properties) -> bool:
+    """`ThermalLimit` alone does not tell, as a weak supply lowers it too."""
+    return device.get("LimitCode") in HEAT_CODES
 
 
 def _show(device: Properties) -> None:
@@ -70,6 +75,9 @@ def _show(device: Properties) -> None:
         ("actual", f"{device['ActualBrightness']}" + (paint(f" ({why})", "yellow") if why else "")),
         ("temperature", _temperature(device)),
     ]
+    if device["ThermalLimit"] < device["MaxBrightness"] and not _is_held_by_heat(device):
+        ceiling = f"{device['ThermalLimit']} ({device['ThermalReason']})"
+        rows.append(("ceiling", paint(ceiling, "yellow")))
     if device.get("Automatic") or not math.isnan(device.get("Lux", math.nan)):
         lux = "unknown" if math.isnan(device["Lux"]) else f"{device['Lux']:.6g} lux"
         rows.append(("ambient", f"{lux}, {'followed' if device['Automatic'] else 'not followed'}"))

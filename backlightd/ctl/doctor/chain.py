@@ -29,7 +29,11 @@ def walk(survey: Survey, config: str | None, sysfs: str | None, only: str | None
     for name in names:
         found = _device(configured[name], survey, user) if name in configured else []
         if survey.daemon:
-            found += service.chip(name, survey)
+            # The daemon's word on its sensor is news only if our own look found nothing wrong.
+            known = any(f.check == sensor.CHECK and f.status == "fail" for f in found)
+            found += [
+                f for f in service.chip(name, survey) if not (known and f.check == sensor.CHECK)
+            ]
         elif not any(finding.check == "chip" for finding in found):
             found.append(skip("chip", _why_unasked(configured[name])))
         findings += (finding._replace(device=name) for finding in dict.fromkeys(found))

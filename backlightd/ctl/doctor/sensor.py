@@ -12,7 +12,6 @@ from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.ctl.doctor import account, sandbox
 from backlightd.ctl.doctor import survey as surveying
 from backlightd.ctl.doctor.finding import Finding, fail, note, ok, skip
-from backlightd.ctl.doctor.service import JOURNAL
 from backlightd.ctl.doctor.survey import Survey
 from backlightd.keys import SIMULATED_SENSOR
 from backlightd.linux.sensors import LinuxSensor, Source
@@ -59,8 +58,6 @@ def check(device: DeviceConfig, survey: Survey, user: account.Account) -> Iterat
             fix += "; the number in a path can change between boots"
         yield note(CHECK, text, fix)
     yield from findings
-    if all(finding.status != "fail" for finding in findings):
-        yield from _daemons_word(device.name, survey)
 
 
 def _look(spec: str, busy_s: float) -> list[Seen]:
@@ -113,12 +110,3 @@ def _judge(label: str, seen: Seen, rules: ThermalRules) -> Finding:
     if doubt := rules.doubt(seen.celsius):
         return fail(CHECK, f"{label} {doubt}", f"{_WIRING}. If it is true, widen `plausible_c`")
     return ok(CHECK, f"{label} reads {seen.celsius:.1f} °C")
-
-
-def _daemons_word(name: str, survey: Survey) -> Iterator[Finding]:
-    """It knows what no look from here shows: a security module, or a twin that went away."""
-    device = survey.devices.get(name)
-    if device and math.isnan(device["Temperature"]):
-        _, failsafe, cause = device["ThermalReason"].partition("fail-safe: ")
-        if failsafe:
-            yield fail(CHECK, f"the running daemon has no temperature: {cause}", f"See {JOURNAL}")

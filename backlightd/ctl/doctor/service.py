@@ -3,17 +3,11 @@
 from collections.abc import Iterator
 
 from backlightd.ctl import activation
-from backlightd.ctl.doctor.finding import Finding, explained, fail, note, ok, skip
+from backlightd.ctl.doctor import problems
+from backlightd.ctl.doctor.finding import Finding, fail, note, ok, skip
 from backlightd.ctl.doctor.survey import SERVICE, Survey
 
 JOURNAL, RESTART = activation.JOURNAL, activation.RESTART
-# By words in the daemon's notice: the check, and the remedy unless the notice has one.
-_FOLLOWERS = {
-    "input device": ("input", "Check `inputs`"),
-    "light sensor": ("ambient", "Check `sensor`, and that its driver is loaded"),
-    "the schedule waits": ("schedule", "Set the clock, or see `timedatectl`"),
-    "the display is taken": ("display", "Set `connector` to one of those"),
-}
 
 
 def check(survey: Survey) -> Iterator[Finding]:
@@ -57,25 +51,4 @@ def chip(name: str, survey: Survey) -> Iterator[Finding]:
         fix = "Run `backlightctl reload`, or give --config the daemon's file"
         yield fail("chip", "it is configured, but the running daemon does not have it", fix)
         return
-    device = survey.devices[name]
-    state, reason = device["State"], device["StateReason"]
-    text = f"the daemon has the {device['Chip'].upper()} {state}"
-    if state == "offline":
-        yield explained("chip", f"{text}: {reason}", f"See {JOURNAL}")
-    elif state == "locked-out":
-        yield fail(
-            "chip", f"{text}: {reason}", "Remove the cause, then `backlightctl faults --clear`"
-        )
-    else:
-        notices = [part for part in reason.split("; ") if any(map(part.__contains__, _FOLLOWERS))]
-        reason = "; ".join(part for part in reason.split("; ") if part not in notices)
-        yield note("chip", f"{text}: {reason}") if reason else ok("chip", text)
-        for notice in notices:
-            check, remedy = next(found for words, found in _FOLLOWERS.items() if words in notice)
-            yield explained(check, notice.replace(". Present:", "; present:"), remedy)
-    for fault in device["Faults"]:
-        fix = survey.advice.get(fault) or "See `backlightctl faults`"
-        yield fail("chip", f"it reports the fault {fault}", fix)
-    if device["ThermalLimit"] < device["MaxBrightness"]:
-        text = f"the thermal policy limits the level to {device['ThermalLimit']}"
-        yield note("chip", text, "See `backlightctl status`")
+    yield from problems.findings(survey.devices[name])

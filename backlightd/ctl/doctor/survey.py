@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from backlightd.ctl import activation
-from backlightd.ctl.client import Properties, buses_to_try, unwrap
+from backlightd.ctl.client import Properties, buses_to_try, device_properties, unwrap
 from backlightd.dbus import names
 from backlightd.dbus.logind import LOGIND
 from backlightd.dbus.transport.connection import BUS, BusError, Connection
@@ -36,7 +36,6 @@ class Survey:
     bus_problem: str = ""
     daemon: Peer | None = None
     devices: dict[str, Properties] = field(default_factory=dict)
-    advice: dict[str, str] = field(default_factory=dict)  # by fault
     units: dict[str, Properties] = field(default_factory=dict)  # those that are installed
     logind: Peer | None = None
     inhibitors: list[list[Any]] = field(default_factory=list)
@@ -109,11 +108,9 @@ async def _ask_daemon(connection: Connection, survey: Survey) -> None:
         return
     manager = (names.BUS_NAME, names.ROOT_PATH, names.OBJECT_MANAGER)
     try:
-        for path, interfaces in (await _call(connection, manager, "GetManagedObjects")).items():
-            properties = unwrap(interfaces[names.DEVICE])
+        for interfaces in (await _call(connection, manager, "GetManagedObjects")).values():
+            properties = device_properties(interfaces[names.DEVICE])
             survey.devices[properties["Name"]] = properties
-            log = await _call(connection, (names.BUS_NAME, path, names.DEVICE), "GetFaultLog")
-            survey.advice.update((fault, advice) for fault, advice, *_ in log)
     except BusError as error:
         survey.daemon.problem = str(error)
 
