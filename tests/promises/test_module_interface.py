@@ -57,7 +57,7 @@ def test_the_daemon_writes_the_same_setup(pipe):
 def test_the_daemon_reads_the_same_request(pipe):
     fields = {"sequence": 0xFFFFFFFF, "flags": 5, "brightness": 77, "power": 4, "actual": 30}
     os.write(pipe[1], bytes(THEN.structs["request"](**fields)))
-    assert wire.read(pipe[0]) == wire.Request(**fields)
+    assert wire.read(pipe[0]) == wire.ClientRequest(**fields)
 
 
 def test_the_daemon_writes_the_same_report_and_ends_its_texts_inside_their_fields(pipe):

@@ -54,7 +54,7 @@ class ModuleDevice:
         else:
             self._take(request)
 
-    def _take(self, request: wire.Request) -> None:
+    def _take(self, request: wire.ClientRequest) -> None:
         light, last = self.light, self._reported
         self._awaited += 1
         self._sequence, self._reported = request.sequence, None

@@ -13,7 +13,7 @@ REQUEST = struct.Struct("=5I")
 REPORT = struct.Struct("=8I64s128s")
 
 
-class Request(NamedTuple):
+class ClientRequest(NamedTuple):
     sequence: int
     flags: int
     brightness: int
@@ -36,8 +36,8 @@ def set_up(descriptor: int, name: str, max_level: int, level: int, power: int) -
     os.write(descriptor, SETUP.pack(VERSION, 1, name.encode(), max_level, level, power))
 
 
-def read(descriptor: int) -> Request:
-    return Request(*REQUEST.unpack(os.read(descriptor, REQUEST.size)))
+def read(descriptor: int) -> ClientRequest:
+    return ClientRequest(*REQUEST.unpack(os.read(descriptor, REQUEST.size)))
 
 
 def report(descriptor: int, state: Report) -> None:
