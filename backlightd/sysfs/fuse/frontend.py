@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from backlightd.core.light import Light
-from backlightd.sysfs.attributes import Attributes
+from backlightd.sysfs.class_device import ClassDevice
 from backlightd.sysfs.fuse.server import Server
 from backlightd.sysfs.fuse.tree import Tree
 from backlightd.sysfs.mounting.mount import Mount, MountError
@@ -17,9 +17,9 @@ _SYSTEM_PATHS = ("/dev", "/etc", "/proc", "/run/dbus", "/sys/bus", "/sys/class",
 
 class SysfsFrontend:
     def __init__(
-        self, loop: asyncio.AbstractEventLoop, devices: Mapping[str, Light], mount: Mount
+        self, loop: asyncio.AbstractEventLoop, lights: Mapping[str, Light], mount: Mount
     ) -> None:
-        self._loop, self._devices, self._mount = loop, devices, mount
+        self._loop, self._lights, self._mount = loop, lights, mount
         self._tree = Tree(mount.path)
         self._server: Server | None = None
         self._transition = asyncio.Lock()
@@ -40,16 +40,16 @@ class SysfsFrontend:
         return not server or await server.answers() or server is not self._server
 
     def devices_changed(self) -> None:
-        old = self._tree.folders
-        self._tree.folders = new = {
-            name: old.get(name) or Attributes(name, light, self._announce)
-            for name, light in self._devices.items()
+        old = self._tree.devices
+        self._tree.devices = new = {
+            name: old.get(name) or ClassDevice(name, light, self._announce)
+            for name, light in self._lights.items()
         }
-        for name, attributes in old.items():
+        for name, device in old.items():
             if name not in new:
-                attributes.remove()
-            elif attributes.light is not self._devices[name]:
-                attributes.replace(self._devices[name])
+                device.remove()
+            elif device.light is not self._lights[name]:
+                device.replace(self._lights[name])
         if server := self._server:
             for name in old.keys() - new.keys():
                 server.operations.forget_folder(name)

@@ -2,7 +2,7 @@
 
 import itertools
 
-from backlightd.sysfs.attributes import Attributes
+from backlightd.sysfs.class_device import ClassDevice
 
 MOST_OF_A_USER = 1024
 MOST_SHARED = 4096  # beyond this, a user gets only a share
@@ -12,10 +12,10 @@ UNTRACKED = 0  # the handle of a file that works, but remembers nothing and wake
 
 
 class OpenFile:
-    __slots__ = ("attributes", "events_seen", "name", "text", "uid")
+    __slots__ = ("device", "events_seen", "name", "text", "uid")
 
-    def __init__(self, attributes: Attributes, name: str, uid: int = 0) -> None:
-        self.attributes, self.name, self.uid = attributes, name, uid
+    def __init__(self, device: ClassDevice, name: str, uid: int = 0) -> None:
+        self.device, self.name, self.uid = device, name, uid
         self.text: bytes | None = None
         self.events_seen = -1  # as in sysfs, a file that was never read polls as changed
 

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from functools import partial
 from select import POLLERR, POLLIN, POLLOUT, POLLPRI, POLLRDNORM, POLLWRNORM
 
-from backlightd.sysfs.attributes import SHOW, STORE
+from backlightd.sysfs.class_device import SHOW, STORE
 from backlightd.sysfs.fuse import wire
 from backlightd.sysfs.fuse.connection import PAGE_BYTES, Handler
 from backlightd.sysfs.fuse.open_files import UNTRACKED, OpenFile, OpenFiles
 from backlightd.sysfs.fuse.parse import parse_ulong
 from backlightd.sysfs.fuse.tree import Tree
 
-STORE_TIMEOUT_S = 3.0  # well beyond the attributes's own
+STORE_TIMEOUT_S = 3.0  # well beyond the light's own
 
 _ALWAYS_READY = POLLIN | POLLRDNORM | POLLOUT | POLLWRNORM
 _UEVENT_ACTIONS = b"add remove change move online offline bind unbind".split()
@@ -63,7 +63,7 @@ class Operations:
     def wake_pollers(self, name: str) -> None:
         """Once each: a client that goes on waiting polls again, and one that does not costs nothing."""
         for handle in list(self._pollers):
-            if self._files.by_handle[handle].attributes.name == name:
+            if self._files.by_handle[handle].device.name == name:
                 self._send(wire.wake_poller(self._pollers.pop(handle)))
 
     def forget_folder(self, name: str) -> None:
@@ -101,11 +101,11 @@ class Operations:
     # Open files.
 
     def _open(self, unique: int, node: int, request: bytes) -> bytes:
-        attributes, name = self._tree.find(node)
+        device, name = self._tree.find(node)
         uid, flags = wire.open_in(request)
         if flags & os.O_ACCMODE and name not in STORE and name != "uevent":
             raise OSError(errno.EACCES, name)  # even for root
-        return wire.open_out(self._files.add(OpenFile(attributes, name, uid)))
+        return wire.open_out(self._files.add(OpenFile(device, name, uid)))
 
     def _file(self, handle: int, node: int) -> OpenFile:
         return self._files.by_handle.get(handle) or OpenFile(*self._tree.find(node))
@@ -124,20 +124,20 @@ class Operations:
             # Their users, such as BusyBox's cat, fall back to read() on this error.
             raise OSError(errno.EINVAL, "not through the page cache")
         file = self._file(handle, node)
-        attributes = file.attributes
-        if attributes.removed:
-            raise OSError(errno.ENODEV, attributes.name)
+        device = file.device
+        if device.removed:
+            raise OSError(errno.ENODEV, device.name)
         # Later offsets continue the same text, so that short reads never mix two values.
         if offset == 0 or file.text is None:
-            file.events_seen = attributes.events
-            file.text = SHOW[file.name](attributes)
+            file.events_seen = device.events
+            file.text = SHOW[file.name](device)
         return file.text[offset : offset + size]
 
     def _write(self, unique: int, node: int, request: bytes) -> bytes | None:
         handle, data = wire.write_in(request)
         file = self._file(handle, node)
-        if file.attributes.removed:
-            raise OSError(errno.ENODEV, file.attributes.name)
+        if file.device.removed:
+            raise OSError(errno.ENODEV, file.device.name)
         data = data[:PAGE_BYTES]
         if file.name == "uevent":
             if data.rstrip(b"\0\n").partition(b" ")[0] not in _UEVENT_ACTIONS:
@@ -147,7 +147,7 @@ class Operations:
         self._deadlines_s[unique] = deadline_s = self._loop.time() + STORE_TIMEOUT_S
         if self._timer is None:  # one for all writes, as nearly none needs it
             self._timer = self._loop.call_at(deadline_s, self._give_up)
-        STORE[file.name](file.attributes, value, partial(self._stored, unique, len(data)))
+        STORE[file.name](file.device, value, partial(self._stored, unique, len(data)))
         return None
 
     def _stored(self, unique: int, size_bytes: int, error: int) -> None:
@@ -172,12 +172,12 @@ class Operations:
         if handle == UNTRACKED:
             return wire.poll_out(_ALWAYS_READY)
         file = self._file(handle, node)
-        attributes, notifies = file.attributes, file.name == "actual_brightness"
+        device, notifies = file.device, file.name == "actual_brightness"
         if notifies and key is not None:
             self._pollers[handle] = key
-        changed = file.events_seen != attributes.events if notifies else file.text is None
+        changed = file.events_seen != device.events if notifies else file.text is None
         return wire.poll_out(
-            _ALWAYS_READY | (POLLPRI | POLLERR if changed or attributes.removed else 0)
+            _ALWAYS_READY | (POLLPRI | POLLERR if changed or device.removed else 0)
         )
 
 

@@ -88,7 +88,7 @@ class Server:
         """On the notifier's thread."""
         with contextlib.suppress(RuntimeError):  # the loop has closed
             self._loop.call_soon_threadsafe(self.operations.wake_pollers, name)
-        if self._serving and not self._connection.closed and name in self._tree.folders:
+        if self._serving and not self._connection.closed and name in self._tree.devices:
             try:
                 self._mount.touch(name)
             except OSError as error:

@@ -9,7 +9,7 @@ from pathlib import Path
 from stat import S_IFDIR, S_IFLNK, S_IFMT, S_IFREG, S_ISLNK
 from typing import NamedTuple
 
-from backlightd.sysfs.attributes import SHOW, STORE, Attributes
+from backlightd.sysfs.class_device import SHOW, STORE, ClassDevice
 from backlightd.sysfs.fuse.connection import PAGE_BYTES
 from backlightd.sysfs.fuse.wire import ROOT, Attributes, Entry
 
@@ -43,7 +43,7 @@ class Tree:
     """It outlives each mount. A place keeps its node number, so lookups need no counting."""
 
     def __init__(self, path: Path) -> None:
-        self.folders: dict[str, Attributes] = {}
+        self.devices: dict[str, ClassDevice] = {}
         self._path = path
         self._covered = -1
         self._uid = self._gid = self._writers_gid = 0
@@ -79,26 +79,26 @@ class Tree:
                 names = {entry.name for entry in entries if entry.is_symlink()}
         finally:
             os.close(descriptor)
-        for name in (names & self.folders.keys()) - self._reported_clashes:
+        for name in (names & self.devices.keys()) - self._reported_clashes:
             self._reported_clashes.add(name)
             log.warning("sysfs: %s hides the kernel's backlight of that name; rename it", name)
-        return sorted(names - self.folders.keys())
+        return sorted(names - self.devices.keys())
 
     def folder_node(self, name: str) -> int:
         return self._node(name, "", _FOLDER_MODE)
 
-    def find(self, node: int) -> tuple[Attributes, str]:
+    def find(self, node: int) -> tuple[ClassDevice, str]:
         """The backlight of ours that `node` is or lies in, and the name within it."""
         name, file, _ = self._places[node]
-        if attributes := self.folders.get(name):
-            return attributes, file
+        if device := self.devices.get(name):
+            return device, file
         raise OSError(errno.ENOENT, name)
 
     def child(self, parent: int, name: str) -> int:
         if parent != ROOT:
             if name in _MODES:
                 return self._node(self.find(parent)[0].name, name, _MODES[name])
-        elif name in self.folders:
+        elif name in self.devices:
             return self.folder_node(name)
         elif S_ISLNK(os.lstat(name, dir_fd=self._covered).st_mode):
             return self._node(name, "", _LINK_MODE)
@@ -107,7 +107,7 @@ class Tree:
     def entries(self, folder: int) -> list[Entry]:
         """Positions follow from nodes, so a listing in parts neither skips nor repeats a name."""
         if folder == ROOT:
-            nodes = [self.folder_node(name) for name in self.folders]
+            nodes = [self.folder_node(name) for name in self.devices]
             nodes += [self._node(name, "", _LINK_MODE) for name in self.kernel_names()]
         else:
             nodes = [self.child(folder, file) for file in _MODES]
@@ -121,7 +121,7 @@ class Tree:
     def attributes(self, node: int) -> Attributes:
         """Even of a removed backlight's file, which may still be open."""
         name, file, mode = place = self._places[node]
-        if mode == _FOLDER_MODE and name and name not in self.folders:
+        if mode == _FOLDER_MODE and name and name not in self.devices:
             # On this error the kernel looks the name up again, and finds a link that ours hid.
             raise OSError(errno.ESTALE, name)
         changed = self._changed.get(node, {})
@@ -142,8 +142,8 @@ class Tree:
     def link_target(self, node: int) -> str:
         if (place := self._places[node]).is_the_kernels:
             return os.readlink(place.name, dir_fd=self._covered)
-        attributes, file = self.find(node)
-        return attributes.parent if file == "device" else str(self._path)
+        device, file = self.find(node)
+        return device.parent if file == "device" else str(self._path)
 
     def _node(self, name: str, file: str, mode: int) -> int:
         place = _Place(name, file, mode)

@@ -15,7 +15,7 @@ _POWER_OFF = 4
 _STAND_IN_PARENTS = ("/sys/devices/platform", "/sys/devices/virtual")
 
 
-class Attributes:
+class ClassDevice:
     def __init__(self, name: str, light: Light, announce: Callable[[str], None]) -> None:
         self.name = name
         self.light = light
@@ -95,18 +95,18 @@ def _errno(error: Exception | None) -> int:
     return errno.EINVAL if isinstance(error, InvalidRequest) else errno.EIO
 
 
-SHOW: dict[str, Callable[[Attributes], bytes]] = {
-    "actual_brightness": lambda attributes: b"%d\n" % attributes.light.status.actual,
-    "bl_power": lambda attributes: b"%d\n" % attributes.bl_power,
-    "brightness": lambda attributes: b"%d\n" % attributes.light.status.requested,
-    "chip_id": lambda attributes: f"{attributes.light.status.chip_id}\n".encode(),
-    "faults": lambda attributes: f"{' '.join(attributes.light.status.faults)}\n".encode(),
-    "max_brightness": lambda attributes: b"%d\n" % attributes.light.status.max_level,
-    "scale": lambda attributes: b"linear\n",
-    "type": lambda attributes: b"platform\n",
-    "uevent": lambda attributes: b"",
+SHOW: dict[str, Callable[[ClassDevice], bytes]] = {
+    "actual_brightness": lambda device: b"%d\n" % device.light.status.actual,
+    "bl_power": lambda device: b"%d\n" % device.bl_power,
+    "brightness": lambda device: b"%d\n" % device.light.status.requested,
+    "chip_id": lambda device: f"{device.light.status.chip_id}\n".encode(),
+    "faults": lambda device: f"{' '.join(device.light.status.faults)}\n".encode(),
+    "max_brightness": lambda device: b"%d\n" % device.light.status.max_level,
+    "scale": lambda device: b"linear\n",
+    "type": lambda device: b"platform\n",
+    "uevent": lambda device: b"",
 }
-STORE: dict[str, Callable[[Attributes, int, Reply], None]] = {
-    "bl_power": Attributes.store_bl_power,
-    "brightness": Attributes.store_brightness,
+STORE: dict[str, Callable[[ClassDevice, int, Reply], None]] = {
+    "bl_power": ClassDevice.store_bl_power,
+    "brightness": ClassDevice.store_brightness,
 }
