@@ -2,7 +2,7 @@
 
 import pytest
 
-from backlightd.core.saved import Saved
+from backlightd.core.store.saved import Saved
 from backlightd.linux import i2c
 from backlightd.policy.lightness import Scale
 from tests.support.rigs import CURRENT, every_chip, lit_rig

@@ -18,8 +18,8 @@ from backlightd.core.link_state import WRITABLE
 from backlightd.core.phase import ENDED, Phase, next_phase
 from backlightd.core.problem import Problem
 from backlightd.core.protection import Limit, Protection
-from backlightd.core.saved import Learnt, Saved
 from backlightd.core.status import Status
+from backlightd.core.store.saved import Learnt, Saved
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling

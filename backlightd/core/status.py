@@ -6,7 +6,7 @@ from typing import NamedTuple
 from backlightd.core.driver import Driver, Found, Reading, Settings
 from backlightd.core.phase import Phase
 from backlightd.core.problem import Problem, from_message
-from backlightd.core.saved import Learnt
+from backlightd.core.store.saved import Learnt
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, SWITCHED_OFF, Decision
 from backlightd.policy.faults import ADVICE, LogEntry

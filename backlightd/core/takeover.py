@@ -1,6 +1,6 @@
 """Which request a light starts with, before and after it has seen the chip."""
 
-from backlightd.core.saved import Saved
+from backlightd.core.store.saved import Saved
 from backlightd.policy.lightness import Scale
 from backlightd.policy.request import Origin, Request, Requests
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from backlightd.config.model import DeviceConfig
 from backlightd.core.errors import MOST_WAITING
-from backlightd.core.memory import Places
+from backlightd.core.store.places import Places
 from backlightd.daemon import watchdog
 from backlightd.daemon.devices import Devices
 from backlightd.daemon.sysfs_choice import SysfsChoice

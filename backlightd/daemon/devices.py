@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.core.heat import Sensor
 from backlightd.core.light import Light
-from backlightd.core.memory import Memory, Places
-from backlightd.core.saved import Saved
-from backlightd.core.saver import Saver, to_save
+from backlightd.core.store.places import Memory, Places
+from backlightd.core.store.saved import Saved
+from backlightd.core.store.store import Saver, to_save
 from backlightd.core.worker import ThreadWorker
 from backlightd.keys import SIMULATED_SENSOR
 from backlightd.linux import gpio_store

@@ -15,7 +15,7 @@ from backlightd import __version__
 from backlightd.backends import CHIPS
 from backlightd.config import reader
 from backlightd.config.model import DeviceConfig
-from backlightd.core.memory import Places
+from backlightd.core.store.places import Places
 from backlightd.daemon.app import App, Options, Refused
 from backlightd.dbus.names import bus_addresses
 from backlightd.keys import ConfigError

@@ -4,8 +4,8 @@ import errno
 
 import pytest
 
-from backlightd.core.memory import Memory, Places
-from backlightd.core.saver import Saver
+from backlightd.core.store.places import Memory, Places
+from backlightd.core.store.store import Saver
 from backlightd.keys import ConfigError
 from tests.support.machine import VARIANTS
 from tests.support.rigs import LIT, every_chip, lit_rig

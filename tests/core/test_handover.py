@@ -4,7 +4,7 @@ import errno
 
 import pytest
 
-from backlightd.core.saved import Saved
+from backlightd.core.store.saved import Saved
 from tests.support.rigs import every_chip
 from tests.support.virtual import THERMAL, Rig, configure
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from backlightd.core.saved import Saved
+from backlightd.core.store.saved import Saved
 from tests.support.rigs import every_chip, lit_rig
 from tests.support.virtual import THERMAL, Rig
 

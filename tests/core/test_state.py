@@ -3,10 +3,10 @@ import json
 import pytest
 
 from backlightd.core.driver import Found
-from backlightd.core.memory import Memory, Places
-from backlightd.core.saved import Saved
-from backlightd.core.saver import Saver
-from backlightd.core.state import Record, StateFile
+from backlightd.core.store.file import Record, StateFile
+from backlightd.core.store.places import Memory, Places
+from backlightd.core.store.saved import Saved
+from backlightd.core.store.store import Saver
 from tests.support.virtual import Rig, VirtualWorker
 
 

@@ -14,7 +14,7 @@ from backlightd.core.automatic.idle import IdleFollower
 from backlightd.core.automatic.schedule import ScheduleFollower
 from backlightd.core.heat import Sensor
 from backlightd.core.light import Light
-from backlightd.core.saver import to_save
+from backlightd.core.store.store import to_save
 
 THERMAL = """
 [device.panel.thermal]

@@ -7,8 +7,8 @@ folder, which costs no flash and works on a read-only system; without one, it go
 from pathlib import Path
 from typing import NamedTuple
 
-from backlightd.core.saved import Saved
-from backlightd.core.state import Record, StateFile
+from backlightd.core.store.file import Record, StateFile
+from backlightd.core.store.saved import Saved
 
 
 class Places(NamedTuple):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from backlightd.core.driver import Found
-from backlightd.core.saved import Learnt, Saved
+from backlightd.core.store.saved import Learnt, Saved
 
 FORMAT_VERSION = 2
 _LARGEST_BYTES = 8192

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from functools import partial
 
 from backlightd.core.light import Light
-from backlightd.core.memory import Memory
 from backlightd.core.phase import Phase
-from backlightd.core.saved import Saved
-from backlightd.core.state import Record
 from backlightd.core.status import Status
+from backlightd.core.store.file import Record
+from backlightd.core.store.places import Memory
+from backlightd.core.store.saved import Saved
 from backlightd.core.worker import Worker
 from backlightd.policy.ceiling import Until
 from backlightd.policy.request import Origin
