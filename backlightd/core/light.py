@@ -228,7 +228,7 @@ class Light:
     def reopen(self, close_port: Callable[[], None]) -> None:
         self._link.reopen(close_port)
 
-    def fault_pin_fell(self) -> None:
+    def alert(self) -> None:
         if self._protection.faults.heed_pin():
             self._link.look()
 

@@ -12,7 +12,7 @@ from backlightd.keys import SIMULATED_SENSOR
 from backlightd.policy.behaviour import Behaviour
 
 if TYPE_CHECKING:
-    from backlightd.daemon.inputs import Inputs
+    from backlightd.features.inputs import Inputs
     from backlightd.sim import SimulatedChip
 
 
@@ -60,19 +60,19 @@ class Automatic:
         light.set_ceiling(key, None, light.status.behaviour.ramp_s)
 
     def _display(self, behaviour: Behaviour) -> Follower:
-        from backlightd.core.automatic.display import DisplayFollower
+        from backlightd.features.display import DisplayFollower
         from backlightd.linux.drm import Connector
 
         return DisplayFollower(self._light, self._loop, Connector(behaviour.connector or "").is_on)
 
     def _schedule(self, behaviour: Behaviour) -> Follower:
-        from backlightd.core.automatic.schedule import ScheduleFollower
+        from backlightd.features.schedule import ScheduleFollower
         from backlightd.linux.wall_clock import time_of_day
 
         return ScheduleFollower(self._light, self._loop, behaviour.schedule or (), time_of_day)
 
     def _idle(self, behaviour: Behaviour) -> Follower:
-        from backlightd.core.automatic.idle import IdleFollower
+        from backlightd.features.idle import IdleFollower
 
         assert behaviour.idle
         idle = IdleFollower(self._light, self._loop, behaviour.idle)
@@ -82,7 +82,7 @@ class Automatic:
         return idle
 
     def _ambient(self, behaviour: Behaviour) -> Follower:
-        from backlightd.core.automatic.ambient import AmbientFollower
+        from backlightd.features.ambient import AmbientFollower
         from backlightd.linux.light_sensor import read_lux
 
         rules, chip = behaviour.ambient, self._simulator
@@ -98,6 +98,6 @@ class Automatic:
 
 @cache
 def _inputs() -> "Inputs":
-    from backlightd.daemon.inputs import Inputs
+    from backlightd.features.inputs import Inputs
 
     return Inputs()

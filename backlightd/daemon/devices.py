@@ -74,7 +74,7 @@ class Device:
     def start(self, done: Callable[..., None]) -> None:
         self._configure_followers()
         self.light.start(done)
-        self.hardware.watch(self.light.fault_pin_fell, self._loop.call_soon_threadsafe)
+        self.hardware.watch(self.light.alert, self._loop.call_soon_threadsafe)
 
     def check(self, config: DeviceConfig) -> None:
         """What only the chip itself can refuse."""

@@ -9,8 +9,8 @@ from backlightd.dbus.objects import Call, Method, Property
 from backlightd.dbus.transport.text import quote
 
 if TYPE_CHECKING:
-    from backlightd.core.automatic.ambient import AmbientFollower
     from backlightd.core.holds import Holds
+    from backlightd.features.ambient import AmbientFollower
 
 
 def _holds(light: Light) -> "Holds":

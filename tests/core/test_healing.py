@@ -181,7 +181,7 @@ def test_a_returning_short_locks_out_until_the_pause_or_clear_faults(chip, fault
 
 def test_dumps_and_the_fault_pin_do_not_restart_the_boost_into_a_short():
     rig = Rig("lp8551")
-    rig.chip.on_fault_pin = lambda: rig.time.call_later(0, rig.light.fault_pin_fell)
+    rig.chip.on_fault_pin = lambda: rig.time.call_later(0, rig.light.alert)
     rig.chip.set_fault("over-current", True)
     for _ in range(500):
         rig.light._link.look()

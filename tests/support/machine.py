@@ -465,7 +465,7 @@ class Machine:
 
     def _watch(self):
         self.chip.on_change, self.chip.on_write = self._changed, self._written
-        self.chip.on_fault_pin = lambda: self.rig.time.call_later(0, self.light.fault_pin_fell)
+        self.chip.on_fault_pin = lambda: self.rig.time.call_later(0, self.light.alert)
         submit = self.rig.bus.submit
 
         def submit_watched(job, done):

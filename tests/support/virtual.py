@@ -8,13 +8,13 @@ from unittest import mock
 
 from backlightd import sim
 from backlightd.config import reader
-from backlightd.core.automatic.ambient import AmbientFollower
-from backlightd.core.automatic.display import DisplayFollower
-from backlightd.core.automatic.idle import IdleFollower
-from backlightd.core.automatic.schedule import ScheduleFollower
 from backlightd.core.heat import Sensor
 from backlightd.core.light import Light
 from backlightd.core.store.store import to_save
+from backlightd.features.ambient import AmbientFollower
+from backlightd.features.display import DisplayFollower
+from backlightd.features.idle import IdleFollower
+from backlightd.features.schedule import ScheduleFollower
 
 THERMAL = """
 [device.panel.thermal]

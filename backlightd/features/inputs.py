@@ -6,10 +6,10 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from backlightd.core.automatic.idle import IdleFollower
 from backlightd.core.light import Light
 from backlightd.core.problem import Problem
 from backlightd.core.status import Status
+from backlightd.features.idle import IdleFollower
 from backlightd.linux.evdev import InputDevice
 from backlightd.policy.touch import InputWatch
 
