@@ -11,7 +11,8 @@ from backlightd.config import reader
 from backlightd.core.driver import ChipError
 from backlightd.keys import ConfigError
 from backlightd.sim import MODELS, create
-from tests.support.virtual import THERMAL, Rig, VirtualTime, configure
+from tests.support.virtual import THERMAL, Rig, configure
+from tests.support.virtual_time import VirtualTime
 
 EN = "enable_gpio = { chip = 0, line = 1 }\n"
 BOTH = 'control = "register+pwm"\npwm = { chip = 0 }\n'

@@ -9,7 +9,8 @@ from backlightd.core.store.store import Saver
 from backlightd.keys import ConfigError
 from tests.support.machine import VARIANTS
 from tests.support.rigs import LIT, every_chip, lit_rig
-from tests.support.virtual import THERMAL, Rig, VirtualWorker, configure
+from tests.support.virtual import THERMAL, Rig, configure
+from tests.support.virtual_time import VirtualWorker
 
 every_wiring = pytest.mark.parametrize("variant", VARIANTS)
 GOING_DARK = {

@@ -7,7 +7,8 @@ from backlightd.core.store.file import Record, StateFile
 from backlightd.core.store.places import Memory, Places
 from backlightd.core.store.saved import Saved
 from backlightd.core.store.store import Saver
-from tests.support.virtual import Rig, VirtualWorker
+from tests.support.virtual import Rig
+from tests.support.virtual_time import VirtualWorker
 
 
 class CountingFile(StateFile):
