@@ -9,6 +9,7 @@ from typing import Any, TypeGuard
 
 SIMULATED_SENSOR = "simulator"
 _LONGEST_QUOTE = 60
+_MOST_PAIRS = 64
 
 
 class ConfigError(Exception):
@@ -104,6 +105,14 @@ class Table:
         if not isinstance(value, int) or not lowest <= value <= highest:
             raise self.wrong(key, f"a whole number from {lowest} to {highest}")
         return value
+
+    def pairs(self, key: str, allowed: str) -> list[list[object]]:
+        pairs = self.content.get(key)
+        if not isinstance(pairs, list) or not 0 < len(pairs) <= _MOST_PAIRS:
+            raise self.wrong(key, allowed)
+        if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+            raise self.wrong(key, allowed)
+        return pairs
 
     def flag(self, key: str) -> bool:
         value = self.content.get(key, False)

@@ -79,7 +79,12 @@ def test_the_automatic_light_keeps_its_order(chip):
     [
         (Protection, "limit", lambda *_: Limit(), "rose to"),
         (Motion, "switch", lambda *_: None, "at rest"),
-        (Light, "follow", lambda self, *move: self.request_level(*move), "the user's"),
+        (
+            Light,
+            "request_for_feature",
+            lambda self, request, _: self.request_level(request.level),
+            "the user's",
+        ),
         (Status, "limited_by", "", "no reason"),
     ],
 )

@@ -1,5 +1,6 @@
 """One [device.NAME] table."""
 
+from backlightd import features
 from backlightd.backends import read_output
 from backlightd.backends.contract import Output
 from backlightd.config import thermal
@@ -8,7 +9,6 @@ from backlightd.keys import Table
 from backlightd.policy.behaviour import AT_SHUTDOWN, Behaviour
 
 _HIGHEST_OF_ANY = 2**31 - 1  # the kernel keeps a level in an int
-_AUTOMATIC = ("ambient", "idle", "schedule", "display")
 # Besides those of its back end.
 KEYS = (
     "min_brightness",
@@ -18,7 +18,7 @@ KEYS = (
     "restore",
     "at_shutdown",
     "thermal",
-    *_AUTOMATIC,
+    *features.KEYS,
 )
 
 
@@ -40,11 +40,8 @@ def read_device(name: str, table: Table) -> DeviceConfig:
     )
     if behaviour.at_shutdown == "as-found" and output.as_found_problem:
         raise table.error("at_shutdown", f"{output.as_found_problem}. Allowed: keep, off")
-    if any(key in table for key in _AUTOMATIC):
-        from backlightd.config.automatic import with_automatic
-
-        behaviour = with_automatic(behaviour, table, output.simulated)
-    return DeviceConfig(name, output, behaviour, sensor)
+    rules_of_features = features.read_features(table, output.simulated)
+    return DeviceConfig(name, output, behaviour, sensor, rules_of_features)
 
 
 def _min_level(table: Table, output: Output) -> int:

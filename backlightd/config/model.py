@@ -1,5 +1,6 @@
 """A validated configuration."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from backlightd.backends.contract import Output
@@ -13,7 +14,8 @@ class DeviceConfig(NamedTuple):
     name: str
     output: Output
     behaviour: Behaviour
-    sensor: str | None = None
+    sensor: str | None  # of the heat
+    features: Mapping[str, object]  # the rules of each that is on
 
     @property
     def scale(self) -> Scale | None:

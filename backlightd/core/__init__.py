@@ -1,1 +1,1 @@
-"""The light that keeps each chip at its derived output, and the saved state."""
+"""The light: its status, its link to a chip, and its store. It knows no feature and no chip."""

@@ -7,29 +7,24 @@ import logging
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 from backlightd.core import takeover
 from backlightd.core.driver import Driver, Found, Reading
 from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut, NotSupported, Reply
+from backlightd.core.feature_set import FeatureSet
 from backlightd.core.heat import Sensor
 from backlightd.core.link import Link
 from backlightd.core.link_state import WRITABLE
 from backlightd.core.phase import ENDED, Phase, next_phase
-from backlightd.core.problem import Problem
 from backlightd.core.protection import Limit, Protection
 from backlightd.core.status import Status
-from backlightd.core.store.saved import Learnt, Saved
+from backlightd.core.store.saved import Saved
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling
 from backlightd.policy.lightness import Scale
 from backlightd.policy.motion import LIMIT_RAMP_S, Motion
 from backlightd.policy.request import Origin, Request
-
-if TYPE_CHECKING:
-    from backlightd.core.follower import Follower
-    from backlightd.core.holds import Holds
 
 LONGEST_FADE_S = 3600
 # Well above the longest honest job, an EasyScale entry with its retries.
@@ -67,11 +62,7 @@ class Light:
         self._requests = takeover.recalled(saved, self._scale, behaviour.initial_percent)
         self._motion = Motion(*driver.level_range, self._requests.latest.level)
         self._motion.switch(saved.powered if saved else True, 0, scheduler.time(), 0.0)
-        self.learnt = saved.learnt if saved else Learnt()
-        self.followers: dict[str, Follower] = {}
-        self.holds: Holds | None = None
-        self.kept_awake, self.lux = False, math.nan
-        self._notices: dict[str, Problem] = {}
+        self.features = FeatureSet(name, saved.sections if saved else {}, self._features_changed)
         self._sysfs = ("none", "")
         self._listeners: list[Listener] = []
         self._notified: Status | None = None
@@ -114,9 +105,8 @@ class Light:
             link.hung or late,
             self._found,
             self._taken_over or self._power_requested or bool(self._requests.latest.cause),
-            self._notices,
-            self.learnt,
-            self.lux if "ambient" in self.followers else None,
+            self.features.reports,
+            self.features.sections,
             self._sysfs,
         )
 
@@ -141,8 +131,7 @@ class Light:
         if not 0 <= level <= self._scale.max_level:
             raise InvalidRequest(f"level {level} is out of range: use 0 to {self._scale.max_level}")
         ramp_s = self._ramp_s(duration_s)
-        for follower in self.followers.values():
-            follower.before_request(level, cause)
+        self.features.before_request(level, cause)
         self._aim(Request(level, Origin.USER, cause, sender), ramp_s)
         self.report_activity()
         self._carry_out(done, self._refusal(), duration_s)
@@ -157,8 +146,7 @@ class Light:
         self._carry_out(done, self._refusal() if on or self._link.problem else None, duration_s)
 
     def report_activity(self) -> None:
-        for follower in self.followers.values():
-            follower.activity()
+        self.features.activity()
 
     def clear_faults(self, done: Reply | None = None) -> None:
         self._protection.forget()
@@ -193,8 +181,7 @@ class Light:
         for timer in (self._poll_timer, self._frame_timer):
             if timer:
                 timer.cancel()
-        for follower in self.followers.values():
-            follower.stop()
+        self.features.stop()
         self._link.stop(done, self._shutdown_job() if going_down else None)
 
     def reconfigure(
@@ -205,8 +192,6 @@ class Light:
         self._protection.heat.configure(behaviour, sensor)
         self._protection.heat.poll()
         self._link.retune(setup)
-        if self.holds:
-            self.holds.apply_to(self)
         if behaviour.poll_s != old.poll_s:
             self._polls_owed = 0
             self._schedule_poll()
@@ -216,8 +201,7 @@ class Light:
         if not asleep:  # while still dark, so that no old level shows
             self._protection.heat.poll()
             self.report_activity()
-            for follower in self.followers.values():
-                follower.resumed()
+            self.features.resumed()
         self._place(ASLEEP.code, ASLEEP if asleep else None)
         self._update(done)
 
@@ -229,10 +213,11 @@ class Light:
         self._link.reopen(close_port)
 
     def alert(self) -> None:
+        """The device asks to be read, as by its fault pin."""
         if self._protection.faults.heed_pin():
             self._link.look()
 
-    # The followers' side
+    # The features' side
 
     def set_ceiling(self, owner: str, ceiling: Ceiling | None, fade_s: float = 0.0) -> None:
         """Each owner has one at most, and None lifts it."""
@@ -241,29 +226,18 @@ class Light:
             self._place(owner, ceiling, lit or 0, fade_s)
             self._update()
 
-    def follow(self, level: int, fade_s: float) -> None:
-        """Request a level that is not the user's, and so is never saved."""
-        lit = self._taken_over and self.wanted_level()
-        self._aim(Request(level, Origin.SENSOR, "ambient"), self._ramp_s(fade_s) if lit else 0.0)
-        self._update()
-
-    def keep_as_chosen(self, level: int) -> None:
-        if level != self._motion.requested:
-            self._aim(Request(level, Origin.USER, "ambient"), 0.0)
+    def request_for_feature(self, request: Request, fade_s: float) -> None:
+        if request.origin is Origin.USER and request.level == self._motion.requested:
+            self._take(request._replace(cause=""))  # only its origin is new
         else:
-            self._take(Request(level, Origin.USER))
+            lit = self._taken_over and self.wanted_level()
+            self._aim(request, self._ramp_s(fade_s) if lit else 0.0)
         self._update()
 
-    def notice(self, key: str, problem: Problem | None) -> None:
-        """A follower has looked. `problem` is what it cannot do just now, if anything."""
-        old = self._notices.get(key)
-        self._notices = {k: p for k, p in (self._notices | {key: problem}).items() if p}
-        if problem and not old:
-            log.warning("%s: %s", self.name, problem)
+    def _features_changed(self) -> None:
         if self._phase in (Phase.STARTING, Phase.AWAITING_CHIP):
             self._take_stock()
-        elif problem != old or key == "ambient":  # whose lux may have changed
-            self._notify()
+        self._notify()
 
     # The link's side
 
@@ -373,8 +347,7 @@ class Light:
     def _take_stock(self) -> None:
         """After each word from the chip or the sensor."""
         answered = self._protection.heat.answered
-        ready = all(follower.ready for follower in self.followers.values())
-        self._phase = next_phase(self._phase, self._link.state, answered and ready)
+        self._phase = next_phase(self._phase, self._link.state, answered and self.features.ready)
         if self._phase not in (Phase.AWAITING_CHIP, Phase.RUNNING) or not answered:
             return
         self._follow_limit()

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from backlightd.core.driver import Driver, Found, Reading, Settings
+from backlightd.core.hooks import Report
 from backlightd.core.phase import Phase
 from backlightd.core.problem import Problem, from_message
-from backlightd.core.store.saved import Learnt
+from backlightd.core.store.saved import Section
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, SWITCHED_OFF, Decision
 from backlightd.policy.faults import ADVICE, LogEntry
@@ -41,9 +42,8 @@ class Status(NamedTuple):
     stalled: bool  # a transfer hangs, or a poll that is long due has neither completed nor failed
     found: Found | None
     worth_saving: bool  # it knows more than the store has told it
-    notices: Mapping[str, Problem]
-    learnt: Learnt
-    lux: float | None
+    reports: Mapping[str, Report]  # by feature
+    sections: Mapping[str, Section]
     sysfs: tuple[str, str]  # who serves its folder there, and why
 
     @property
@@ -89,6 +89,18 @@ class Status(NamedTuple):
         register_file = self.driver.register_file
         return register_file.decode(self.reading.registers) if register_file else {}
 
+    # The features
+
+    @property
+    def kept_awake(self) -> bool:
+        return any(report.keeps_awake for report in self.reports.values())
+
+    def fact(self, feature: str, key: str, otherwise: object) -> object:
+        return self.reports.get(feature, Report()).facts.get(key, otherwise)
+
+    def _problems_of_features(self) -> list[Problem]:
+        return [report.problem for report in self.reports.values() if report.problem]
+
     # Why
 
     @property
@@ -108,7 +120,7 @@ class Status(NamedTuple):
         if self.lockout_reason:
             return "locked-out", self.lockout_reason
         chip = self._halt() or self._derating()
-        reasons = [chip, self.reading.warning, *map(str, self.notices.values())]
+        reasons = [chip, self.reading.warning, *map(str, self._problems_of_features())]
         return "online", "; ".join(filter(None, reasons))
 
     @property
@@ -119,7 +131,7 @@ class Status(NamedTuple):
         if self.heat_sensor_problem:
             words = f"the temperature cannot be read: {self.heat_sensor_problem}"
             problems.append(Problem("heat-sensor", words, "Check `sensor` under [thermal]"))
-        return [*problems, *self.notices.values()]
+        return [*problems, *self._problems_of_features()]
 
     def _chip_problems(self) -> Iterator[Problem]:
         if self.link_problem:

@@ -21,16 +21,29 @@ class Timer(Protocol):
 
 
 class Scheduler(Protocol):
-    """The part of the event loop that the light uses; tests supply a virtual one."""
+    """The part of the event loop that the daemon's wiring uses; tests supply a virtual one."""
 
     def time(self) -> float: ...
 
     def call_at(self, when: float, callback: Callable[[], object]) -> Timer: ...
 
+    def call_later(self, delay: float, callback: Callable[[], object]) -> Timer: ...
+
+    def call_soon_threadsafe(self, callback: Callable[[], object]) -> object: ...
+
+    def create_future(self) -> asyncio.Future[Any]: ...
+
+    def add_reader(self, fd: int, callback: Callable[[], object]) -> None: ...
+
+    def remove_reader(self, fd: int) -> object: ...
+
 
 class Worker(Protocol):
     def submit(self, job: Callable[[], object], done: Done) -> None:
         """Run jobs one at a time, in order."""
+
+    def stop(self) -> None:
+        """After the jobs that it already has."""
 
 
 class ThreadWorker:
@@ -48,7 +61,6 @@ class ThreadWorker:
         self._jobs.put((job, done))
 
     def stop(self) -> None:
-        """After the jobs that it already has."""
         self._jobs.put(None)
 
     def _serve(self) -> None:

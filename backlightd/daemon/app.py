@@ -4,18 +4,22 @@ import asyncio
 import logging
 import signal
 from collections.abc import Callable, Coroutine
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from backlightd.config.model import DeviceConfig
 from backlightd.core.errors import MOST_WAITING
+from backlightd.core.host import Host
 from backlightd.core.store.places import Places
+from backlightd.core.worker import ThreadWorker
 from backlightd.daemon import watchdog
 from backlightd.daemon.devices import Devices
 from backlightd.daemon.sysfs_choice import SysfsChoice
 from backlightd.dbus.transport import probe
 from backlightd.keys import ConfigError
 from backlightd.linux import systemd
+from backlightd.ports import SystemClock
 
 if TYPE_CHECKING:
     from backlightd.dbus.service import Service
@@ -46,12 +50,13 @@ class App:
     def __init__(self, options: Options) -> None:
         self._options = options
         self._loop = asyncio.get_running_loop()
-        self._devices = Devices(options.places, options.trace)
+        host = Host(self._loop, SystemClock(), partial(ThreadWorker, self._loop))
+        self._devices = Devices(host, options.places, options.trace)
         self._service: Service | None = None
         self._sysfs = SysfsChoice(
             options.sysfs,
             options.may_use_module,
-            self._devices.lights,
+            self._devices,
             lambda: self._spawn(self._remount()),
         )
         self._devices.before_start = self._sysfs.register
@@ -99,7 +104,7 @@ class App:
             joining.result()  # a refusal comes instead of the word to systemd
         systemd.notify("READY=1", f"STATUS=Driving {lights}")
         if timeout_s := systemd.watchdog_s():
-            self._spawn(watchdog.feed(timeout_s, self._devices.lights, self._sysfs.answers))
+            self._spawn(watchdog.feed(timeout_s, self._devices, self._sysfs.answers))
         service = await joining
         log.info("ready: %s; bus: %s", lights, service.address or "none yet")
         from backlightd.dbus.logind import SleepWatcher
@@ -143,7 +148,7 @@ class App:
             self._service.devices_changed()
             return self._service
         self._service = Service(
-            self._options.buses, devices.lights, devices.simulators, self._request_reload
+            self._options.buses, devices, devices.simulator, self._request_reload
         )
         try:
             await self._service.connect()

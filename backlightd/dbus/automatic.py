@@ -3,21 +3,20 @@
 import math
 from typing import TYPE_CHECKING, cast
 
-from backlightd.core.errors import NotSupported
+from backlightd.core.errors import NotSupported, Offline
 from backlightd.core.light import Light
 from backlightd.dbus.objects import Call, Method, Property
 from backlightd.dbus.transport.text import quote
 
 if TYPE_CHECKING:
-    from backlightd.core.holds import Holds
-    from backlightd.features.ambient import AmbientFollower
+    from backlightd.features.ambient import AmbientFeature
+    from backlightd.features.holds import HoldsFeature
 
 
-def _holds(light: Light) -> "Holds":
-    from backlightd.core.holds import Holds
-
-    light.holds = light.holds or Holds(light)
-    return light.holds
+def _holds(light: Light) -> "HoldsFeature":
+    if "holds" not in light.features.hooks:
+        raise Offline(f"{light.name} is being reloaded or stopped. Try again")
+    return cast("HoldsFeature", light.features.hooks["holds"])
 
 
 def _hold(light: Light, call: Call, percent: float | None, reason: str) -> None:
@@ -36,10 +35,10 @@ def _report_activity(light: Light, call: Call) -> None:
     call.reply()
 
 
-def _ambient(light: Light) -> "AmbientFollower":
-    if "ambient" not in light.followers:
+def _ambient(light: Light) -> "AmbientFeature":
+    if "ambient" not in light.features.hooks:
         raise NotSupported(f"{light.name} has no light sensor. Add [device.{light.name}.ambient]")
-    return cast("AmbientFollower", light.followers["ambient"])
+    return cast("AmbientFeature", light.features.hooks["ambient"])
 
 
 def _set_automatic(light: Light, call: Call, on: bool) -> None:
@@ -74,7 +73,7 @@ METHODS = {
     "GetCurve": Method(_get_curve, gives={"points": "a(dd)", "corrections": "a(dd)"}),
 }
 PROPERTIES = {
-    "Lux": Property("d", lambda status: math.nan if status.lux is None else status.lux),
-    "Automatic": Property("b", lambda status: status.lux is not None and status.learnt.automatic),
-    "IdleState": Property("s", lambda status: status.learnt.idle_state),
+    "Lux": Property("d", lambda status: status.fact("ambient", "lux", math.nan)),
+    "Automatic": Property("b", lambda status: status.fact("ambient", "automatic", False)),
+    "IdleState": Property("s", lambda status: status.fact("idle", "state", "active")),
 }

@@ -46,11 +46,11 @@ class Service:
         self,
         addresses: Sequence[str],
         lights: Mapping[str, Light],
-        simulators: Mapping[str, Simulated],
+        simulator_of: Callable[[str], Simulated | None],
         reload: Reload,
     ) -> None:
-        """The first of `addresses` that works is used. The mappings are the daemon's live ones."""
-        self._addresses, self._lights, self._simulators = addresses, lights, simulators
+        """The first of `addresses` that works is used. `lights` is the daemon's live mapping."""
+        self._addresses, self._lights, self._simulator_of = addresses, lights, simulator_of
         self._reload = reload
         self._objects = Objects()
         self._objects.export(names.ROOT_PATH, (OBJECT_MANAGER, self._objects), (MANAGER, self))
@@ -127,7 +127,7 @@ class Service:
         for name, light in self._lights.items():
             if name not in self._exported:
                 self._exported[name] = light
-                path, chip = names.device_path(name), self._simulators.get(name)
+                path, chip = names.device_path(name), self._simulator_of(name)
                 self._objects.export(path, (DEVICE, light), *([(SIMULATOR, chip)] if chip else []))
                 self._announce("InterfacesAdded", "oa{sa{sv}}", path, self._objects.describe(path))
             if self._connection and name not in self._publishers:

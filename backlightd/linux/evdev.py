@@ -19,6 +19,14 @@ _GRAB = 0x40044590
 _MOST_SLOTS = 64
 
 
+def list_nodes() -> set[tuple[str, int]]:
+    """Each with its inode, which tells a new device from the last of that number."""
+    try:
+        return {(e.path, e.inode()) for e in os.scandir("/dev/input") if e.name.startswith("event")}
+    except OSError:
+        return set()
+
+
 class InputDevice:
     def __init__(self, path: str) -> None:
         """Raises OSError, as does every method once the device has gone."""

@@ -1,13 +1,8 @@
 """How one backlight should behave, whatever its chip and wiring."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from backlightd.policy.thermal import ThermalRules
-
-if TYPE_CHECKING:  # each is imported only where it is configured
-    from backlightd.policy.ambient import AmbientRules
-    from backlightd.policy.idle import IdleRules
-    from backlightd.policy.schedule import Schedule
 
 AT_SHUTDOWN = ("keep", "off", "as-found")
 
@@ -21,9 +16,5 @@ class Behaviour(NamedTuple):
     # TI publishes no scale for the LP8551's sensor; this is that of its sensors of like layout.
     chip_scale_c: float = 0.125
     chip_offset_c: float = 0.0
-    restore: bool = True  # at a boot, the user's level wins over the boot loader's
+    restore: bool = True  # at a boot, the user's level wins over the firmware's
     at_shutdown: str = "keep"
-    ambient: "AmbientRules | None" = None
-    idle: "IdleRules | None" = None
-    schedule: "Schedule | None" = None
-    connector: str | None = None  # of the display

@@ -277,7 +277,7 @@ def test_with_i2c_down_every_pin_darkens_and_a_lit_panel_is_not_called_dark(text
 def test_at_shutdown_off_uses_the_pin_too():
     rig = Rig("lp8556", EN + 'at_shutdown = "off"')
     break_the_bus(rig, "EIO")
-    rig.light.stop(lambda: None, going_down=True)
+    rig.stop(going_down=True, wait_s=0)
     rig.run(0.1)
     assert rig.level == 0
 

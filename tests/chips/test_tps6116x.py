@@ -115,7 +115,7 @@ def test_stopping_in_standby_stays_dark(wiring):
     rig = lit(wiring)
     rig.light.request_power(False)
     rig.run(0.01)
-    rig.light.stop(lambda: None)
+    rig.stop(wait_s=0)
     rig.run(1)
     assert (rig.level, rig.chip.early_wakes) == (0, 0)
 
@@ -161,7 +161,7 @@ def test_a_line_that_is_not_passed_on_leaves_the_chip_awake_at_level_zero(wiring
     rig = restarted_with_the_line_kept(wiring, passes_on=False)
     rig.light.request_power(False)
     rig.run(1)
-    rig.light.stop(lambda: None)
+    rig.stop(wait_s=0)
     rig.run(1)
     assert (rig.chip.mode, rig.level) == ("easyscale", 0)
 

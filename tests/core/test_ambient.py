@@ -30,7 +30,10 @@ def choose(rig, percent, cause="dbus", wait_s=2):
 
 
 def corrections(rig):
-    return [(round(lux), round(percent)) for lux, percent in rig.light.learnt.corrections]
+    return [
+        (round(lux), round(percent))
+        for lux, percent in rig.feature("ambient").policy.curve.corrections
+    ]
 
 
 def test_it_starts_on_the_curve_and_shows_nothing_else_first():
@@ -135,11 +138,11 @@ def test_a_lost_or_saturated_sensor_is_not_darkness(failure):
     rig = rig_at(50_000)
     if failure == "error":
         rig.read_lux = lambda: open("/none")  # noqa: SIM115
-    rig.lux_worker.hang(failure == "hang")
+    rig.workers["lux"].hang(failure == "hang")
     shine(rig, failure if not isinstance(failure, str) else 5, 300)
     assert rig.percent == 100 and "the level is held" in rig.status.state[1]
     rig.read_lux = lambda: 10
-    rig.lux_worker.hang(False)
+    rig.workers["lux"].hang(False)
     rig.run(20)
     assert (rig.percent, rig.status.state[1]) == (25, "")
 
@@ -161,7 +164,7 @@ def test_a_request_wins_is_learnt_and_outlasts_a_reboot():
         assert rig.percent == percent
     rig.boot()
     assert rig.percent == 65
-    rig.light.followers["ambient"].forget()
+    rig.feature("ambient").forget()
     rig.run(2)
     assert (rig.percent, corrections(rig)) == (45, [])
 
@@ -201,10 +204,10 @@ def test_only_the_user_s_level_is_saved():
 
 def test_switched_off_it_keeps_the_level_through_a_reboot():
     rig = rig_at(1000)
-    rig.light.followers["ambient"].set_automatic(False)
+    rig.feature("ambient").set_automatic(False)
     shine(rig, 0, 60)
     rig.boot()
     assert rig.percent == 70
-    rig.light.followers["ambient"].set_automatic(True)
+    rig.feature("ambient").set_automatic(True)
     rig.run(2)
     assert rig.percent == 8

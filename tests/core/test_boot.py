@@ -4,13 +4,11 @@ import errno
 
 import pytest
 
-from backlightd.core.store.places import Memory, Places
-from backlightd.core.store.store import Saver
+from backlightd.core.store.places import Places
 from backlightd.keys import ConfigError
 from tests.support.machine import VARIANTS
 from tests.support.rigs import LIT, every_chip, lit_rig
 from tests.support.virtual import THERMAL, Rig, configure
-from tests.support.virtual_time import VirtualWorker
 
 every_wiring = pytest.mark.parametrize("variant", VARIANTS)
 GOING_DARK = {
@@ -69,18 +67,15 @@ class Service:
 
     def __init__(self, folder, noted):
         self.rig = Rig("lp8556", start=False)
-        self.places = Places(folder / "state", folder / "run" if noted else None, "first")
+        self.rig.places = Places(folder / "state", folder / "run" if noted else None, "first")
         for write in LIT["lp8556"]:
             self.rig.chip.poke(*write)
 
     def start(self, wait_s=0.3, **changed):
-        rig, self.places = self.rig, self.places._replace(**changed)
-        rig.time.forget_timers()
-        memory = Memory(self.places, "panel", "lp8556")
-        rig.start(memory.recall(restore=True), wait_s=0)
-        Saver(rig.time, VirtualWorker(rig.time), memory, rig.light)
-        rig.run(wait_s)
-        return rig.light
+        self.rig.crash()
+        self.rig.places = self.rig.places._replace(**changed)
+        self.rig.start(wait_s=wait_s)
+        return self.rig.light
 
 
 @pytest.fixture(params=["with a note", "on the disk alone"])
@@ -110,6 +105,15 @@ def test_a_crash_right_after_going_dark_stays_dark(service, darkness):
     trace = service.rig.trace()
     service.start(wait_s=3)
     assert trace == [0]
+
+
+def test_a_level_that_is_chosen_in_the_dark_outlasts_a_crash(tmp_path):
+    service = Service(tmp_path, noted=True)
+    service.start().request_level(40)
+    service.rig.light.set_asleep(True)
+    service.rig.run(2)
+    service.rig.set(90)
+    assert service.start(wait_s=2).status.actual == 90
 
 
 def test_a_crash_right_after_switching_on_stays_lit(service):
@@ -170,7 +174,7 @@ def test_with_no_boot_id_a_lit_chip_is_kept_and_a_dark_one_is_lit(service):
 
 def go_down(rig):
     trace = rig.trace()
-    rig.light.stop(lambda: None, going_down=True)
+    rig.stop(going_down=True, wait_s=0)
     rig.run(1)
     return trace
 
@@ -185,7 +189,7 @@ def test_at_shutdown_acts_only_when_the_system_goes_down(variant, wanted, level)
     assert rig.level == 123
     go_down(rig)
     assert rig.level == level
-    rig.start(rig.saved, wait_s=2)  # a soft reboot
+    rig.start(wait_s=2)  # a soft reboot
     assert rig.level == 123
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 from backlightd.core.errors import InvalidRequest, NotOwner, TooManyHolds
-from backlightd.core.holds import MOST_OF_AN_OWNER, Holds
 from backlightd.core.problem import Problem
+from backlightd.features.holds import MOST_OF_AN_OWNER
 from tests.support.virtual import THERMAL, Rig
 
 IDLE = "[device.panel.idle]\ndim_after_s = 60\ndim_percent = 30\noff_after_s = 120\n"
@@ -39,7 +39,7 @@ def test_idle_dims_goes_off_and_comes_back_at_once():
 
 def test_a_panel_that_nothing_could_wake_only_dims():
     rig = lit(IDLE)
-    rig.light.followers["idle"].set_input_problem(Problem("input-missing", "no input", "Add one"))
+    rig.feature("idle").set_input_problem(Problem("input-missing", "no input", "Add one"))
     assert (seen(rig, 1000)[0], rig.status.state) == (30, ("online", "no input. Add one"))
 
 
@@ -57,7 +57,7 @@ def test_no_restart_or_boot_makes_a_dimmed_level_the_user_s(idle_s):
 
 def test_holds_overlap_and_the_heat_wins_over_all():
     rig = lit(IDLE + THERMAL)
-    holds = Holds(rig.light)
+    holds = rig.feature("holds")
     first, _ = holds.add(":1", 50, "a film"), holds.add(":2", 30, "")
     assert seen(rig, 1) == (30, "held at 30 %")
     holds.drop(":2")
@@ -81,7 +81,7 @@ def test_holds_overlap_and_the_heat_wins_over_all():
 def test_keeping_awake_wakes_and_the_idle_time_begins_at_its_end():
     rig = lit(IDLE)
     rig.run(200)
-    holds = Holds(rig.light)
+    holds = rig.feature("holds")
     for _ in range(MOST_OF_AN_OWNER):
         holds.add(":1", None, "")
     with pytest.raises(TooManyHolds):

@@ -59,7 +59,7 @@ def test_a_hot_lp8551_stays_dark_through_a_start_and_a_power_loss():
 def test_the_product_of_register_and_pin_is_adopted(chip):
     rig = Rig(chip, BOTH)
     rig.set(rig.status.max_level)
-    rig.light.stop(lambda: None)
+    rig.stop(wait_s=0)
     rig.chip.pwm.set_duty(0.2)
     trace = rig.trace()
     rig.start(wait_s=2)
@@ -185,13 +185,12 @@ def test_an_lp8556_that_is_off_in_register_mode_is_dark_whatever_its_status_says
 
 @every_chip
 def test_adding_a_sensor_does_not_dim_while_it_is_first_read(chip):
-    rig = Rig(chip, THERMAL)
-    sensor, rig.config = rig.sensor, configure(chip)
-    rig.restart()
+    rig = Rig(chip)
     rig.set(rig.status.max_level)
-    trace, rig.sensor = rig.trace(), sensor
-    sensor.worker.hang(True)
-    rig.reload(THERMAL, wait_s=0.5)
-    sensor.worker.hang(False)
+    trace = rig.trace()
+    rig.reload(THERMAL, wait_s=0)
+    rig.workers["sensor"].hang(True)
+    rig.run(0.5)
+    rig.workers["sensor"].hang(False)
     rig.run(3)
     assert trace == [1]

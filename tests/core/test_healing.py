@@ -251,11 +251,11 @@ def test_a_failed_sensor_gives_the_fail_safe_limit(how, caplog):
     rig = Rig("lp8556", THERMAL)
     rig.set(255)
     working = rig.read_sensor
-    rig.sensor_worker.hang(how == "hangs")
+    rig.workers["sensor"].hang(how == "hangs")
     rig.read_sensor = (lambda: how) if isinstance(how, float) else lambda: open("/none")  # noqa: SIM115
     rig.run(10)
     assert (rig.level, math.isnan(rig.status.celsius)) == (127, True)
-    rig.sensor_worker.hang(False)
+    rig.workers["sensor"].hang(False)
     rig.read_sensor = working
     rig.run(5)
     assert (rig.level, len(caplog.records)) == (255, 2)
@@ -264,7 +264,7 @@ def test_a_failed_sensor_gives_the_fail_safe_limit(how, caplog):
 def test_a_sensor_that_hangs_at_start_does_not_keep_the_panel_dark():
     rig = Rig("lp8556", THERMAL, start=False)
     rig.start(wait_s=0)
-    rig.sensor_worker.hang(True)
+    rig.workers["sensor"].hang(True)
     rig.run(1.1)
     assert rig.level == rig.status.requested
 

@@ -20,7 +20,7 @@ def lit_by_firmware(text=""):
 
 
 def shut_down(rig):
-    rig.light.stop(lambda: None, going_down=True)
+    rig.stop(going_down=True, wait_s=0)
     rig.run(1)
 
 

@@ -12,7 +12,7 @@ from tests.support.virtual import THERMAL, Rig
 def test_a_transfer_and_a_sensor_that_were_paused_did_not_hang(before_s, pause_s, caplog):
     rig = Rig("lp8556", THERMAL, start=False)
     rig.start(wait_s=0.999)
-    for worker in (rig.bus, rig.sensor_worker):
+    for worker in (rig.bus, rig.workers["sensor"]):
         worker.hang(True)
     rig.run(0.001 + before_s)
     rig.time.sleep(pause_s)

@@ -44,7 +44,13 @@ def test_each_feature_reloads_and_is_not_even_imported_while_off(start, monkeypa
     monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
     daemon = start(config=PANEL)
     monkeypatch.undo()
-    for module in ("features", "policy.ambient", "policy.idle", "policy.schedule", "holds"):
+    for module in (
+        "features.inputs",
+        "linux.drm",
+        "policy.ambient",
+        "policy.idle",
+        "policy.schedule",
+    ):
         assert module not in daemon.log
     assert "no light sensor" in daemon.ctl("auto", "on").stderr
     for text, name, value in (

@@ -74,7 +74,7 @@ def test_a_state_file_of_format_1_is_restored_and_migrated(adapter, run_in, fold
     eventually(lambda: light(adapter), 77)
     daemon.call("FadeTo", "uu", 0, 0)
     daemon.stop()
-    assert json.loads(file.read_text()).items() >= {"version": 2, "visible_level": 77}.items()
+    assert json.loads(file.read_text()).items() >= {"version": 3, "visible_level": 77}.items()
 
 
 def test_systemd_hears_of_the_light_though_the_bus_never_answers(adapter, run_in, folder, bus):

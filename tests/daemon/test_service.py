@@ -12,11 +12,11 @@ from types import SimpleNamespace
 import pytest
 
 from backlightd.config import reader
-from backlightd.daemon.devices import Devices
 from backlightd.dbus.access import ACTION
 from backlightd.dbus.transport.library import Message
 from tests.support.harness import BIN, NAME, PATH, PATIENCE_S, devices, eventually, run, tool
 from tests.support.peers import Logind, serve
+from tests.support.virtual import Rig
 
 NOBODY = {"user": 65534, "group": 65534, "extra_groups": []}
 
@@ -144,8 +144,9 @@ def test_a_refusal_names_the_remedy(start, real_root):
     assert "usermod -aG video" in result.stderr
 
 
-async def test_a_hotplug_event_reopens_that_adapter_and_offline_devices_only(tmp_path):
-    running, reopened = Devices(tmp_path), []
+def test_a_hotplug_event_reopens_that_adapter_and_offline_devices_only():
+    running, reopened = Rig("lp8556").devices, []
+    running.running.clear()
     for adapter, problem in [("i2c-1", ""), ("i2c-11", ""), ("i2c-2", "absent")]:
         bus = f'[device.d]\nchip = "lp8556"\ni2c = "{adapter}"'
         hardware = reader.loads(bus)["d"].output.open("d", None)

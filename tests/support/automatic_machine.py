@@ -2,7 +2,6 @@
 
 import random
 
-from backlightd.core.holds import Holds
 from tests.support.machine import CURVE, curve
 from tests.support.virtual import Rig
 
@@ -47,7 +46,7 @@ class AutomaticMachine:
             self.display,
             self.automatic,
         ]
-        self._events += [self.restart, rig.chip.reset]
+        self._events += [self.restart, self.reload, rig.chip.reset]
 
     def run(self, count):
         for event in self._random.choices(self._events, k=count):
@@ -56,7 +55,7 @@ class AutomaticMachine:
 
     def _begin(self):
         self._light = self.rig.light
-        self._holds, self._held = Holds(self._light), {}
+        self._holds, self._held = self.rig.feature("holds"), {}
 
     def _check(self, holds, promise):
         if not holds:
@@ -110,16 +109,21 @@ class AutomaticMachine:
         self.rig.display_on = self._random.random() < 0.8
 
     def automatic(self):
-        self._light.followers["ambient"].set_automatic(self._random.random() < 0.7)
+        self.rig.feature("ambient").set_automatic(self._random.random() < 0.7)
         self._chosen = self._light.status.requested
+
+    def reload(self):
+        """New rules for the sensor and the schedule, which leave this model's expectations alone."""
+        text = CONFIGURATION.replace("07:00", self._random.choice(["07:00", "08:00"]))
+        factor = self._random.choice([1, 2])
+        self.rig.reload(text.replace("ambient]", f"ambient]\nlux_factor = {factor}"), wait_s=0)
 
     def restart(self):
         """A crash, at any moment but in a request's own fade."""
         self.rig.run(1.2)
-        saved = self.rig.saved
-        self.rig.time.forget_timers()
+        self.rig.crash()
         self._asleep = False
-        self.rig.start(saved)
+        self.rig.start()
         self._begin()
         self.touch()
 

@@ -1,4 +1,4 @@
-"""Random events against a real light and driver, with the promises checked at every instant.
+"""Random events against the daemon's own wiring, with the promises checked at every instant.
 
 What is expected comes from this file's own model and tables. From the light it takes only the
 thermal limit and the lock-out, and it checks those two against the model separately.
@@ -206,14 +206,14 @@ class Machine:
 
     def restart(self):
         """A crash, at any moment between two jobs."""
-        saved = self.rig.saved
-        self.rig.time.forget_timers()
-        self._take_over(saved)
+        self.rig.crash()
+        self._take_over()
 
     def boot(self):
         """The firmware sets the chip up and lights it, or leaves it alone."""
         self._heal()
-        self.rig.time.forget_timers()
+        self.rig.crash()
+        self.rig.next_boot()
         self._current_excused = True
         while self._causes:
             self.chip.set_fault(self._causes.pop(), False)
@@ -229,16 +229,16 @@ class Machine:
         self._firmware_ma = self.chip.current_ma() if writes else math.inf
         self._most_ma = max(self._current_ma, self._firmware_ma if writes else 0)
         self._current_excused = False
-        self._take_over(None)
+        self._take_over()
         self.rig.run(0.1)
 
-    def _take_over(self, saved):
-        self.rig.start(saved, wait_s=0)
+    def _take_over(self):
+        self.rig.start(wait_s=0)
         self.light = self.rig.light
         self._owed.clear()
         self._unanswered, self._asleep, self._disturbed = 0, False, True
         self._sensor_lost_s = self.rig.time.now()
-        self.rig.sensor_worker.hang(self._sensor_hangs)
+        self._hang_sensor(self._sensor_hangs)
         self._watch()
         self._ceiling = self.light.status.max_level
         self.request()
@@ -282,9 +282,13 @@ class Machine:
         self._sensor_lost_s = self.rig.time.now()
         self._sensor_works = how == "works"
         self._sensor_hangs = how == "hangs"
-        self.rig.sensor_worker.hang(self._sensor_hangs)
+        self._hang_sensor(self._sensor_hangs)
         readers = {"gone": lambda: open("/none"), "nonsense": lambda: 6553.5}  # noqa: SIM115
         self.rig.read_sensor = readers.get(how, lambda: self.chip.temperature_c)
+
+    def _hang_sensor(self, hung):
+        if not self._own_sensor:
+            self.rig.workers["sensor"].hang(hung)
 
     def fault(self):
         name, present = self._random.choice(self.chip.FAULTS), self._random.random() < 0.4
@@ -309,12 +313,12 @@ class Machine:
 
     def pause(self):
         """The process stands still in mid-transfer, and its overdue timers are the first to run."""
-        bus, sensor = self.rig.bus, self.rig.sensor_worker
+        bus = self.rig.bus
         self._wait_until(self._between_frames, 0.02)
         healthy = not (self.light.status.offline or self.light._link.busy or bus.hung)
-        were_hung = bus.hung, sensor.hung
+        was_hung = bus.hung
         bus.hang(True)
-        sensor.hang(True)
+        self._hang_sensor(True)
         self.request()
         self.rig.time.sleep(self._random.choice([0.3, 1.6, 20]))
         self.rig.run(0.01)
@@ -322,8 +326,8 @@ class Machine:
             not (healthy and (self.light.status.offline or self.light.status.stalled)),
             "paused, not hung",
         )
-        bus.hang(were_hung[0])
-        sensor.hang(were_hung[1])
+        bus.hang(was_hung)
+        self._hang_sensor(self._sensor_hangs)
 
     def reset(self):
         self._forget()
@@ -465,7 +469,6 @@ class Machine:
 
     def _watch(self):
         self.chip.on_change, self.chip.on_write = self._changed, self._written
-        self.chip.on_fault_pin = lambda: self.rig.time.call_later(0, self.light.alert)
         submit = self.rig.bus.submit
 
         def submit_watched(job, done):

@@ -1,18 +1,31 @@
-"""A real light and driver on a simulated chip, in virtual time and on one thread."""
+"""The daemon's own wiring for one simulated chip, in virtual time and on other ports."""
 
+import os
+import shutil
+import tempfile
+import weakref
 from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 from backlightd import sim
 from backlightd.config import reader
-from backlightd.core.heat import Sensor
-from backlightd.core.light import Light
+from backlightd.core.host import Host
+from backlightd.core.store.file import StateFile
+from backlightd.core.store.places import Places
 from backlightd.core.store.store import to_save
-from backlightd.features.ambient import AmbientFollower
-from backlightd.features.display import DisplayFollower
-from backlightd.features.idle import IdleFollower
-from backlightd.features.schedule import ScheduleFollower
-from tests.support.virtual_time import VirtualTime, VirtualWorker
+from backlightd.daemon.device import open_hardware, open_heat_sensor
+from backlightd.daemon.devices import Devices
+from backlightd.features import sections_of_format_2
+from backlightd.features.ambient import open_light_sensor
+from backlightd.linux.drm import Connector
+from backlightd.linux.evdev import list_nodes
+from backlightd.linux.wall_clock import time_of_day
+from tests.support.virtual_time import Task, VirtualTime, VirtualWorker
+
+# The store's files are real. In memory, its syncs take no time.
+_IN_MEMORY = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
 
 THERMAL = """
 [device.panel.thermal]
@@ -24,6 +37,10 @@ off_at_c = 100
 
 def configure(chip, text=""):
     return reader.loads(f'[device.panel]\nchip = "{chip}"\nsimulate = true\n{text}')["panel"]
+
+
+def state_file(folder, name="panel+simulated"):
+    return StateFile(folder, name, sections_of_format_2)
 
 
 class Rig:
@@ -40,60 +57,74 @@ class Rig:
         self.clock = lambda: (12 * 3600 + self.time.now()) % 86_400
         self.display_on = True
         self.run = self.time.run
+        self.folder = Path(tempfile.mkdtemp(prefix="backlightd-rig-", dir=_IN_MEMORY))
+        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        self.places = Places(self.folder / "state", self.folder / "run", "boot-0")
+        self._boots = 0
+        self.on_new_light = lambda: None  # before it starts
         if start:
             self.start(saved)
 
     def start(self, saved=None, wait_s=0.3):
-        self.bus, self.sensor_worker = VirtualWorker(self.time), VirtualWorker(self.time)
-        outside = self.config.sensor not in (None, "chip")
-        self.sensor = Sensor(lambda: self.read_sensor(), self.sensor_worker) if outside else None
-        self.light = Light(
-            "panel",
-            self.hardware.new_driver(self.config.output.setup),
-            self.config.behaviour,
-            worker=self.bus,
-            spare_worker=lambda: VirtualWorker(self.time),
-            scheduler=self.time,
-            sensor=self.sensor,
-            saved=saved,
-        )
-        self._follow()
-        self.light.start()
+        """A new daemon. With `saved`, it finds that as the last one's note."""
+        if saved:
+            self.forget()
+            note = saved._replace(boot_id=self.places.boot_id, hardware=self.config.output.identity)
+            state_file(self.places.runtime_dir).save(note)
+        stand_ins = {
+            open_hardware: lambda *_: self.hardware,  # a chip outlasts its daemons
+            open_heat_sensor: lambda *_: lambda: self.read_sensor(),
+            open_light_sensor: lambda *_: lambda: self.read_lux(),
+            time_of_day: lambda: self.clock(),
+            Connector: lambda _: SimpleNamespace(is_on=lambda: self.display_on),
+            list_nodes: set,
+        }
+        self.workers = {}  # the newest of each name
+        self.devices = Devices(Host(self.time, self.time, self._new_worker, stand_ins), self.places)
+        self.devices.before_start = self._note_the_light
+        Task(self.devices.start({self.config.name: self.config}))
         self.run(wait_s)
 
-    def _follow(self):
-        """As the daemon does, but on this rig's sensor, clock and display."""
-        light, time, wanted = self.light, self.time, self.config.behaviour
-        followers = []
-        if wanted.connector:
-            followers.append(DisplayFollower(light, time, lambda: self.display_on))
-        if wanted.schedule:
-            followers.append(ScheduleFollower(light, time, wanted.schedule, lambda: self.clock()))
-        if wanted.idle:
-            followers.append(IdleFollower(light, time, wanted.idle))
-        if wanted.ambient:
-            self.lux_worker = VirtualWorker(time)
-            followers.append(
-                AmbientFollower(
-                    light, time, wanted.ambient, lambda: self.read_lux(), self.lux_worker
-                )
-            )
-        for follower in followers:
-            light.followers[follower.KEY] = follower
-            follower.tick()
+    def _new_worker(self, name):
+        self.workers[name] = VirtualWorker(self.time)
+        return self.workers[name]
+
+    def _note_the_light(self):
+        light = self.devices[self.config.name]
+        if light is not getattr(self, "light", None):
+            self.light, self.bus = light, self.workers["bus"]
+            self.on_new_light()
+
+    def feature(self, name):
+        return self.light.features.hooks[name]
+
+    def forget(self):
+        """As on a machine that has never run the daemon."""
+        for folder in self.folder.iterdir():
+            shutil.rmtree(folder)
+
+    def stop(self, going_down=False, wait_s=0.01):
+        Task(self.devices.stop(going_down))
+        self.run(wait_s)
+
+    def crash(self):
+        self.time.forget_timers()
 
     def restart(self):
-        saved = self.saved
-        self.light.stop(lambda: None)
-        self.run(0.01)
+        self.stop()
         self.writes.clear()
-        self.start(saved)
+        self.start()
+
+    def next_boot(self):
+        """What a reboot does to the daemon's files."""
+        self._boots += 1
+        self.places = self.places._replace(boot_id=f"boot-{self._boots}")
+        shutil.rmtree(self.folder / "run", ignore_errors=True)
 
     def boot(self, *firmware, duty=None, wait_s=2):
-        """Power off and on, with a boot loader that makes these writes. Returns the light's trace."""
-        self.light.stop(lambda: None, going_down=True)
-        self.run(0.1)
-        saved = self.saved
+        """Power off and on, with firmware that makes these writes. Returns the light's trace."""
+        self.stop(going_down=True, wait_s=0.1)
+        self.next_boot()
         if self.hardware.ports.pwm:
             self.chip.pwm.set_duty(0)
         self.chip.reset()
@@ -105,13 +136,14 @@ class Rig:
         self.run(1)
         self.writes.clear()
         trace = self.trace()
-        self.start(saved and saved.at_boot(self.config.behaviour.restore), wait_s)
+        self.start(wait_s=wait_s)
         return trace
 
     def reload(self, text, wait_s=0.3):
         self.config = configure(self.config.output.chip, text)
-        self.light.reconfigure(self.config.behaviour, self.config.output.setup, self.sensor)
+        task = Task(self.devices.reload({self.config.name: self.config}))
         self.run(wait_s)
+        return task
 
     def set(self, level):
         self.light.request_level(level)

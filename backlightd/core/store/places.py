@@ -7,8 +7,9 @@ folder, which costs no flash and works on a read-only system; without one, it go
 from pathlib import Path
 from typing import NamedTuple
 
-from backlightd.core.store.file import Record, StateFile
-from backlightd.core.store.saved import Saved
+from backlightd.core.store.file import StateFile
+from backlightd.core.store.formats import Migrate
+from backlightd.core.store.saved import Saved, Section
 
 
 class Places(NamedTuple):
@@ -17,36 +18,40 @@ class Places(NamedTuple):
     boot_id: str = ""  # empty if it cannot be known
 
 
-class Memory:
-    def __init__(self, places: Places, name: str, hardware: str) -> None:
+class Files:
+    def __init__(self, places: Places, name: str, hardware: str, migrate: Migrate) -> None:
         self._boot_id, self._hardware = places.boot_id, hardware
-        self.disk = StateFile(places.state_dir, name)
+        self.disk = StateFile(places.state_dir, name, migrate)
         self.on_disk = self.disk.load()
         self.note: StateFile | None = None
         if places.runtime_dir and places.boot_id and places.runtime_dir != places.state_dir:
-            self.note = StateFile(places.runtime_dir, name, durable=False)
+            self.note = StateFile(places.runtime_dir, name, migrate, durable=False)
 
     def recall(self, restore: bool) -> Saved | None:
         """What the light starts from."""
-        lasting = self.on_disk and self.on_disk.saved
-        # With no boot ID, a lit chip is taken for a restart and a dark one for a boot.
-        booted = lasting and lasting.at_boot(restore if self._boot_id else lasting.held_back)
-        records = (self.note and self.note.load(), self.disk.load_unfinished(), self.on_disk)
-        record = next((r for r in records if r and r.boot_id and r.boot_id == self._boot_id), None)
-        if record is None:
+        booted = None
+        if self.on_disk:
+            # With no boot ID, a lit chip is taken for a restart and a dark one for a boot.
+            booted = self.on_disk.at_boot(restore if self._boot_id else self.on_disk.held_back)
+        candidates = (self.note and self.note.load(), self.disk.load_unfinished(), self.on_disk)
+        saved = next(
+            (s for s in candidates if s and s.boot_id and s.boot_id == self._boot_id), None
+        )
+        if saved is None:
             return booted
-        saved = record.saved
+        if saved.hardware != self._hardware:
+            saved = saved._replace(found=None)
         if booted and not saved.chosen:  # the last run began before the disk was there
-            saved = booted._replace(powered=saved.powered, found=saved.found)
-            saved = saved._replace(
-                learnt=saved.learnt._replace(idle_state=record.saved.learnt.idle_state)
-            )
-        return saved if record.hardware == self._hardware else saved._replace(found=None)
+            sections = dict(booted.sections)
+            for name, section in saved.sections.items():
+                sections[name] = sections.get(name, Section())._replace(passing=section.passing)
+            return booted._replace(powered=saved.powered, found=saved.found, sections=sections)
+        return saved
 
-    def whole(self, saved: Saved) -> Record:
-        return Record(saved, self._boot_id, self._hardware)
+    def whole(self, saved: Saved) -> Saved:
+        return saved._replace(boot_id=self._boot_id, hardware=self._hardware)
 
-    def for_disk(self, saved: Saved) -> Record | None:
+    def for_disk(self, saved: Saved) -> Saved | None:
         if not self.note:
             return self.whole(saved)
-        return Record(saved.lasting()) if saved.chosen else None
+        return saved.lasting() if saved.chosen else None

@@ -1,17 +1,17 @@
 """What one run of the daemon tells the next about a device, and what a boot makes of that."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from backlightd.core.driver import Found
 
 
-class Learnt(NamedTuple):
-    """What the automatic light knows. The last two hold only for this boot."""
+class Section(NamedTuple):
+    """A feature's own part of the state, in values that JSON has."""
 
-    automatic: bool = True  # a light sensor is to be followed
-    corrections: tuple[tuple[float, float], ...] = ()  # lux and percent, oldest first
-    pinned_lux: float | None = None  # the light around a request that was not learnt
-    idle_state: str = "active"
+    lasting: Mapping[str, Any] = MappingProxyType({})
+    passing: Mapping[str, Any] = MappingProxyType({})  # for this boot alone
 
 
 class Saved(NamedTuple):
@@ -20,10 +20,12 @@ class Saved(NamedTuple):
     # The light is not at that level (heat, a fade, a splash), so what the chip shows is no request.
     held_back: bool
     visible_level: int = 0  # the last request that could be seen; 0 if none is known
-    chosen: bool = True  # by a user, and not by the boot loader or `initial_percent`
+    chosen: bool = True  # by a user, and not by the firmware or `initial_percent`
     powered: bool = True
     found: Found | None = None  # how the firmware left the chip
-    learnt: Learnt = Learnt()
+    sections: Mapping[str, Section] = MappingProxyType({})  # by feature
+    boot_id: str = ""  # of the boot that it describes, if any
+    hardware: str = ""  # the chip that `found` is of
 
     @property
     def dark(self) -> bool:
@@ -31,9 +33,9 @@ class Saved(NamedTuple):
 
     def lasting(self) -> "Saved":
         """The part that means something in another boot."""
-        learnt = Learnt(self.learnt.automatic, self.learnt.corrections)
+        sections = {name: Section(s.lasting) for name, s in self.sections.items() if s.lasting}
         return Saved(
-            self.level, self.max_level, False, self.visible_level, self.chosen, learnt=learnt
+            self.level, self.max_level, False, self.visible_level, self.chosen, sections=sections
         )
 
     def scaled(self, max_level: int) -> "Saved":
@@ -45,7 +47,7 @@ class Saved(NamedTuple):
         )
 
     def at_boot(self, restore: bool) -> "Saved | None":
-        """Never dark. With `restore`, it wins over the level that the boot loader has lit."""
+        """Never dark. With `restore`, it wins over the level that the firmware has lit."""
         level = self.level or self.visible_level
         if not (level and self.chosen):
             return None

@@ -1,16 +1,14 @@
 """Decides when a device's state is written."""
 
-import asyncio
 from collections.abc import Callable
 from functools import partial
 
 from backlightd.core.light import Light
 from backlightd.core.phase import Phase
 from backlightd.core.status import Status
-from backlightd.core.store.file import Record
-from backlightd.core.store.places import Memory
+from backlightd.core.store.places import Files
 from backlightd.core.store.saved import Saved
-from backlightd.core.worker import Worker
+from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.ceiling import Until
 from backlightd.policy.request import Origin
 
@@ -33,14 +31,14 @@ def to_save(status: Status) -> Saved | None:
         standing.origin is Origin.USER,
         status.powered,
         status.found,
-        status.learnt,
+        status.sections,
     )
     if (
         status.phase is Phase.GOING_DOWN
     ):  # a soft reboot keeps the boot ID, and must not come up dark either
         level = standing.level or visible_level or status.scale.min_level
-        learnt = saved.lasting().learnt
-        return saved._replace(level=level, held_back=True, powered=True, learnt=learnt)
+        sections = saved.lasting().sections
+        return saved._replace(level=level, held_back=True, powered=True, sections=sections)
     return saved
 
 
@@ -51,19 +49,24 @@ def _moved_by_itself(status: Status) -> bool:
     return dimmed or status.requests.latest.origin is Origin.SENSOR
 
 
-class Saver:
+def _waits_for_activity(status: Status) -> bool:
+    return Until.ACTIVITY in status.decision.dark_until
+
+
+class Store:
     def __init__(
         self,
-        loop: asyncio.AbstractEventLoop,
+        scheduler: Scheduler,
         worker: Worker,
-        memory: Memory,
+        files: Files,
         light: Light,
     ) -> None:
-        self._loop, self._worker, self._memory, self._light = loop, worker, memory, light
+        self._scheduler, self._worker, self._files, self._light = scheduler, worker, files, light
         self._latest: Saved | None = None
         self._noted: Saved | None = None  # what a restart would find
+        self._noted_waiting = False
         self._first_change_s = self._last_change_s = 0.0
-        self._timer: asyncio.TimerHandle | None = None
+        self._timer: Timer | None = None
         self._writes = 0  # that the worker has not finished
         light.subscribe(self._changed)
 
@@ -73,74 +76,82 @@ class Saver:
         if self._timer:
             self._timer.cancel()
         saved = to_save(self._light.status)
-        record = saved and self._memory.for_disk(saved)
+        record = saved and self._files.for_disk(saved)
         if saved:
             self._note(saved)
-        if record and (record != self._memory.on_disk or self._writes):
-            self._worker.submit(partial(self._memory.disk.save, record), done)
+        if record and (record != self._files.on_disk or self._writes):
+            self._worker.submit(partial(self._files.disk.save, record), done)
         else:
             done(None)
 
     def _changed(self, status: Status) -> None:
         saved = to_save(status)
-        if saved is None or saved == self._latest:
+        if saved is None:
             return
+        if saved != self._latest:
+            self._plan_write(saved)
+        if not self._would_mislead(saved):
+            return
+        if self._files.note:
+            self._note(saved)
+        else:
+            self._write(saved)
+
+    def _plan_write(self, saved: Saved) -> None:
         # Only a new level restarts the wait: the end of its ramp must not delay the write.
         if self._timer is None or self._latest is None or saved.level != self._latest.level:
-            self._last_change_s = self._loop.time()
+            self._last_change_s = self._scheduler.time()
         self._latest = saved
         if self._timer is None:
             self._first_change_s = self._last_change_s
-            self._timer = self._loop.call_later(QUIET_S, self._due)
-        if self._would_mislead(saved):
-            self._note(saved) if self._memory.note else self._write(saved)
+            self._timer = self._scheduler.call_later(QUIET_S, self._due)
 
     def _would_mislead(self, saved: Saved) -> bool:
         """Whether a restart would now go wrong. A lit chip tells its own level, so that can wait."""
         noted = self._noted
         if noted is None or noted.found != saved.found:
             return True
-        if self._memory.note:
-            alike = (noted.dark, noted.chosen, noted.learnt) == (
-                saved.dark,
-                saved.chosen,
-                saved.learnt,
-            )
-            return not alike or saved.dark or saved.held_back or noted.held_back
+        if self._files.note:
+            if (noted.dark, noted.chosen) != (saved.dark, saved.chosen):
+                return True
+            shown = self._light.status.decision.level > 0 and not saved.held_back
+            return not shown or noted.held_back or noted.sections != saved.sections
         if _moved_by_itself(self._light.status) and not noted.held_back:
             return True
-        if (noted.learnt.idle_state == "off") != (saved.learnt.idle_state == "off"):
+        if self._noted_waiting != _waits_for_activity(self._light.status):
             return True
         # Each of these can only follow a write that waited, so they cannot wear the flash out.
-        return saved.dark > noted.dark or noted.held_back > saved.held_back
+        return (saved.dark and not noted.dark) or (noted.held_back and not saved.held_back)
 
     def _due(self) -> None:
         due_s = min(self._last_change_s + QUIET_S, self._first_change_s + LONGEST_WAIT_S)
         self._timer = None
-        if self._writes or due_s > self._loop.time():
-            self._timer = self._loop.call_later(max(0.05, due_s - self._loop.time()), self._due)
+        if self._writes or due_s > self._scheduler.time():
+            self._timer = self._scheduler.call_later(
+                max(0.05, due_s - self._scheduler.time()), self._due
+            )
         elif self._latest:
             self._note(self._latest)
             self._write(self._latest)
 
     def _note(self, saved: Saved) -> None:
         """On the loop, so that it is there before the caller has its answer."""
-        if self._memory.note and saved != self._noted:
+        if self._files.note and saved != self._noted:
             self._noted = saved
-            self._memory.note.save(self._memory.whole(saved))
+            self._files.note.save(self._files.whole(saved))
 
     def _write(self, saved: Saved) -> None:
-        if not self._memory.note:
-            self._noted = saved
-        record = self._memory.for_disk(saved)
-        if record and (record != self._memory.on_disk or self._writes):
+        if not self._files.note:
+            self._noted, self._noted_waiting = saved, _waits_for_activity(self._light.status)
+        record = self._files.for_disk(saved)
+        if record and (record != self._files.on_disk or self._writes):
             self._writes += 1
-            save = partial(self._memory.disk.save, record)
+            save = partial(self._files.disk.save, record)
             self._worker.submit(save, partial(self._written, record))
 
-    def _written(self, record: Record, result: object) -> None:
+    def _written(self, record: Saved, result: object) -> None:
         self._writes -= 1
         if result is True:
-            self._memory.on_disk = record
+            self._files.on_disk = record
         elif self._timer is None:
-            self._timer = self._loop.call_later(RETRY_S, self._due)
+            self._timer = self._scheduler.call_later(RETRY_S, self._due)

@@ -46,7 +46,11 @@ def _read(path: str) -> str:
 
 def _rules(path: str, name: str | None) -> AmbientRules:
     devices = reader.load(Path(path)).values()
-    found = {device.name: rules for device in devices if (rules := device.behaviour.ambient)}
+    found = {
+        device.name: rules
+        for device in devices
+        if isinstance(rules := device.features.get("ambient"), AmbientRules)
+    }
     if not found:
         raise UsageError(
             f"{path}: no device has an [ambient] table. Add one, or leave out --config"

@@ -1,0 +1,53 @@
+"""All that a feature may do to its light."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from backlightd.core.hooks import Report
+from backlightd.core.light import Light
+from backlightd.core.status import Status
+from backlightd.core.store.saved import Section
+from backlightd.policy.ceiling import Ceiling
+from backlightd.policy.request import Origin, Request
+
+_T = TypeVar("_T")
+
+log = logging.getLogger(__name__)
+
+
+class Handle:
+    def __init__(self, light: Light, feature: str) -> None:
+        self._light, self._feature = light, feature
+        self.subscribe, self.unsubscribe = light.subscribe, light.unsubscribe
+        self.report_activity = light.report_activity
+
+    @property
+    def status(self) -> Status:
+        return self._light.status
+
+    def set_ceiling(self, ceiling: Ceiling | None, fade_s: float = 0.0) -> None:
+        """A feature has one at most, and None lifts it."""
+        self._light.set_ceiling(self._feature, ceiling, fade_s)
+
+    def request(self, level: int, origin: Origin, fade_s: float = 0.0) -> None:
+        self._light.request_for_feature(Request(level, origin, self._feature), fade_s)
+
+    def report(self, **changes: Any) -> None:
+        """Change these fields of its `Report`."""
+        report = self._light.features.reports.get(self._feature, Report())
+        self._light.features.set_report(self._feature, report._replace(**changes))
+
+    def remember(self, section: Section) -> None:
+        self._light.features.set_section(self._feature, section)
+
+    def recall(self, read: Callable[[Section], _T]) -> _T:
+        """`read` must take an empty section, and may raise for a damaged one."""
+        status = self.status
+        section = status.sections.get(self._feature, Section())
+        try:
+            return read(section)
+        except (ValueError, TypeError, OverflowError):
+            text = "%s: what was saved of [%s] is damaged, so it starts afresh. It was: %.1000r"
+            log.warning(text, status.name, self._feature, section)
+            return read(Section())

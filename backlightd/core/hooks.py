@@ -1,0 +1,32 @@
+"""What a light tells a feature, and what it keeps for one."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+from backlightd.core.problem import Problem
+
+
+class Hooks:
+    def tick(self) -> None:
+        """Derive everything anew, and act on it. Each start and each reload calls this."""
+
+    def before_request(self, level: int, cause: str) -> None:
+        """A user asks for this level."""
+
+    def activity(self) -> None:
+        """Someone is using the panel."""
+
+    def resumed(self) -> None:
+        """The system has slept. The light is still dark."""
+        self.tick()
+
+    def stop(self) -> None:
+        """Its ceiling stays, so that the daemon's end changes no light."""
+
+
+class Report(NamedTuple):
+    ready: bool = True  # until all features are, nothing is written to the chip
+    keeps_awake: bool = False  # for as long as it does, the panel counts as in use
+    problem: Problem | None = None
+    facts: Mapping[str, object] = MappingProxyType({})  # for the front ends to show
