@@ -26,7 +26,7 @@ def read_device(name: str, table: Table) -> DeviceConfig:
     output = read_output(name, table, KEYS)
     heat = table.table("thermal")
     sensor, rules = thermal.read_thermal(heat, output)
-    default = Behaviour(0)
+    default = Behaviour()
     behaviour = Behaviour(
         min_level=_min_level(table, output),
         initial_percent=table.number("initial_percent", 0, 100, default.initial_percent),
@@ -44,12 +44,8 @@ def read_device(name: str, table: Table) -> DeviceConfig:
     return DeviceConfig(name, output, behaviour, sensor, rules_of_features)
 
 
-def _min_level(table: Table, output: Output) -> int:
-    """0 if it is neither named nor known before the device is open."""
-    least = output.least_min_level
-    if output.level_range is None:
-        named = "min_brightness" in table
-        return table.integer("min_brightness", least, _HIGHEST_OF_ANY - 1) if named else 0
-    lowest, highest = output.level_range
-    visible = max(lowest, round(highest / 128))
-    return max(lowest, table.integer("min_brightness", least, highest - 1, visible))
+def _min_level(table: Table, output: Output) -> int | None:
+    if "min_brightness" not in table:
+        return None
+    highest = output.level_range.highest if output.level_range else _HIGHEST_OF_ANY
+    return table.integer("min_brightness", output.least_min_level, highest - 1)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 
 from backlightd.core import takeover
-from backlightd.core.driver import Driver, Found, Reading
+from backlightd.core.driver import Driver, Found, LevelRange, Reading
 from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut, NotSupported, Reply
 from backlightd.core.feature_set import FeatureSet
 from backlightd.core.heat import Sensor
@@ -22,7 +22,7 @@ from backlightd.core.store.saved import Saved
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling
-from backlightd.policy.lightness import Scale
+from backlightd.policy.lightness import Scale, rescaled
 from backlightd.policy.motion import LIMIT_RAMP_S, Motion
 from backlightd.policy.request import Origin, Request
 
@@ -50,17 +50,18 @@ class Light:
         sysfs_parent: Callable[[], str] = str,
     ) -> None:
         """`sysfs_parent` gives the hardware's own folder, once that is known."""
-        assert driver.level_range
         self.name, self.sysfs_parent = name, sysfs_parent
         self._behaviour, self._scheduler, self._saved = behaviour, scheduler, saved
-        self._scale = Scale(behaviour.min_level, driver.level_range.highest)
+        # Until the device tells its own range, the last one known has to serve.
+        self._range = driver.level_range or LevelRange(1, saved.max_level if saved else 255)
+        self._scale = Scale.of(*self._range, behaviour.min_level)
         self._link = Link(self, driver, worker, spare_worker or (lambda: worker), scheduler)
         self._protection = Protection(name, scheduler, driver, self._take_stock)
         self._protection.heat.configure(behaviour, sensor)
         self._limit = Limit()
         self._found = driver.found = saved.found if saved else None
         self._requests = takeover.recalled(saved, self._scale, behaviour.initial_percent)
-        self._motion = Motion(*driver.level_range, self._requests.latest.level)
+        self._motion = Motion(*self._range, self._requests.latest.level)
         self._motion.switch(saved.powered if saved else True, 0, scheduler.time(), 0.0)
         self.features = FeatureSet(name, saved.sections if saved else {}, self._features_changed)
         self._sysfs = ("none", "")
@@ -188,7 +189,7 @@ class Light:
         self, behaviour: Behaviour, setup: object, sensor: Sensor | None, done: Reply | None = None
     ) -> None:
         old, self._behaviour = self._behaviour, behaviour
-        self._scale = self._scale._replace(min_level=behaviour.min_level)
+        self._scale = Scale.of(*self._range, behaviour.min_level)
         self._protection.heat.configure(behaviour, sensor)
         self._protection.heat.poll()
         self._link.retune(setup)
@@ -261,6 +262,8 @@ class Light:
         return self._link.reading.stopping_faults.isdisjoint(self._protection.faults.log.present)
 
     def chip_read(self, reading: Reading, *, poll: bool) -> None:
+        if reading.level_range and reading.level_range != self._range:
+            self._rescale(reading.level_range)
         self._found = self._found or reading.found or Found(reading.level / self._scale.max_level)
         if poll:
             self._polls_owed = 0
@@ -326,12 +329,26 @@ class Light:
             return driver.switch_off
         return partial(driver.hand_back, self._found, limit) if self._found else None
 
+    def _rescale(self, level_range: LevelRange) -> None:
+        """The device has told its range, or has come back with another."""
+        convert = partial(rescaled, old_max=self._range.highest, new_max=level_range.highest)
+        self._range, self._scale = level_range, Scale.of(*level_range, self._behaviour.min_level)
+        if self._taken_over or self._requests.latest.cause:
+            self._requests = self._requests.converted(convert)
+        else:
+            initial_percent = self._behaviour.initial_percent
+            self._requests = takeover.recalled(self._saved, self._scale, initial_percent)
+        old, self._motion = self._motion, Motion(*level_range, self._requests.latest.level)
+        for owner, ceiling in old.ceilings.items():
+            self._place(owner, ceiling._replace(level=convert(ceiling.level)))
+        self.features.tick()
+
     def _take_over(self) -> None:
         """Keep a lit chip's level, or glide from it to the one that was saved."""
         lit, request, saved = self._link.shown_level, self._requests.latest, self._saved
         now_s = self._scheduler.time()
-        rescaled = saved is not None and saved.max_level != self._scale.max_level
-        stale = rescaled and self._link.driver.LEVEL_REGISTER_PER_RANGE
+        other_range = saved is not None and saved.max_level != self._scale.max_level
+        stale = other_range and self._link.driver.LEVEL_REGISTER_PER_RANGE
         if lit and request.origin is Origin.SENSOR:
             self._motion.request(request.level, lit, now_s, LIMIT_RAMP_S)
         elif lit and not request.cause and not stale:

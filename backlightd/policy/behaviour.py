@@ -8,7 +8,7 @@ AT_SHUTDOWN = ("keep", "off", "as-found")
 
 
 class Behaviour(NamedTuple):
-    min_level: int
+    min_level: int | None = None  # as configured; `Scale.of` gives the one in force
     initial_percent: float = 60.0
     ramp_s: float = 0.15
     poll_s: float = 1.0

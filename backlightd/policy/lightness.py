@@ -19,11 +19,22 @@ def luminance(lightness: float) -> float:
     return ((lightness + 16) / 116) ** 3
 
 
+def rescaled(level: int, old_max: int, new_max: int) -> int:
+    """The same light in another range. What was lit stays lit."""
+    return max(round(level * new_max / old_max), min(level, 1))
+
+
 class Scale(NamedTuple):
     """Percent for one backlight: 0 is its lowest visible level, never dark."""
 
     min_level: int
     max_level: int
+
+    @classmethod
+    def of(cls, lowest: int, highest: int, min_level: int | None) -> "Scale":
+        """For a device that holds these levels, and its `min_brightness` if that is given."""
+        visible = round(highest / 128) if min_level is None else min(min_level, highest - 1)
+        return cls(max(lowest, visible), highest)
 
     def level(self, percent: float) -> int:
         return self.min_level + round((self.max_level - self.min_level) * luminance(percent))

@@ -1,5 +1,6 @@
 """The requested level, and whose it is."""
 
+from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -28,3 +29,9 @@ class Requests(NamedTuple):
             return Requests(request, self.standing, self.visible_level)
         visible_level = request.level if request.level >= min_level else self.visible_level
         return Requests(request, request, visible_level)
+
+    def converted(self, convert: Callable[[int], int]) -> "Requests":
+        latest, standing = (
+            r._replace(level=convert(r.level)) for r in (self.latest, self.standing)
+        )
+        return Requests(latest, standing, convert(self.visible_level))

@@ -97,7 +97,7 @@ def test_one_row_adds_a_back_end_with_its_own_key(lamps):
     config = device('lamp = "desk"\nmin_brightness = 70000\nthermal.sensor = "/t"')
     assert config.output == Lamp("lamp", False, "desk")
     assert (config.behaviour.min_level, config.scale, config.sensor) == (70000, None, "/t")
-    assert device('lamp = "desk"').behaviour.min_level == 0
+    assert device('lamp = "desk"').behaviour.min_level is None
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ def test_three_lines_give_the_defaults():
         0x2C,
         "register",
     )
-    assert device.behaviour[:5] == (2, 60, 0.15, 1.0, None)
+    assert (device.scale.min_level, *device.behaviour[1:5]) == (2, 60, 0.15, 1.0, None)
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,7 @@ def test_its_own_light_does_not_run_it_up(declared, runs_up):
 def test_darkness_is_valid_and_never_black():
     rig = rig_at(500, f"{AMBIENT}curve = [[0, 0], [1000, 100]]")
     shine(rig, 0, 20)
-    assert (rig.level, rig.status.state) == (rig.status.behaviour.min_level, ("online", ""))
+    assert (rig.level, rig.status.state) == (rig.status.scale.min_level, ("online", ""))
 
 
 def test_waking_reads_afresh():

@@ -72,7 +72,7 @@ def test_holds_overlap_and_the_heat_wins_over_all():
     rig.set(255)
     holds.add(":1", 0, "")
     rig.run(1)
-    assert rig.level == rig.status.behaviour.min_level
+    assert rig.level == rig.status.scale.min_level
     holds.add(":1", None, "")
     rig.chip.set_temperature(110)
     assert seen(rig, 3)[0] is None and "thermal limit 0" in rig.status.limited_by

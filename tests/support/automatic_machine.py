@@ -62,9 +62,7 @@ class AutomaticMachine:
             self.violations.append(f"{self.rig.time.now():.4f} s: {promise}")
 
     def request(self):
-        visible = range(
-            self._light.status.behaviour.min_level, 256
-        )  # a restart raises any lower level
+        visible = range(self._light.status.scale.min_level, 256)  # a restart raises any lower level
         self._chosen = self._random.choice([0, *self._random.choices(visible, k=6)])
         self._light.request_level(self._chosen, self._random.choice([0, 0.15]), cause="dbus")
         self._check(self._light.status.requested == self._chosen, "a request did not win at once")

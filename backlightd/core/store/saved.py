@@ -5,6 +5,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from backlightd.core.driver import Found
+from backlightd.policy.lightness import rescaled
 
 
 class Section(NamedTuple):
@@ -39,12 +40,9 @@ class Saved(NamedTuple):
         )
 
     def scaled(self, max_level: int) -> "Saved":
-        def scale(level: int) -> int:
-            return max(round(level * max_level / self.max_level), min(level, 1))
-
-        return self._replace(
-            level=scale(self.level), max_level=max_level, visible_level=scale(self.visible_level)
-        )
+        level = rescaled(self.level, self.max_level, max_level)
+        visible_level = rescaled(self.visible_level, self.max_level, max_level)
+        return self._replace(level=level, max_level=max_level, visible_level=visible_level)
 
     def at_boot(self, restore: bool) -> "Saved | None":
         """Never dark. With `restore`, it wins over the level that the firmware has lit."""
