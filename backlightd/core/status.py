@@ -135,7 +135,7 @@ class Status(NamedTuple):
 
     def _chip_problems(self) -> Iterator[Problem]:
         if self.link_problem:
-            yield from_message("offline", self.link_problem, "Run `backlightctl doctor`")
+            yield from_message("offline", self.link_problem, "See the daemon's log")
             return
         if self.lockout_reason:
             remedy = "Remove the cause, then `backlightctl faults --clear`"

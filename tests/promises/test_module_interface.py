@@ -62,7 +62,7 @@ def test_the_daemon_reads_the_same_request(pipe):
 
 def test_the_daemon_writes_the_same_report_and_ends_its_texts_inside_their_fields(pipe):
     fields = {"sequence": 9, "flags": 6, "brightness": 77, "power": 4, "actual": 30, "limit": 50}
-    wire.report(pipe[1], wire.Report(**fields, chip_id="c" * 200, faults="f" * 200))
+    wire.report(pipe[1], wire.LightReport(**fields, chip_id="c" * 200, faults="f" * 200))
     chip_id = b"c" * (THEN.numbers["ID_SIZE"] - 1)
     faults = b"f" * (THEN.numbers["FAULTS_SIZE"] - 1)
     assert os.read(pipe[0], 4096) == message("report", **fields, chip_id=chip_id, faults=faults)

@@ -22,7 +22,7 @@ class ModuleDevice:
         self._loop = asyncio.get_running_loop()
         self._sequence, self._off_value = 0, POWER_OFF
         self._awaited = 0  # requests that the chip does not have yet
-        self._reported: wire.Report | None = None
+        self._reported: wire.LightReport | None = None
         # What listeners have been told: by uevent the request and the level, by poll() the level.
         self._told, self._notified = (0, 0), 0
         self._next_s = 0.0
@@ -79,7 +79,7 @@ class ModuleDevice:
         if status.powered:
             self._off_value = POWER_OFF
         actual = status.actual
-        report = wire.Report(
+        report = wire.LightReport(
             self._sequence,
             0 if status.state[0] == "online" else wire.FAILING,
             status.requested,
@@ -95,7 +95,7 @@ class ModuleDevice:
             with contextlib.suppress(OSError):  # it has gone, which the next read shows
                 wire.report(self.descriptor, report._replace(flags=report.flags | announce))
 
-    def _announcement(self, report: wire.Report, settled: bool) -> int:
+    def _announcement(self, report: wire.LightReport, settled: bool) -> int:
         """A fade gets a uevent at its start and at its end. The last change is never lost."""
         news = report.brightness != self._told[0] or (report.actual != self._told[1] and settled)
         if not (news or report.actual != self._notified):

@@ -21,7 +21,7 @@ class ClientRequest(NamedTuple):
     actual: int
 
 
-class Report(NamedTuple):
+class LightReport(NamedTuple):
     sequence: int
     flags: int
     brightness: int
@@ -40,6 +40,6 @@ def read(descriptor: int) -> ClientRequest:
     return ClientRequest(*REQUEST.unpack(os.read(descriptor, REQUEST.size)))
 
 
-def report(descriptor: int, state: Report) -> None:
+def report(descriptor: int, state: LightReport) -> None:
     texts = state.chip_id.encode()[:63], state.faults.encode()[:127]
     os.write(descriptor, REPORT.pack(VERSION, 2, *state[:6], *texts))

@@ -14,7 +14,7 @@ from backlightd.sysfs.module import wire
 
 CLASS = Path("/sys/class/backlight")
 LIBC = ctypes.CDLL(None)
-REPORT = wire.Report(0, 0, 1, 0, 1, 9, "id", "")
+REPORT = wire.LightReport(0, 0, 1, 0, 1, 9, "id", "")
 
 
 def node():
