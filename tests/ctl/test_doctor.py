@@ -28,7 +28,7 @@ SIMULATED = '[device.panel]\nchip = "lp8556"\nsimulate = true\npoll_ms = 50\n'
 NOBODY = 65534
 
 
-class LightReport(list):
+class Report(list):
     def of(self, check):
         return [f"{f.status}: {f.text} -> {f.fix}" for f in self if f.check == check]
 
@@ -49,7 +49,7 @@ def doctor(folder, bus, monkeypatch):
     def doctor(config=SIMULATED):
         (file := folder / "doctor.toml").write_text(config)
         answers = asyncio.run(survey.take(bus.address))
-        report = LightReport(chain.walk(answers, str(file), str(folder / "tree"), None))
+        report = Report(chain.walk(answers, str(file), str(folder / "tree"), None))
         assert all(finding.fix for finding in report if finding.status == "fail")
         return report
 
@@ -114,7 +114,7 @@ def test_an_ordinary_user_is_told_what_only_root_can_see(nobody, doctor, folder)
     os.chown(file, NOBODY, -1)
     os.seteuid(NOBODY - 1)
     try:
-        report = LightReport(chain.walk(survey.Survey(""), str(file), str(folder), None))
+        report = Report(chain.walk(survey.Survey(""), str(file), str(folder), None))
     finally:
         os.seteuid(0)
     assert report.says("configuration", "skip", "Permission denied", "sudo")
@@ -394,7 +394,7 @@ def test_the_opt_in_is_judged_by_the_running_logind(doctor, folder):
         with subprocess.Popen(["/bin/cat"], stdin=-1, stdout=-1, env=environment, bufsize=0) as cat:
             cat.stdin.write(b".")
             cat.stdout.read(1)  # it has started
-            return LightReport([logind.opt_in(survey.Survey("", logind=survey.Peer(cat.pid)))])
+            return Report([logind.opt_in(survey.Survey("", logind=survey.Peer(cat.pid)))])
 
     loosened = {desktop.VARIABLE: "0"}
     assert opt_in({}).says("desktop", "note", "desktop enable")
