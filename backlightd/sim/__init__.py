@@ -3,6 +3,7 @@
 Nothing here shares a table with the drivers, so that each catches the other's mistakes.
 """
 
+from collections.abc import Collection
 from importlib import import_module
 from typing import Any
 
@@ -31,6 +32,7 @@ def create(
     *,
     address: int = 0x2C,
     iset_kohm: float | None = None,
+    contrary: Collection[str] = (),
     **options: Any,
 ) -> SimulatedChip:
     """A chip in its reset state: powered, EN high, PWM low, 25 °C, and answering at once."""
@@ -38,11 +40,17 @@ def create(
         raise ValueError(f"cannot simulate {model!r}; choose from {', '.join(known)}")
     if iset_kohm is not None and not iset_kohm > 0:
         raise ValueError(f"iset_kohm must be above 0, not {iset_kohm}")
+    if model in PIN_MODELS and contrary:
+        raise ValueError(f"the {model} has no registers, so it cannot be contrary")
     if model in PIN_MODELS:
         from backlightd.sim.tps6116x import Tps6116x
 
         return Tps6116x(clock, iset_kohm=iset_kohm, **options)
     module, name = _CLASSES[model]
     build = getattr(import_module(f"{__name__}.{module}"), name)
+    if contrary:
+        from backlightd.sim.contrary import contrary_class
+
+        build = contrary_class(model, build, contrary)
     chip: SimulatedChip = build(clock, address=address, iset_kohm=iset_kohm, **options)
     return chip
