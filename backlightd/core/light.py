@@ -105,7 +105,7 @@ class Light:
             link.unanswering,
             link.hung or late,
             self._found,
-            self._taken_over or self._power_requested or bool(self._requests.latest.cause),
+            self._taken_over or self._power_requested or self._requests.latest.cause != "",
             self.features.reports,
             self.features.sections,
             self._sysfs,

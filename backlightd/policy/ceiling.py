@@ -44,24 +44,24 @@ class Decision(NamedTuple):
     level: int  # where the light comes to rest
     held_by: Ceiling | None  # what keeps it from the requested level
     most: int  # that a request could come to, once the light is switched on
-    dark_until: frozenset[Until]  # all that must happen for any light to show; empty if lit
+    dark_until: tuple[Until, ...]  # all that must happen for any light to show; empty if lit
 
     @property
     def hides_touches(self) -> bool:
         """It is dark, and not merely for a display that waits for a touch to come back."""
-        return bool(self.dark_until - {Until.DISPLAY})
+        return any(until is not Until.DISPLAY for until in self.dark_until)
 
 
 def decide(requested: int, ceilings: Collection[Ceiling], max_level: int) -> Decision:
     level, most = requested, max_level
     held_by: Ceiling | None = None
-    dark_until = [] if requested else [Until.REQUEST]
+    dark_until: tuple[Until, ...] = () if requested else (Until.REQUEST,)
     for ceiling in ceilings:
         if ceiling.until is not Until.REQUEST:
             most = min(most, ceiling.level)
         if ceiling.level == 0:
-            dark_until.append(ceiling.until)
+            dark_until += (ceiling.until,)
         holds = ceiling.dark or ceiling.level < requested
         if holds and (held_by is None or (ceiling.level, ceiling.until) < (level, held_by.until)):
             level, held_by = ceiling.level, ceiling
-    return Decision(level, held_by, most, frozenset(dark_until))
+    return Decision(level, held_by, most, dark_until)

@@ -40,21 +40,18 @@ class ClassDevice:
         self.light.unsubscribe(self._follow)
         self.light = light
         light.subscribe(self._follow)
-        self._notify()
+        self._notify(self.light.status)
 
     def remove(self) -> None:
         self.light.unsubscribe(self._follow)
         self.removed = True
-        self._notify()
+        self._notify(self.light.status)
 
     def store_brightness(self, level: int, reply: Reply) -> None:
         def done(error: Exception | None) -> None:
-            self._notify()  # whatever the outcome, as in the kernel
+            self._notify(self.light.status)  # whatever the outcome, as in the kernel
             reply(_errno(error))
 
-        if level > self.light.status.max_level:
-            done(InvalidRequest())
-            return
         try:
             self.light.request_level(level, cause="sysfs", done=done)
         except BacklightError as error:
@@ -81,10 +78,10 @@ class ClassDevice:
         if status.powered:
             self._off_value = _POWER_OFF
         if status.actual != self._announced_level:
-            self._notify()
+            self._notify(status)
 
-    def _notify(self) -> None:
-        self._announced_level = self.light.status.actual
+    def _notify(self, status: Status) -> None:
+        self._announced_level = status.actual
         self.events += 1
         self._announce(self.name)
 

@@ -90,7 +90,7 @@ class Store:
             return
         if saved != self._latest:
             self._plan_write(saved)
-        if not self._would_mislead(saved):
+        if not self._would_mislead(saved, status):
             return
         if self._files.note:
             self._note(saved)
@@ -106,7 +106,7 @@ class Store:
             self._first_change_s = self._last_change_s
             self._timer = self._scheduler.call_later(QUIET_S, self._due)
 
-    def _would_mislead(self, saved: Saved) -> bool:
+    def _would_mislead(self, saved: Saved, status: Status) -> bool:
         """Whether a restart would now go wrong. A lit chip tells its own level, so that can wait."""
         noted = self._noted
         if noted is None or noted.found != saved.found:
@@ -114,11 +114,11 @@ class Store:
         if self._files.note:
             if (noted.dark, noted.chosen) != (saved.dark, saved.chosen):
                 return True
-            shown = self._light.status.decision.level > 0 and not saved.held_back
+            shown = status.decision.level > 0 and not saved.held_back
             return not shown or noted.held_back or noted.sections != saved.sections
-        if _moved_by_itself(self._light.status) and not noted.held_back:
+        if _moved_by_itself(status) and not noted.held_back:
             return True
-        if self._noted_waiting != _waits_for_activity(self._light.status):
+        if self._noted_waiting != _waits_for_activity(status):
             return True
         # Each of these can only follow a write that waited, so they cannot wear the flash out.
         return (saved.dark and not noted.dark) or (noted.held_back and not saved.held_back)
