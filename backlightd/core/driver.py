@@ -79,6 +79,10 @@ class Driver(ABC):
     def register_file(self) -> RegisterFile | None:
         return None
 
+    def given_up(self, setup: Any) -> list[str]:
+        """The safeguards that this setup switches off, in words. It touches no hardware."""
+        return []
+
     def nearest_level(self, level: int) -> int:
         """What the chip is given for this level. This alone runs on the event loop."""
         return level

@@ -75,6 +75,8 @@ class Link:
         self._written_level: int | None = None
         self._retry: Timer | None = None
         self._retry_s = FIRST_RETRY_S
+        self._given_up: list[str] = []
+        self._log_given_up()
 
     @property
     def busy(self) -> bool:
@@ -115,6 +117,7 @@ class Link:
     def retune(self, setup: object) -> None:
         if self.problem or setup != self._setup:
             self._setup = setup
+            self._log_given_up()
             self._restart_after(partial(self.driver.retune, setup))
         else:  # trying stuck bits again could take a standby
             self.look()
@@ -135,6 +138,12 @@ class Link:
         if last_job:
             self._channel.worker.submit(last_job, self._last_job_done)
         self._channel.worker.submit(self.driver.close, lambda _: done())
+
+    def _log_given_up(self) -> None:
+        before, self._given_up = self._given_up, self.driver.given_up(self._setup)
+        for loss in self._given_up:
+            if loss not in before:
+                log.warning("%s: %s", self._owner.name, loss)
 
     # Starting jobs
 

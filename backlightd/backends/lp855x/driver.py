@@ -151,6 +151,9 @@ class Lp855xDriver(Lp855xSteps):
             self._write(register, byte)
         last()
 
+    def given_up(self, setup: Setup) -> list[str]:
+        return list(setup.quirks.given_up())
+
     def retune(self, setup: Setup) -> None:
         super().retune(setup)
         self._forget_verdicts()
@@ -203,7 +206,7 @@ class Lp855xDriver(Lp855xSteps):
         self._refresh()
         if self._plan is None:
             self._plan = self._make_plan()
-        if not self._holds(level) and self._prove_identity():
+        if self.setup.quirks.check_identity and not self._holds(level) and self._prove_identity():
             self._refresh()
         if level is None:
             self._stand_by()
@@ -216,6 +219,7 @@ class Lp855xDriver(Lp855xSteps):
 
     def _make_plan(self) -> Plan:
         firmware = self.found.registers if self.found and self.found.has_run else {}
+        firmware = firmware if self.setup.quirks.keep_firmware else {}
         try:
             configured = self.plan(self.setup, {**self._registers, **firmware})
         except SettingError as error:

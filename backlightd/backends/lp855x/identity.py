@@ -1,5 +1,6 @@
 """Which chip a stranger looks like. The family cannot be detected, so this is only for messages."""
 
+from backlightd.backends.lp855x.quirks import way_out
 from backlightd.core.driver import ChipError
 from backlightd.ports import I2cPort
 
@@ -14,7 +15,7 @@ class WrongChip(ChipError):
     def __init__(self, name: str, evidence: str, likeness: str) -> None:
         super().__init__(
             f"this is not an {name.upper()}: {evidence}, and it looks like {likeness}."
-            " Check `chip` and `i2c`"
+            f" Check `chip` and `i2c`. If they are right, {way_out('check_identity')}"
         )
 
 

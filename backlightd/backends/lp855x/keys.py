@@ -3,6 +3,7 @@
 import re
 
 from backlightd.backends.lp855x.driver import Lp855xDriver
+from backlightd.backends.lp855x.quirks import read_quirks
 from backlightd.backends.lp855x.registers.settings import SettingError, Value
 from backlightd.backends.lp855x.setup import Control, Setup, Wiring
 from backlightd.backends.shared import keys as shared
@@ -36,6 +37,7 @@ def read(table: Table, driver: type[Lp855xDriver]) -> tuple[Wiring, Setup]:
     setup = setup._replace(
         settings=_settings(table.table("settings"), driver),
         raw=shared.read_registers(table.table("registers")),
+        quirks=read_quirks(table, driver.NAME.upper(), sorted({*driver.FAULTS.values()})),
     )
     try:
         driver.plan(setup)
@@ -46,7 +48,7 @@ def read(table: Table, driver: type[Lp855xDriver]) -> tuple[Wiring, Setup]:
 
 def _check(table: Table, driver: type[Lp855xDriver], setup: Setup) -> None:
     chip = driver.NAME.upper()
-    for key in ("address", "fault_gpio", "settings", "registers"):
+    for key in ("address", "fault_gpio", "settings", "registers", "quirks"):
         if setup.pins_only and key in table:
             raise table.error(key, "needs the chip's I2C bus. Remove it, or add `i2c`")
     if setup.dims_by_pin:

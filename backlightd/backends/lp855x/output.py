@@ -85,5 +85,6 @@ class Lp855xOutput(Output):
     def same_hardware(self, other: Output) -> bool:
         if not isinstance(other, Lp855xOutput):
             return False
-        retuned = self.setup._replace(settings=other.setup.settings, raw=other.setup.raw)
+        new = other.setup
+        retuned = self.setup._replace(settings=new.settings, raw=new.raw, quirks=new.quirks)
         return replace(self, setup=retuned) == other

@@ -5,6 +5,7 @@ from enum import StrEnum
 from types import MappingProxyType
 from typing import NamedTuple
 
+from backlightd.backends.lp855x.quirks import Quirks
 from backlightd.backends.lp855x.registers.fields import Registers
 from backlightd.backends.lp855x.registers.settings import Named
 from backlightd.backends.shared.keys import DEFAULT_PWM_HZ, GpioLine, PwmChannel
@@ -40,6 +41,7 @@ class Setup(NamedTuple):
     raw: Registers = MappingProxyType({})
     pwm_hz: int = DEFAULT_PWM_HZ
     pins_only: bool = False  # its bus is not wired
+    quirks: Quirks = Quirks()
 
     @property
     def dims_by_pin(self) -> bool:

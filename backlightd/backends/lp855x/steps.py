@@ -99,7 +99,7 @@ class Lp855xSteps(Lp855xModel):
                 for part in filter(None, parts):
                     data = self._i2c.read(part.start, len(part))
                     self._registers.update(enumerate(data, part.start))
-        if evidence := self._refute():
+        if self.setup.quirks.check_identity and (evidence := self._refute()):
             raise WrongChip(self.NAME, evidence, looks_like(self._i2c))
         if status:
             self._status.note(self._registers[self.STATUS], self._i2c)

@@ -21,6 +21,7 @@ KEYS = (
     "uart",
     "settings",
     "registers",
+    "quirks",
 )
 
 PWM_FORM = '{ chip = "/sys/class/pwm/pwmchip0", channel = 0, frequency_hz = 20000 }'

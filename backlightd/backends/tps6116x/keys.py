@@ -48,6 +48,8 @@ def _check_easyscale(table: Table, wiring: Wiring) -> None:
 
 
 def _refuse_registers(table: Table, chip: str) -> None:
+    if "quirks" in table:
+        raise table.error("quirks", f"the {chip.upper()} has no registers to check. Remove it")
     table.table("settings").only((), f"setting for the {chip.upper()}")
     if raw := shared.read_registers(table.table("registers")):
         problem = "not a documented register. Allowed: none on this chip"
