@@ -9,7 +9,7 @@ from backlightd.backends.lp855x.eeprom import Eeprom, configured
 from backlightd.backends.lp855x.output import Lp855xOutput
 from backlightd.backends.lp855x.registers.fields import Registers
 from backlightd.backends.lp855x.registers.settings import SettingError
-from backlightd.backends.lp855x.setup import Setup
+from backlightd.backends.lp855x.setup import Ports, Setup
 from backlightd.bringup import decode
 from backlightd.core.driver import ChipError
 from backlightd.ctl.bringup import listing
@@ -35,12 +35,7 @@ def eeprom(arguments: Namespace) -> None:
         raise UsageError(f"{device.name} has no `i2c`, so its EEPROM cannot be reached")
     try:
         with opened(device.name, output, arguments.bus) as hardware:
-            clock, i2c, _, enable = hardware.ports
-            assert i2c is not None
-            if enable:
-                enable.set(True)
-                clock.sleep(output.setup.enable_delay_s)
-            memory = Eeprom(i2c, clock)
+            memory = reach(output.setup, hardware.ports)
             with signals_held():
                 present = memory.read()
             if arguments.action == "read":
@@ -51,6 +46,15 @@ def eeprom(arguments: Namespace) -> None:
         raise
     except (OSError, ChipError, SettingError) as error:
         raise Failure(f"{device.name}: {explain(error)}") from None
+
+
+def reach(setup: Setup, ports: Ports) -> Eeprom:
+    clock, i2c, _, enable = ports
+    assert i2c is not None
+    if enable:
+        enable.set(True)
+        clock.sleep(setup.enable_delay_s)
+    return Eeprom(i2c, clock)
 
 
 def _show(name: str, setup: Setup, content: Registers, json: bool) -> None:

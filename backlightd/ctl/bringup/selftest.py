@@ -42,8 +42,8 @@ def selftest(arguments: Namespace) -> None:
             _say(f"{PLAN}\n{RELOAD}" if bench.driver.RELOADED_AT_START else PLAN)
             if not (arguments.yes or agreed(f"Test {device.name}?")):
                 raise Failure("nothing was done. Answer yes, or pass --yes")
-            with signals_held() as held, _enabled(output, hardware):
-                results, problem = _run(output.chip, bench, held)
+            with signals_held() as held:
+                results, problem = run(output, hardware, bench, held)
                 if held and problem:
                     raise Failure(f"{device.name}: {problem}")
             report = _report(output, hardware, bench, results)
@@ -57,6 +57,13 @@ def selftest(arguments: Namespace) -> None:
         raise Failure(f"{device.name}: {problem}")
     if any(result.result == checks.CONTRADICTED for result in results):
         raise Failure("the chip is not as the daemon assumes. Please send us this report")
+
+
+def run(
+    output: Lp855xOutput, hardware: Lp855xHardware, bench: Bench, interrupted: list[int]
+) -> tuple[list[Result], str]:
+    with _enabled(output, hardware):
+        return _run(output.chip, bench, interrupted)
 
 
 def _say(text: str) -> None:
