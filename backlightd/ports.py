@@ -102,7 +102,12 @@ class UartPort(Protocol):
 class Pin(Protocol):
     """A digital output that drives a chip's pin. True is high."""
 
-    def get(self) -> bool: ...
+    def get(self) -> bool:
+        """The level, also before the first `set`, and without changing it.
+
+        A line that is still an input counts as what it reads. One that cannot be read counts as
+        high, since a chip that is wrongly taken for off gets reset. So high does not mean driven.
+        """
 
     def set(self, high: bool) -> None: ...
 

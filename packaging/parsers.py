@@ -78,7 +78,7 @@ class _Anything(type):
 class _StandIns:
     """An importer of empty libraries. It hides the real ones too, so every host builds alike."""
 
-    LIBRARIES = ("dbus_next", "periphery", "pyudev", "smbus2")
+    LIBRARIES = ("dbus_next", "pyudev", "smbus2")
 
     @classmethod
     def find_spec(cls, name, path=None, target=None):

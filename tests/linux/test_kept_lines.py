@@ -1,14 +1,10 @@
 """EN from one daemon to the next. A socket of the test's own plays systemd's descriptor store."""
 
-import ctypes
-import errno
 import os
 import select
 import socket
-import struct
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import pytest
 
@@ -17,6 +13,7 @@ from backlightd.backends.tps6116x.setup import Control, Ports, Setup
 from backlightd.linux import gpio, gpio_store, systemd
 from backlightd.linux.uart import LinuxUart
 from backlightd.sim.clock import ManualClock
+from tests.support.fake_gpio import FakeGpio
 
 
 class Manager:
@@ -64,69 +61,52 @@ def manager(folder, monkeypatch):
 
 
 @pytest.fixture
-def chip(monkeypatch):
-    """A GPIO controller that notes each request of a line, and each value."""
-    chip = SimpleNamespace(requests=0, values=[], error=0)
-
-    def request(_, line, direction, **options):
-        chip.requests += 1
-        chip.values.append(direction == "high")
-        return os.open(os.devnull, os.O_RDONLY), False
-
-    def ioctl(_, number, values):
-        if chip.error:
-            ctypes.set_errno(chip.error)
-            return -1
-        if number.value == gpio._V2_REQUESTS[1]:
-            chip.values.append(bool(struct.unpack_from("Q", values)[0]))
-        struct.pack_into("Q", values, 0, chip.values[-1])
-        return 0
-
-    monkeypatch.setattr(gpio, "_request", request)
-    monkeypatch.setattr(gpio, "_libc", SimpleNamespace(ioctl=ioctl))
-    return chip
+def chip(manager, tmp_path, monkeypatch):
+    with FakeGpio(tmp_path, monkeypatch, own_store=False) as chip:
+        yield chip
 
 
-def drive(high, line=17, open_drain=False):
-    pin = gpio.TimedPin("/dev/gpiochip0", line, open_drain)
+def drive(chip, high, line=17, open_drain=False):
+    pin = gpio.TimedPin(chip.path, line, open_drain)
     pin.set(high)
     pin.close()
     return pin
 
 
 def test_en_is_requested_once_across_a_reload_and_a_restart(manager, chip):
-    old = drive(True)
-    drive(True)
+    old = drive(chip, True)
+    drive(chip, True)
     old.give_up()
     manager.next_process()
-    drive(True)
+    drive(chip, True)
     manager.store.release_unreserved()
-    assert (chip.requests, set(chip.values), len(manager.stored())) == (1, {True}, 1)
+    assert (chip.requests, set(chip.lines[17].levels), len(manager.stored())) == (1, {True}, 1)
 
 
 def test_a_line_that_no_device_wants_is_freed(manager, chip):
-    drive(True).give_up()
+    drive(chip, True).give_up()
     assert not manager.stored()
-    drive(True)
+    drive(chip, True)
     manager.next_process()
     manager.store.release_unreserved()
     assert not manager.stored()
 
 
-def test_a_new_drive_or_a_lost_controller_gets_a_new_request(manager, chip):
-    drive(True)
-    drive(True, open_drain=True)
-    chip.error = errno.ENODEV
-    drive(True, open_drain=True)
-    assert (chip.requests, len(manager.stored())) == (3, 1)
+def test_a_new_drive_keeps_the_line_and_a_lost_controller_gets_a_new_request(manager, chip):
+    drive(chip, True)
+    drive(chip, True, open_drain=True)
+    assert (chip.requests, chip.lines[17].open_drain) == (1, True)
+    chip.replug()
+    drive(chip, True, open_drain=True)
+    assert (chip.requests, len(manager.stored())) == (2, 1)
 
 
 @pytest.mark.parametrize("high", [False, True])
 def test_the_next_daemon_reads_the_line_without_driving_it(manager, chip, high):
-    drive(high)
+    drive(chip, high)
     manager.next_process()
-    pin = gpio.TimedPin("/dev/gpiochip0", 17)
-    assert (pin.kept_low(), chip.values) == (not high, [high])
+    pin = gpio.TimedPin(chip.path, 17)
+    assert (pin.kept_low(), chip.lines[17].levels) == (not high, [high])
     assert not pin.passes_on()
     manager.job("restart")
     assert pin.passes_on()

@@ -22,7 +22,10 @@ class PwmDimmer:
 
     def read(self) -> Reading:
         shown = round(self._pwm.duty() * PWM_MAX_LEVEL)
-        if not self._applied:  # EN cannot be read without taking it: a running PWM counts as lit
+        if not self._applied:
+            with contextlib.suppress(OSError):  # `apply` says so, once it has set the duty
+                if self._enable and not self._enable.get():
+                    shown = 0
             return Reading(level=shown, intact=False)
         if self._enable and not self._enable.get():
             return Reading(level=0, intact=self._level is None)
