@@ -16,6 +16,7 @@ class EnablePin:
     def __init__(self, pin: Pin | None, clock: Clock, delay_s: float) -> None:
         self._pin, self._clock, self._delay_s = pin, clock, delay_s
         self.found_high = True
+        self._driven = False
         self._cut = False  # by `cut`, and the chip has not answered since
         self._keep_dark = self._flashes = False
         self._next_try_s = 0.0
@@ -28,9 +29,11 @@ class EnablePin:
             return
         if self._cut and self._clock.now() < self._next_try_s:
             raise OSError(errno.EAGAIN, "the bus failed, so EN is held low to keep the panel dark")
-        if not self._pin.get():
-            self.found_high = self.found_high and self._cut
+        high = self._pin.get()
+        if not (high and self._driven):  # an input may read high too
+            self.found_high = self.found_high and (high or self._cut)
             self._pin.set(True)
+            self._driven = True
             self._clock.sleep(self._delay_s)
         try:
             yield
