@@ -113,3 +113,12 @@ class Pin(Protocol):
 
     def close(self) -> None:
         """Let go, leaving the line as it is where the hardware allows."""
+
+
+class Note(Protocol):
+    """One bit for the next daemon. It lasts as long as the output lines stay held, and no longer."""
+
+    def get(self) -> bool: ...
+
+    def set(self, true: bool) -> None:
+        """Never fails: a note that cannot be kept is false."""

@@ -5,6 +5,7 @@ store, from the moment the line is taken, for a restart or a crash. A UART's TX 
 while it is in a break, which its last close would end.
 """
 
+import contextlib
 import functools
 import os
 import threading
@@ -78,6 +79,35 @@ class LineStore:
         with self._lock:
             for key in self._kept.keys() - self._owners.keys():
                 self.release(key)
+
+
+class StoredNote:
+    """True while the store has a descriptor of this node, which is open for that alone.
+
+    That also keeps a serial port running between two daemons: its last close may let TX fall.
+    """
+
+    def __init__(self, node: str, subject: str) -> None:
+        self._node, self._store = node, store()
+        self._key = f"{line_key(node)}-{zlib.crc32(os.fsencode(subject)):08x}"
+        self._store.reserve(self._key, self)
+
+    def get(self) -> bool:
+        return self._store.holds(self._key)
+
+    def set(self, true: bool) -> None:
+        if not true:
+            self._store.release(self._key)
+        elif not self.get():
+            with contextlib.suppress(OSError):
+                descriptor = os.open(self._node, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
+                try:
+                    self._store.keep(self._key, descriptor, "note")
+                finally:
+                    os.close(descriptor)
+
+    def give_up(self) -> None:
+        self._store.give_up(self._key, self)
 
 
 @functools.cache

@@ -65,7 +65,13 @@ class LinuxUart:
             speed = getattr(termios, f"B{baud}")
             # Raw 8N1. No echo or flow control, which would send bytes of their own; no HUPCL.
             flags = [0, 0, termios.CS8 | termios.CLOCAL, 0]
-            characters = termios.tcgetattr(descriptor)[6]
+            found = termios.tcgetattr(descriptor)
+            characters = found[6]
+            found[2] &= ~(termios.CBAUD | termios.CIBAUD | termios.CREAD)
+            # Debian's C library fails a call that changes nothing, if the driver insists on CREAD.
+            if found[:6] == [*flags, speed, speed]:
+                self._baud = baud
+                return
             termios.tcsetattr(descriptor, termios.TCSADRAIN, [*flags, speed, speed, characters])
             if termios.tcgetattr(descriptor)[5] != speed:
                 raise OSError(errno.EINVAL, f"it cannot run at {baud} baud")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
 
-from backlightd.ports import Clock
+from backlightd.ports import Clock, Pin
 from backlightd.sim.chip import SimulatedChip
 from backlightd.sim.tps6116x_decoder import Decoder
 from backlightd.sim.tps6116x_uart import SimulatedUart
@@ -38,12 +38,14 @@ class Tps6116x(SimulatedChip):
         pwm_tied_high: bool = False,
         en_high: bool = True,
         open_drain: bool = False,
+        uart_has_break: bool = True,
     ) -> None:
-        self.uart = SimulatedUart(clock, self._present, self._drive_enable)
+        self.uart = SimulatedUart(clock, self._present, self._drive_enable, uart_has_break)
+        self.pwm_gpio: Pin = _PwmGpio(self)
         self.frames = self.wakes = self.early_wakes = self.contentions = 0
         self.flashes_s: deque[float] = deque(maxlen=1000)
         self._iset_kohm = iset_kohm or 63.4
-        self._pwm_tied_high, self._open_drain = pwm_tied_high, open_drain
+        self._pwm_is_steady, self._open_drain = pwm_tied_high, open_drain
         self._disabled_s = self._started_s = self._fell_s = -math.inf
         self._hot = self._waking = self._catching_up = False
         super().__init__(clock)
@@ -139,10 +141,7 @@ class Tps6116x(SimulatedChip):
         self._cancel(self._enable_timed_out)
         if self._mode == "off":
             self._update()
-            if self._pwm_tied_high and self._started_s == self._now_s:
-                self._waking = True
-                self.wakes += 1
-                self.early_wakes += self._now_s - self._disabled_s <= _RE_ENABLE_S
+            self._count_wake()
         elif self._mode == "detecting":
             waited = self._fell_s - self._started_s >= _DETECTION_DELAY_S
             if waited and self._now_s - self._fell_s > _DETECTION_LOW_S:
@@ -151,6 +150,20 @@ class Tps6116x(SimulatedChip):
             self._code = code
             self.frames += 1
             self._end_flash()
+
+    def _drive_pwm_gpio(self, high: bool) -> None:
+        with self._present():
+            self._pwm_is_steady, was_off, self._duty = True, self._mode == "off", float(high)
+            self._update()
+            if was_off:
+                self._count_wake()
+            self._changed()
+
+    def _count_wake(self) -> None:
+        if self._pwm_is_steady and self._mode != "off":
+            self._waking = True
+            self.wakes += 1
+            self.early_wakes += self._now_s - self._disabled_s <= _RE_ENABLE_S
 
     def _end_flash(self) -> None:
         if self._waking:
@@ -166,4 +179,30 @@ class Tps6116x(SimulatedChip):
         self._restart()
 
     def _pwm_timed_out(self) -> None:
+        self._disabled_s = self._now_s
         self._restart()
+
+
+class _PwmGpio:
+    def __init__(self, chip: Tps6116x) -> None:
+        self._chip = chip
+
+    def get(self) -> bool:
+        return bool(self._chip._duty)
+
+    def set(self, high: bool) -> None:
+        self._chip._drive_pwm_gpio(high)
+
+    def close(self) -> None:
+        pass
+
+
+class SimulatedNote:
+    def __init__(self) -> None:
+        self._true = False
+
+    def get(self) -> bool:
+        return self._true
+
+    def set(self, true: bool) -> None:
+        self._true = true

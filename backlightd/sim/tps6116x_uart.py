@@ -1,5 +1,6 @@
 """A UART like the 16550, as the levels of its TX pin: a break hides the bytes shifted meanwhile."""
 
+import errno
 import math
 from collections import deque
 from collections.abc import Callable
@@ -14,6 +15,7 @@ class SimulatedUart:
         clock: Clock,
         present: Callable[[], AbstractContextManager[float]],
         drive: Callable[[bool], None],
+        has_break: bool = True,
     ) -> None:
         """`present` locks the chip, brings it up to date, and gives its time."""
         self._clock, self._present, self._drive = clock, present, drive
@@ -21,7 +23,7 @@ class SimulatedUart:
         self._slots: deque[tuple[float, bool]] = deque()
         self._idle_at_s = -math.inf
         self._shifted_high = True
-        self._break = False
+        self._has_break, self._break = has_break, False
 
     def set_baud(self, baud: int) -> None:
         if baud != self._baud:
@@ -42,6 +44,8 @@ class SimulatedUart:
             pass  # the chip has now seen every edge
 
     def set_break(self, on: bool) -> None:
+        if on and not self._has_break:
+            raise OSError(errno.EOPNOTSUPP, "this UART has no break")
         if on:
             self.drain()
         self._set_break(on)

@@ -5,7 +5,8 @@ import os
 import pytest
 
 from backlightd.backends.shared.keys import GpioLine
-from backlightd.ctl.doctor import pins
+from backlightd.config import reader
+from backlightd.ctl.doctor import chain, pins
 from backlightd.linux import kernel_driver, uart
 
 
@@ -78,3 +79,13 @@ def test_a_controller_that_forgets_a_freed_line(node, tmp_path, driver, persists
 def test_a_polarity_that_may_be_lit_in_suspend(tmp_path, polarity, inverted, warns):
     (tmp_path / "polarity").write_text(polarity + "\n")
     assert ("lit in suspend" in notes(pins._polarity(tmp_path, inverted))) == warns
+
+
+@pytest.mark.parametrize(("driver", "words"), [("meson_uart", ""), ("pinctrl-rp1", "the PWM pin")])
+def test_the_pwm_pin_on_a_gpio_is_checked_and_needs_no_break(node, driver, words):
+    path = node(driver)
+    text = f'chip = "tps61163a"\nuart = "{path}"\npwm_gpio = {{ chip = "{path}", line = 1 }}'
+    findings = chain._tps6116x(reader.loads(f"[device.panel]\n{text}")["panel"].output, None)
+    assert any(f.status == "fail" and "`pwm_gpio`" in f.fix for f in findings)  # a pty has no lines
+    assert words in notes(findings) if words else not notes(findings)
+    assert "pull-up" not in notes(findings)

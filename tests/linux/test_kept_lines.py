@@ -10,6 +10,7 @@ import pytest
 
 from backlightd.backends.tps6116x.driver import Tps6116xDriver
 from backlightd.backends.tps6116x.setup import Control, Ports, Setup
+from backlightd.config import reader
 from backlightd.linux import gpio, gpio_store, systemd
 from backlightd.linux.uart import LinuxUart
 from backlightd.sim.clock import ManualClock
@@ -153,3 +154,28 @@ def test_only_descriptors_that_were_passed_to_this_process_are_taken(pid, found)
     )
     output = subprocess.check_output(["sh", "-c", script, sys.executable, code], text=True)
     assert output.strip() == found
+
+
+@pytest.mark.parametrize("level", [None, 0x1E4])
+def test_the_pwm_pin_and_word_of_the_entry_go_to_the_next_daemon(manager, chip, level):
+    far, near = os.openpty()
+    text = f'uart = "{os.ttyname(near)}"\npwm_gpio = {{ chip = "{chip.path}", line = 27 }}'
+    output = reader.loads(f'[device.panel]\nchip = "tps61163a"\n{text}')["panel"].output
+    entries = []
+    for _ in range(2):
+        driver = (hardware := output.open("panel", ManualClock())).new_driver(output.setup)
+        manager.store.release_unreserved()
+        driver.apply(level)
+        driver.close()
+        os.write(near, b"END")
+        sent = b""
+        while not sent.endswith(b"END"):
+            sent += os.read(far, 999)
+        entries.append(sent.count(b"\x00\xff"))
+        if len(entries) == 1:
+            manager.next_process()
+    assert (entries, chip.requests) == ([1, 0] if level else [0, 0], 1)
+    assert chip.lines[27].levels == [False, bool(level)]
+    hardware.unwatch(lambda _, give_up: give_up())
+    assert not manager.stored()
+    os.close(far), os.close(near)

@@ -218,7 +218,7 @@ class Machine:
         while self._causes:
             self.chip.set_fault(self._causes.pop(), False)
         self.chip.set_temperature(25)
-        if self.rig.hardware.ports.pwm:
+        if self.rig.hardware.ports.pwm or getattr(self.rig.hardware.ports, "pwm_gpio", None):
             self.chip.pwm.set_duty(0)
         self.chip.enable.set(True)
         self.chip.reset()

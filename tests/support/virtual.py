@@ -125,7 +125,7 @@ class Rig:
         """Power off and on, with firmware that makes these writes. Returns the light's trace."""
         self.stop(going_down=True, wait_s=0.1)
         self.next_boot()
-        if self.hardware.ports.pwm:
+        if self.hardware.ports.pwm or getattr(self.hardware.ports, "pwm_gpio", None):
             self.chip.pwm.set_duty(0)
         self.chip.reset()
         self.run(0.1)

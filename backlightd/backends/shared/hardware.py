@@ -6,7 +6,7 @@ from backlightd.backends.contract import Callback, CallLater, Hardware
 from backlightd.backends.shared.keys import GpioLine, PwmChannel
 from backlightd.ports import Pin, PwmPort
 
-# How long a stopped device's EN line waits for a successor. A reload or an exit takes less.
+# How long a stopped device's lines wait for a successor. A reload or an exit takes less.
 _HANDOVER_S = 10.0
 
 
@@ -14,7 +14,7 @@ class TiHardware(Hardware):
     def __init__(self, name: str, trace: bool) -> None:
         self._name, self._trace = name, trace
         self._openers: list[Callable[[], object]] = []
-        self._give_up_line: Callback | None = None
+        self._give_ups: list[Callback] = []
 
     def claim(self) -> None:
         if not self._openers:
@@ -30,8 +30,8 @@ class TiHardware(Hardware):
                 continue
 
     def unwatch(self, call_later: CallLater) -> None:
-        if self._give_up_line:
-            call_later(_HANDOVER_S, self._give_up_line)
+        for give_up in self._give_ups:
+            call_later(_HANDOVER_S, give_up)
 
     def _linux_pwm(self, channel: PwmChannel | None) -> PwmPort | None:
         if channel is None:
@@ -51,5 +51,5 @@ class TiHardware(Hardware):
 
         kind = TimedPin if timed else LinuxPin
         pin = kind(*line, open_drain)
-        self._give_up_line = pin.give_up
+        self._give_ups.append(pin.give_up)
         return pin

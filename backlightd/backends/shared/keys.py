@@ -18,6 +18,7 @@ KEYS = (
     "enable_delay_ms",
     "fault_gpio",
     "pwm",
+    "pwm_gpio",
     "uart",
     "settings",
     "registers",
@@ -108,8 +109,9 @@ def refuse_fault_gpio(device: Table, chip: str) -> None:
 
 
 def refuse_easyscale(device: Table, problem: str) -> None:
-    if "uart" in device:
-        raise device.error("uart", problem)
+    for key in ("uart", "pwm_gpio"):
+        if key in device:
+            raise device.error(key, problem)
     if device.table("enable_gpio").flag("open_drain"):
         raise device.error("enable_gpio.open_drain", problem)
 

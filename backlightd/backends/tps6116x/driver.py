@@ -9,7 +9,8 @@ from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL, PwmDimmer
 from backlightd.backends.shared.driver import TiDriver
 from backlightd.backends.tps6116x import easyscale
 from backlightd.backends.tps6116x.easyscale_gpio import GpioWire
-from backlightd.backends.tps6116x.easyscale_uart import UartWire
+from backlightd.backends.tps6116x.easyscale_uart import GatedUartWire, UartWire
+from backlightd.backends.tps6116x.gate import Gate
 from backlightd.backends.tps6116x.setup import Ports, Setup
 from backlightd.core.driver import LevelRange, Reading
 
@@ -26,11 +27,16 @@ def _dimmer(setup: Setup, ports: Ports) -> PwmDimmer | easyscale.EasyScaleDimmer
     if not setup.easyscale:
         assert ports.pwm is not None
         return PwmDimmer(ports.pwm, ports.enable, ports.clock)
-    if ports.uart is not None:
-        return easyscale.EasyScaleDimmer(UartWire(ports.uart, ports.clock), ports.clock)
-    assert ports.enable is not None
-    wire = GpioWire(ports.enable, ports.clock, setup.open_drain)
-    return easyscale.EasyScaleDimmer(wire, ports.clock)
+    gate = Gate(ports.pwm_gpio, ports.listening) if ports.pwm_gpio and ports.listening else None
+    wire: easyscale.Wire
+    if ports.uart is None:
+        assert ports.enable is not None
+        wire = GpioWire(ports.enable, ports.clock, setup.open_drain, gate)
+    elif gate:
+        wire = GatedUartWire(ports.uart, ports.clock, gate)
+    else:
+        wire = UartWire(ports.uart, ports.clock)
+    return easyscale.EasyScaleDimmer(wire, ports.clock, gate)
 
 
 class Tps6116xDriver(TiDriver):

@@ -8,6 +8,7 @@ import math
 from enum import Enum
 from typing import Protocol, runtime_checkable
 
+from backlightd.backends.tps6116x.gate import SHUTDOWN_S, Gate
 from backlightd.core.driver import ChipError, Reading
 from backlightd.ports import Clock
 
@@ -67,8 +68,9 @@ def frame_bits(level: int, acknowledge: bool = False) -> list[bool]:
 
 
 class EasyScaleDimmer:
-    def __init__(self, wire: Wire, clock: Clock) -> None:
-        self._wire, self._clock = wire, clock
+    def __init__(self, wire: Wire, clock: Clock, gate: Gate | None = None) -> None:
+        self._wire, self._clock, self._gate = wire, clock, gate
+        self._rest_s = REST_S + (SHUTDOWN_S if gate else 0)
         self._level: int | None = None  # None unless the chip is believed to be listening
         self._low_since_s: float | None = None  # None unless we hold EN low
         self._untouched = True
@@ -101,7 +103,8 @@ class EasyScaleDimmer:
 
     def fall_back(self, shown: int, ceiling: int) -> int:
         """A failure has already pulled EN low, if anything can."""
-        return shown if self._low_since_s is None else 0
+        gated_off = self._gate is not None and self._gate.held_shut
+        return shown if self._low_since_s is None and not gated_off else 0
 
     def recover(self) -> None:
         """Only a shutdown ends an over-voltage."""
@@ -127,7 +130,10 @@ class EasyScaleDimmer:
             self._shut_down()
 
     def _may_adopt(self) -> bool:
-        if not (self._untouched and self._wire.acknowledges):
+        gate = self._gate
+        if not (self._untouched and (self._wire.acknowledges or (gate and gate.listening.get()))):
+            return False
+        if gate and not gate.is_open():
             return False
         return not (self._wire.kept and self._wire.kept.kept_low())
 
@@ -145,23 +151,29 @@ class EasyScaleDimmer:
             self._fail_safe(getattr(error, "strerror", None) or str(error))
             raise
         self._level, self._pause_s, self._entered = level, 0.0, True
+        if self._gate:
+            self._gate.listening.set(True)
         return True
 
     def _wake(self, level: int) -> None:
-        if self._may_adopt():
-            # With no low before it, the entry wakes a dark chip and does not disturb a listening one.
-            self._untouched = False
-            self._clock.sleep(REST_S)  # whoever had the line may just have pulled it low
-            if self._insist(level, self._wire.enter(level)) is Outcome.SENT:
-                return
+        if self._may_adopt() and self._adopt(level) is Outcome.SENT:
+            return
         for _ in range(1 if self._pause_s else 2):
-            rested_s = self._shut_down() + REST_S
+            rested_s = self._shut_down() + self._rest_s
             self._clock.sleep(max(0.0, rested_s - self._clock.now()))
             self._low_since_s = None
             outcome = self._insist(level, self._wire.enter(level))
             if outcome is Outcome.SENT:
                 return
         raise ChipError(outcome.value)
+
+    def _adopt(self, level: int) -> Outcome:
+        self._untouched = False
+        if not self._wire.acknowledges:  # the last daemon left it listening
+            return self._insist(level, self._wire.send(level))
+        # With no low before it, the entry wakes a dark chip and does not disturb a listening one.
+        self._clock.sleep(REST_S)  # whoever had the line may just have pulled it low
+        return self._insist(level, self._wire.enter(level))
 
     def _insist(self, level: int, first: Outcome) -> Outcome:
         """Resend for as long as that can help."""
@@ -175,10 +187,16 @@ class EasyScaleDimmer:
         return outcomes[-1]
 
     def _shut_down(self) -> float:
-        """Returns since when EN has been low."""
+        """Returns since when EN, or the PWM pin, has been low."""
         since_s, self._low_since_s = self._low_since_s, None
         self._level, self._untouched = None, False
-        self._wire.pull_low()
+        if self._gate:
+            self._gate.listening.set(False)
+        try:
+            self._wire.pull_low()
+        finally:
+            if self._gate:
+                self._gate.shut()
         self._low_since_s = self._clock.now() if since_s is None else since_s
         return self._low_since_s
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from backlightd.backends.tps6116x.easyscale import KeptLine, Outcome, frame_bits
+from backlightd.backends.tps6116x.gate import Gate
 from backlightd.ports import Clock, Pin, undisturbed
 
 # These survive a stall of about 105 µs, and no choice survives more than 118 µs.
@@ -36,18 +37,22 @@ class _Spoiled(Exception):
 class GpioWire:
     holds_low = True
 
-    def __init__(self, pin: Pin, clock: Clock, acknowledges: bool) -> None:
-        self._pin, self._clock = pin, clock
+    def __init__(
+        self, pin: Pin, clock: Clock, acknowledges: bool, gate: Gate | None = None
+    ) -> None:
+        self._pin, self._clock, self._gate = pin, clock, gate
         self.kept: KeptLine | None = pin if isinstance(pin, KeptLine) else None
         self.acknowledges = acknowledges
         # Any frame risks a stall, and so a blink. Only an ACK makes that worth while.
         self.resends = acknowledges
-        self.rises_when_closed = acknowledges  # by its pull-up
+        self.rises_when_closed = acknowledges and not gate  # by its pull-up
 
     def pull_low(self) -> None:
         self._pin.set(False)
 
     def enter(self, level: int) -> Outcome:
+        if self._gate:
+            self._gate.open()
         with undisturbed():
             try:
                 self._select()

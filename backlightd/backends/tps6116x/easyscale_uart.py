@@ -4,6 +4,7 @@ import contextlib
 import errno
 
 from backlightd.backends.tps6116x.easyscale import KeptLine, Outcome, frame_bits
+from backlightd.backends.tps6116x.gate import Gate
 from backlightd.ports import Clock, UartPort, undisturbed
 
 _SLOTS_PER_BYTE = 10
@@ -65,8 +66,7 @@ class UartWire:
                 self._uart.write(_ENTRY)
                 self._clock.sleep(_END_BREAK_AFTER_S)
                 if self._clock.now() - start_s < _END_BREAK_BY_S - _CALL_S:
-                    self._uart.set_break(False)
-                    self._in_break = False
+                    self._let_wake()
                     in_time = self._clock.now() - start_s < _END_BREAK_BY_S
                     break
             self._uart.drain()  # too late, but the break hid it all: no flash
@@ -84,8 +84,43 @@ class UartWire:
         self._finish(self._clock.now(), len(data), _FRAME_BAUD)
         return Outcome.SENT
 
+    def _let_wake(self) -> None:
+        """During the entry's first low."""
+        self._uart.set_break(False)
+        self._in_break = False
+
     def _finish(self, start_s: float, byte_count: int, baud: int) -> None:
         # A drain that finds the UART busy sleeps whole scheduler ticks, so wait first.
         end_s = start_s + (byte_count * _SLOTS_PER_BYTE + 1) / baud
         self._clock.sleep(max(0.0, end_s - self._clock.now()))
         self._uart.drain()
+
+
+class GatedUartWire(UartWire):
+    """The PWM pin does the break's work, so it does not matter whether the driver has one."""
+
+    def __init__(self, uart: UartPort, clock: Clock, gate: Gate) -> None:
+        super().__init__(uart, clock)
+        self._gate = gate
+        self.rises_when_closed = False
+        self._at_zero = False
+
+    def pull_low(self) -> None:
+        """The gate takes 20 ms to stop the chip. Level 0 is dark at once."""
+        if not (self._at_zero or (self.kept and self.kept.kept_low())):
+            self.send(0)
+
+    def enter(self, level: int) -> Outcome:
+        self._at_zero = False
+        self._uart.set_baud(_ENTRY_BAUD)
+        self._uart.set_break(False)  # an earlier wiring may have left one
+        return super().enter(level)
+
+    def send(self, level: int) -> Outcome:
+        self._at_zero = False
+        outcome = super().send(level)
+        self._at_zero = not level
+        return outcome
+
+    def _let_wake(self) -> None:
+        self._gate.open()

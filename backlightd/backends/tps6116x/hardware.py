@@ -43,11 +43,19 @@ class Tps6116xHardware(TiHardware):
 
             uart = LinuxUart(wiring.uart)
             self._openers.append(uart.open)
-            self._give_up_line = uart.give_up
+            self._give_ups.append(uart.give_up)
         enable = self._linux_enable(
             wiring.enable_gpio, timed=setup.easyscale, open_drain=setup.open_drain
         )
-        return Ports(clock, self._linux_pwm(wiring.pwm), enable, uart)
+        ports = Ports(clock, self._linux_pwm(wiring.pwm), enable, uart)
+        if not wiring.pwm_gpio:
+            return ports
+        from backlightd.linux.gpio_store import StoredNote
+
+        node = wiring.uart or (wiring.enable_gpio or wiring.pwm_gpio).chip
+        listening = StoredNote(node, f"{wiring.enable_gpio} {wiring.pwm_gpio}")
+        self._give_ups.append(listening.give_up)
+        return ports._replace(pwm_gpio=self._linux_enable(wiring.pwm_gpio), listening=listening)
 
     def _simulate_pwm(self, clock: Clock) -> Ports:
         from backlightd import sim
@@ -63,17 +71,17 @@ class Tps6116xHardware(TiHardware):
     def _simulate_easyscale(self, setup: Setup, clock: Clock) -> Ports:
         """On a UART unless a GPIO is named: its waveform survives a busy machine."""
         from backlightd import sim
-        from backlightd.sim.tps6116x import Tps6116x
+        from backlightd.sim.tps6116x import SimulatedNote, Tps6116x
 
         on_gpio = self._wiring.enable_gpio is not None
+        gated = self._wiring.pwm_gpio is not None
         chip = self.simulator = sim.create(
             self._chip,
             clock,
-            pwm_tied_high=True,
+            pwm_tied_high=not gated,
             en_high=not on_gpio,  # TX idles high
             open_drain=setup.open_drain,
         )
         assert isinstance(chip, Tps6116x)
-        if on_gpio:
-            return Ports(clock, enable=chip.enable)
-        return Ports(clock, uart=chip.uart)
+        ports = Ports(clock, enable=chip.enable) if on_gpio else Ports(clock, uart=chip.uart)
+        return ports._replace(pwm_gpio=chip.pwm_gpio, listening=SimulatedNote()) if gated else ports

@@ -20,6 +20,7 @@ def read(table: Table, chip: str) -> tuple[Wiring, Setup]:
         enable_gpio=shared.read_gpio(table, "enable_gpio", "open_drain"),
         pwm=shared.read_pwm(table, _PWM_INPUT_HZ),
         uart=_uart(table),
+        pwm_gpio=shared.read_gpio(table, "pwm_gpio"),
     )
     setup = Setup(control, open_drain=table.table("enable_gpio").flag("open_drain"))
     if not setup.easyscale:
@@ -39,6 +40,8 @@ def read(table: Table, chip: str) -> tuple[Wiring, Setup]:
 def _check_easyscale(table: Table, wiring: Wiring) -> None:
     if wiring.uart and wiring.enable_gpio:
         raise table.error("uart", "and enable_gpio would both drive EN. Remove one of them")
+    if wiring.pwm_gpio and wiring.pwm_gpio == wiring.enable_gpio:
+        raise table.error("pwm_gpio", "is the line of enable_gpio. Give each pin a line of its own")
     if not (wiring.uart or wiring.enable_gpio or table.flag("simulate")):
         raise table.error(
             "uart",

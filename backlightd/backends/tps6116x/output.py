@@ -52,7 +52,7 @@ class Tps6116xOutput(Output):
 
     def resources(self) -> list[tuple[str, str]]:
         wiring = self.wiring
-        pins = resources(enable_gpio=wiring.enable_gpio, pwm=wiring.pwm)
+        pins = resources(enable_gpio=wiring.enable_gpio, pwm=wiring.pwm, pwm_gpio=wiring.pwm_gpio)
         if wiring.uart:
             return [*pins, ("uart", os.path.realpath(wiring.uart))]
         return pins

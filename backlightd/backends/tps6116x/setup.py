@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from backlightd.backends.shared.keys import GpioLine, PwmChannel
-from backlightd.ports import Clock, Pin, PwmPort, UartPort
+from backlightd.ports import Clock, Note, Pin, PwmPort, UartPort
 
 
 class Control(StrEnum):
@@ -16,6 +16,7 @@ class Wiring(NamedTuple):
     enable_gpio: GpioLine | None = None
     pwm: PwmChannel | None = None
     uart: str | None = None
+    pwm_gpio: GpioLine | None = None
 
 
 class Setup(NamedTuple):
@@ -32,8 +33,10 @@ class Ports(NamedTuple):
     pwm: PwmPort | None = None
     enable: Pin | None = None
     uart: UartPort | None = None
+    pwm_gpio: Pin | None = None
+    listening: Note | None = None  # comes with `pwm_gpio`
 
     def close(self) -> None:
-        for port in (self.pwm, self.enable, self.uart):
+        for port in (self.pwm, self.enable, self.uart, self.pwm_gpio):
             if port is not None:
                 port.close()

@@ -110,9 +110,10 @@ def _lp855x(output: Lp855xOutput, survey: Survey, user: account.Account) -> list
 
 
 def _tps6116x(output: Tps6116xOutput, user: account.Account) -> list[Finding]:
-    findings = _pins(user, output.wiring.pwm, enable_gpio=output.wiring.enable_gpio)
-    if port := output.wiring.uart:
-        findings += _guarded("uart", lambda: pins.uart(port, user))
+    wiring = output.wiring
+    findings = _pins(user, wiring.pwm, enable_gpio=wiring.enable_gpio, pwm_gpio=wiring.pwm_gpio)
+    if port := wiring.uart:
+        findings += _guarded("uart", lambda: pins.uart(port, user, gated=bool(wiring.pwm_gpio)))
     return findings
 
 

@@ -54,12 +54,12 @@ def gpio(key: str, wiring: GpioLine, user: account.Account) -> Iterator[Finding]
         yield fail("gpio", f"{chip} is missing", fix)
         return
     yield _line(key, wiring)
-    if key == "enable_gpio":
-        yield from _persistence(wiring)
+    if key != "fault_gpio":
+        yield from _persistence(wiring, "EN" if key == "enable_gpio" else "the PWM pin")
     yield account.check(user, chip)
 
 
-def uart(path: str, user: account.Account) -> Iterator[Finding]:
+def uart(path: str, user: account.Account, gated: bool = False) -> Iterator[Finding]:
     """The port is never opened: that moves its lines, and a close can end the daemon's break."""
     port = Path(path)
     if not port.is_char_device():
@@ -73,12 +73,14 @@ def uart(path: str, user: account.Account) -> Iterator[Finding]:
         yield fail("uart", f"{port} is a kernel console, whose output would reach the chip", fix)
     else:
         yield ok("uart", f"{port} is there" + (f", with the driver {driver}" if driver else ""))
-    if lacks_break(driver):
+    if lacks_break(driver) and not gated:
         text = (
             f"the driver {driver} has no break, so off is level 0 with the chip awake,"
             " and each wake-up comes sooner than the 100 ms that TI asks for"
         )
-        yield note("uart", text, "Wire EN to another UART or to a GPIO, or use the PWM pin")
+        yield note(
+            "uart", text, "Wire the PWM pin to a GPIO and set `pwm_gpio`, or EN to another UART"
+        )
     yield account.check(user, port)
 
 
@@ -99,20 +101,21 @@ def _polarity(folder: Path, inverted: bool) -> Iterator[Finding]:
         yield note("pwm", text + " duty", fix)
 
 
-def _persistence(wiring: GpioLine) -> Iterator[Finding]:
+def _persistence(wiring: GpioLine, pin: str) -> Iterator[Finding]:
     driver = kernel_driver.driver_of(wiring.chip)
     if driver not in _FORGETFUL:
         return
     module = driver.replace("-", "_")
     parameter = kernel_driver.SYSFS / "module" / module / "parameters/persist_gpio_outputs"
-    fix = "Fit a pull-up on EN"
+    # A pull-up on the PWM pin would light the chip at boot.
+    fix = "Fit a pull-up on EN" if pin == "EN" else "Accept that the panel then goes dark"
     if parameter.exists():
         if parameter.read_text().strip() in ("Y", "1"):
             return
         fix += f", or add {module}.persist_gpio_outputs=1 to the kernel's command line"
     text = (
-        f"{driver} makes a freed line an input. The service holds EN through a restart, but EN can"
-        " fall when it is stopped, or when a daemon outside the service exits"
+        f"{driver} makes a freed line an input. The service holds {pin} through a restart, but"
+        " it can fall when the service is stopped, or when a daemon outside the service exits"
     )
     yield note("gpio", text, fix)
 
