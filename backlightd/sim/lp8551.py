@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from backlightd.sim.lp8550 import DIRECT, EEPROM, MODE_DIRECT_PWM, Lp8550
+from backlightd.sim.lp8550 import DIRECT, EEPROM, FAULT, MODE_DIRECT_PWM, Lp8550
 
 _EEPROM_CONTROL = 0x72
 _EE_READY, _EE_INIT, _EE_PROG, _EE_READ = 0x80, 0x04, 0x02, 0x01
@@ -20,6 +20,9 @@ _EXAMPLE_ISET_KOHM = 16.0
 
 class Lp8551(Lp8550):
     FAULTS = ("led-open", "led-short", "over-current", "thermal-shutdown", "under-voltage")
+
+    # How often a read gave an open string back to the adaptive loop, which then climbs (inferred).
+    boost_pumps = 0
 
     _SINKS = 4
     _WRITABLE_BITS: ClassVar[Mapping[int, int]] = {
@@ -87,6 +90,11 @@ class Lp8551(Lp8550):
         if register == _EEPROM_CONTROL and self._running and not self._eeprom_command:
             value |= _EE_READY
         return value
+
+    def _read(self, register: int) -> int:
+        if register == FAULT and self._lit and self._registers[0xA2] & 0x08:  # EN_ADAPT
+            self.boost_pumps += "led-open" in self._detected
+        return super()._read(register)
 
     def _write(self, register: int, value: int) -> None:
         if register in EEPROM and self._shut_down and self._running:

@@ -12,10 +12,13 @@ _FAST = 0x80
 _MODE_PWM, _MODE_SLOPED_PRODUCT, _MODE_REGISTER, _MODE_SLOPED_PWM = range(4)
 _VREF_OK, _VBOOST_OK = 0x20, 0x10
 _LIVE_BITS = {"led-open": 0x80, "led-short": 0x40}
+# A sound board showed both at level 1, and neither at full light. Where that ends is invented.
+_ALARMS_WHILE_DIM, _DIM = frozenset({"led-short", "over-voltage"}), 0.01
 
 _SLOPES_S = (0.0, 0.001, 0.002, 0.050, 0.100, 0.200, 0.300, 0.500)
 _CURRENTS_MA = (5.0, 10.0, 15.0, 20.0, 23.0, 25.0, 30.0, 50.0)
 _OUTPUTS_BY_PS_MODE = (0x3F, 0x1F, 0x0F, 0x07, 0x03, 0x3F, 0x3F, 0x3F)
+_TOGETHER_BY_PS_MODE = (1, 1, 1, 1, 1, 2, 3, 6)
 _NOMINAL_ISET_KOHM = 24.0
 _MAXIMA_V = (
     {4: 21.0, 5: 25.0, 6: 30.0, 7: 34.0},
@@ -164,6 +167,15 @@ class Lp8556(Lp855x):
         if self._registers[0xA2] & 0x04:  # ISET_EN; the inverse law is inferred
             current_ma *= _NOMINAL_ISET_KOHM / (self._iset_kohm or _NOMINAL_ISET_KOHM)
         return current_ma
+
+    def outputs_in_phase(self) -> bool:
+        """Whether the outputs that the board ties switch together. Neighbours are assumed."""
+        together = _TOGETHER_BY_PS_MODE[self.peek(0xA5) >> 4 & 7]
+        return together % self.outputs_per_string == 0
+
+    def _false_alarms(self) -> frozenset[str]:
+        sloped, _, unsloped = self._brightness()
+        return _ALARMS_WHILE_DIM if 0 < sloped * unsloped <= _DIM else frozenset()
 
     def _watches_for(self, fault: str) -> bool:
         return fault != "under-voltage" or bool(self._registers[0xA2] & 0x20)  # UVLO_EN

@@ -102,6 +102,10 @@ class Lp855x(I2cChip):
     def _watches_for(self, fault: str) -> bool:
         return True
 
+    def _false_alarms(self) -> frozenset[str]:
+        """The faults that a sound board shows just now."""
+        return frozenset()
+
     def _fault_pin_bits(self) -> int:
         """The latched bits that pull the fault pin low."""
         return 0
@@ -168,7 +172,7 @@ class Lp855x(I2cChip):
                 self.dips_at_turn_on -= 1
                 self._after(_INRUSH_S, self._restart)
         dark = False
-        strained = self._causes or self._load_limit < math.inf
+        strained = self._causes or self._load_limit < math.inf or self._false_alarms()
         if strained or self._detected or self._temperature_c >= _SHUTDOWN_C:
             dark = self._detect_faults()
         self._lit = self._running and not dark and not self._latched & self._DARK_UNTIL_READ_BITS
@@ -203,6 +207,7 @@ class Lp855x(I2cChip):
     def _detect_faults(self) -> bool:
         """Latch what the chip can see now, and say whether that keeps it dark."""
         present = {fault for fault in self._causes if self._watches_for(fault)}
+        present |= self._false_alarms()
         sloped, _, unsloped = self._brightness()
         if sloped * unsloped > self._load_limit and "over-current" in self.FAULTS:
             present.add("over-current")
@@ -239,7 +244,7 @@ class Lp855x(I2cChip):
 
     def _light(self, settled: bool) -> float:
         starting = not settled and self._now_s + 1e-9 < self._started_s + self._START_UP_S
-        if starting or not self._lit:
+        if starting or not self._lit or self._current_ma() == 0:
             return 0.0
         sloped = self._sloper.target if settled else self._sloper.value(self._now_s)
         forced = self._forced_share()
