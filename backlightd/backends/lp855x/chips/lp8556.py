@@ -15,7 +15,16 @@ from backlightd.backends.lp855x.chips.eight_bit import (
 )
 from backlightd.backends.lp855x.identity import ID, is_lp8551_id
 from backlightd.backends.lp855x.registers import tied_outputs
-from backlightd.backends.lp855x.registers.fields import Bits, Field, Registers, bit, override
+from backlightd.backends.lp855x.registers.fields import (
+    Bits,
+    Field,
+    Registers,
+    bit,
+    bits_of,
+    changes,
+    merge,
+    override,
+)
 from backlightd.backends.lp855x.registers.register_map import Demand, RegisterMap, demand
 from backlightd.backends.lp855x.registers.settings import (
     BoardFact,
@@ -143,6 +152,23 @@ SETTINGS = [
 # fmt: on
 
 
+def _driven(registers: Registers) -> int:
+    return (1 << _OUTPUTS[PS_MODE.get(registers)]) - 1 & LED_EN.get(registers)
+
+
+def _modes_in_phase(count: int) -> list[int]:
+    """Tied outputs must switch together, which they do only in the modes that have all six."""
+    return [mode for mode, ties in TIES.items() if count in ties] or [7]
+
+
+def _bring_in_phase(bits: Bits, found: Registers, count: int) -> Bits:
+    """Without `strings`, the outputs in use stay. What is configured is never overridden."""
+    state, modes = {**found, **changes(bits, found)}, _modes_in_phase(count)
+    if PS_MODE.get(state) in modes:
+        return merge(bits, bits_of({PS_MODE: PS_MODE.get(state)})) or bits
+    return merge(bits, bits_of({PS_MODE: modes[0], LED_EN: _driven(state)})) or bits
+
+
 class LP8556(EightBitDriver):
     NAME = "lp8556"
     CONTROLS: ClassVar[tuple[Control, ...]] = (
@@ -179,6 +205,7 @@ class LP8556(EightBitDriver):
         settings=SETTINGS,
         raw=[0x16, 0x98, 0x9E, *range(0xA0, 0xAF)],
         kept={VBOOST_RANGE: "boost_range"},
+        driven=_driven,
     )
     MODE = (BRT_MODE, FAST, PWM_DIRECT)
     CONTROL_BITS = (OUT, PWM_DIRECT)
@@ -209,8 +236,7 @@ class LP8556(EightBitDriver):
             raise SettingError(
                 "settings.strings", f"six outputs make at most {6 // count} of these"
             )
-        # Tied outputs must switch together, which they do only in the modes that have all six.
-        modes = [mode for mode, ties in TIES.items() if count in ties] or [7]
+        modes = _modes_in_phase(count)
         modes.sort(key=lambda mode: not found or mode != PS_MODE.get(found))
         tied = demand("settings.outputs_per_string", ({PS_MODE: mode} for mode in modes))
         return {"string_mask": (1 << int(outputs)) - 1, **shares, "strings": 6}, [tied]
@@ -219,6 +245,8 @@ class LP8556(EightBitDriver):
     def _make_safe(cls, setup: Setup, bits: Bits, found: Registers | None) -> Bits:
         if found and (most_v := setup.settings.get("boost_max_v")):
             bits = cls.MAP.bound_voltage(bits, found, "boost_voltage_v", most_v)
+        if found and (count := tied_outputs.tied(setup.settings)) > 1:
+            bits = _bring_in_phase(bits, found, count)
         return bits if setup.dims_by_pin else override(bits, {PWM_DIRECT: 0})
 
     def _refresh(self, *, status: bool = False) -> None:
@@ -306,7 +334,11 @@ class LP8556(EightBitDriver):
         raw_direct = self.setup.raw.get(PWM_DIRECT.register, 0) & PWM_DIRECT.mask
         if (named_direct or raw_direct) and not self.setup.dims_by_pin:
             warnings.append("PWM_DIRECT is configured but kept clear, or no level would act")
-        warnings += [self._missing_ok_bits(reading), self._tied_warning()]
+        warnings += [
+            self._missing_ok_bits(reading),
+            self._tied_warning(),
+            self._phase_warning(reading),
+        ]
         return reading._replace(warning="; ".join(filter(None, warnings)))
 
     def _missing_ok_bits(self, reading: Reading) -> str:
@@ -318,15 +350,24 @@ class LP8556(EightBitDriver):
             return ""
         return f"the chip is on but lacks {' and '.join(missing)}, so the panel may be dim or dark"
 
+    def _phase_warning(self, reading: Reading) -> str:
+        count = tied_outputs.tied(self.setup.settings)
+        if (
+            count == 1
+            or not reading.intact
+            or PS_MODE.get(self._registers) in _modes_in_phase(count)
+        ):
+            return ""
+        return "the tied outputs switch out of phase. Name `strings`, and leave A5h and 16h to it"
+
     def _tied_warning(self) -> str:
         ties = TIES.get(PS_MODE.get(self.found.registers)) if self.found else None
         if not ties or tied_outputs.KEY in self.setup.settings:
             return ""
         output_ma = self.MAP.settings["current_ma"].read(self._registers, self.setup.settings)
-        driven = (1 << _OUTPUTS[PS_MODE.get(self._registers)]) - 1 & LED_EN.get(self._registers)
 
         def string_current(count: int) -> str:
-            most = max((driven >> at & (1 << count) - 1).bit_count() for at in range(0, 6, count))
+            most = tied_outputs.most_driven(_driven(self._registers), count)
             amount = (
                 f"{most * output_ma:.4g} mA" if is_number(output_ma) else f"{most}× the current"
             )

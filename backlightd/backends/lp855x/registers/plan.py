@@ -31,7 +31,7 @@ class Plan:
 
     def safe_order(self, registers: Registers, pending: Registers) -> list[int] | None:
         """An order in which no current or voltage passes both its old and its new value."""
-        stress, state, order = self._chip.stress, dict(registers), list[int]()
+        stress, state, order = self._chip.stress_if_tied, dict(registers), list[int]()
         bounds = list(map(max, stress(state), stress({**state, **pending})))
         while len(order) < len(pending):
             for register, value in pending.items():

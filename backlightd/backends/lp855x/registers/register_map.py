@@ -1,7 +1,7 @@
 """A chip's registers as data, and the way from wanted settings to the bits that give them."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from backlightd.backends.lp855x.registers.fields import (
@@ -23,7 +23,7 @@ from backlightd.backends.lp855x.registers.settings import (
     SettingError,
     Value,
 )
-from backlightd.backends.lp855x.registers.tied_outputs import per_string
+from backlightd.backends.lp855x.registers.tied_outputs import TIE_COUNTS, most_driven, per_string
 from backlightd.keys import is_number
 
 NEVER_WRITTEN = {
@@ -59,6 +59,7 @@ class RegisterMap:
         settings: Sequence[Setting],
         raw: Iterable[int],
         kept: Mapping[Field, str] | None = None,
+        driven: Callable[[Registers], int] | None = None,
     ) -> None:
         self.names = names  # every documented register
         self.blocks = blocks  # the transfers that read them all
@@ -67,6 +68,7 @@ class RegisterMap:
         self.raw = frozenset(raw)  # what [registers] may hold
         # Fields that change the meaning of others. They stay as found unless this key is named.
         self.kept = kept or {}
+        self.driven = driven  # one bit for each output in use, where that can change while lit
 
     def fields(self) -> list[Field]:
         """Every field once, by register and from the high bits down."""
@@ -113,6 +115,18 @@ class RegisterMap:
             if key.endswith(_STRESSES)
         ]
         return [value if is_number(value) else math.inf for value in values]
+
+    def stress_if_tied(self, registers: Registers) -> list[float]:
+        """Adds a string's current for each way to tie the outputs, as a board may not say its own."""
+        values = self.stress(registers)
+        if not self.driven:
+            return values
+        for count in TIE_COUNTS:
+            outputs = most_driven(self.driven(registers), count)
+            for kohm in _ISET_EXTREMES_KOHM:
+                ma = self.settings["current_ma"].read(registers, {"iset_kohm": kohm})
+                values.append(round(outputs * ma, 2) if is_number(ma) else math.inf)
+        return values
 
     def resolve(
         self, named: Named, raw: Registers, base: Sequence[Demand], found: Registers | None

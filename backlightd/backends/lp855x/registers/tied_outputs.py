@@ -6,6 +6,7 @@ from backlightd.backends.lp855x.registers.settings import BoardFact, Named, Valu
 from backlightd.keys import is_number
 
 KEY = "outputs_per_string"
+TIE_COUNTS = (2, 3, 6)  # the even ways to tie six outputs
 _COUNTS = ("strings", "bank_a_strings", "bank_b_strings")
 
 
@@ -18,6 +19,11 @@ def tied(named: Named) -> int:
     """1 for a value that the setting itself will refuse."""
     count = named.get(KEY)
     return count if type(count) is int and 1 <= count <= 6 else 1
+
+
+def most_driven(driven: int, count: int) -> int:
+    """Of these outputs, one to a bit, the most that feed one string of `count` neighbours."""
+    return max((driven >> at & (1 << count) - 1).bit_count() for at in range(0, 6, count))
 
 
 def per_output(named: Named) -> Named:
