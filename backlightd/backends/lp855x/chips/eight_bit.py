@@ -3,8 +3,14 @@
 import errno
 from typing import ClassVar
 
-from backlightd.backends.lp855x.driver import Lp855xDriver
-from backlightd.backends.lp855x.identity import LIKE_LP8555, LIKE_LP8556, WrongChip, looks_like
+from backlightd.backends.lp855x.chips.probe import ProbingDriver
+from backlightd.backends.lp855x.identity import (
+    LIKE_LP8552,
+    LIKE_LP8555,
+    LIKE_LP8556,
+    WrongChip,
+    looks_like,
+)
 from backlightd.backends.lp855x.registers.fields import Field, bit
 from backlightd.backends.lp855x.registers.register_map import Demand, demand
 from backlightd.backends.lp855x.setup import Control, Ports, Setup
@@ -15,22 +21,19 @@ BRT = Field("BRT", 0x00, 7, 0)
 BRT_MODE = Field("BRT_MODE", 0x01, 2, 1)
 BL_CTL = bit("BL_CTL", 0x01, 0)
 FAST = bit("FAST", 0x01, 7)  # only the LP8556 has it
+UNUSED = Field("unused", 0x01, 6, 3)
 
 PWM_MODE = 0b00
 REGISTER_MODE = 0b10
 
 
-class EightBitDriver(Lp855xDriver):
+class EightBitDriver(ProbingDriver):
     CONTROLS: ClassVar[tuple[Control, ...]] = (Control.REGISTER, Control.PWM)
     PWM_INPUT_HZ = (100, 25_000)
     ON = BL_CTL
     MODE: ClassVar[tuple[Field, ...]] = (BRT_MODE,)
     STATUS = 0x02
     SHORTEST_PULSE_S = 1e-6  # the LP8551's; assumed for the others
-
-    def __init__(self, setup: Setup, ports: Ports) -> None:
-        super().__init__(setup, ports)
-        self._proven = False
 
     @classmethod
     def levels(cls, setup: Setup) -> LevelRange:
@@ -57,21 +60,31 @@ class EightBitDriver(Lp855xDriver):
 
     def _try_fast(self, *, reads_back: bool) -> None:
         """On an LP8555 or LP8557, 01h is the status and takes no write at all."""
-        byte = self._registers[FAST.register] | FAST.mask
+        found = self._registers[FAST.register]
+        if found & UNUSED.mask:
+            raise WrongChip(self.NAME, f"01h reads {found:02X}h", looks_like(self._i2c))
+        byte = found | FAST.mask
         if BRT_MODE.get(self._registers) == PWM_MODE:  # where BL_CTL counts for nothing
             byte |= BL_CTL.mask
-        self._i2c.write(FAST.register, bytes([byte]))
-        (answer,) = self._i2c.read(FAST.register, 1)
-        if answer == (byte if reads_back else byte & ~FAST.mask):
-            self._registers[FAST.register], self._proven = answer, True
-        elif answer == byte:
-            raise WrongChip(self.NAME, "FAST (01h bit 7) reads back", LIKE_LP8556)
-        elif answer == byte & ~FAST.mask:
-            raise WrongChip(self.NAME, "FAST (01h bit 7) does not read back", looks_like(self._i2c))
-        elif looks_like(self._i2c) == LIKE_LP8555:
-            raise WrongChip(self.NAME, "01h takes no write", LIKE_LP8555)
-        else:  # as after a reset between the two transfers
+
+        def judge(answer: int) -> None:
+            if answer == (byte if reads_back else byte & ~FAST.mask):
+                return
+            if answer == byte:
+                raise WrongChip(self.NAME, "FAST (01h bit 7) reads back", LIKE_LP8556)
+            likeness = looks_like(self._i2c)
+            if answer == byte & ~FAST.mask:
+                raise WrongChip(self.NAME, "FAST (01h bit 7) does not read back", likeness)
+            # A reset between the two transfers leaves 0, and an LP8556's outputs enabled.
+            if (
+                answer
+                or likeness == LIKE_LP8555
+                or (reads_back and likeness.startswith(LIKE_LP8552))
+            ):
+                raise WrongChip(self.NAME, "01h takes no write", likeness)
             raise OSError(errno.EIO, "01h did not read back. Check the supply, `chip` and `i2c`")
+
+        self._probe(FAST.register, byte, judge)
 
     def _follows_register(self) -> bool:
         return BRT_MODE.get(self._registers) == REGISTER_MODE

@@ -11,6 +11,7 @@ from backlightd.backends.lp855x.chips.eight_bit import (
     BRT_MODE,
     FAST,
     PWM_MODE,
+    UNUSED,
     EightBitDriver,
 )
 from backlightd.backends.lp855x.identity import ID, is_lp8551_id
@@ -256,7 +257,11 @@ class LP8556(EightBitDriver):
         self._touched |= before not in (None, self._registers[FAST.register]) and not status
 
     def _refute(self) -> str:
-        return "03h reads FCh" if is_lp8551_id(self._registers[ID]) else ""
+        # An LP8556's own ID is not known. So where it has the rest of one, FAST decides.
+        has_outputs = 0 < self._registers[LED_EN.register] <= LED_EN.mask
+        plausible = has_outputs and not UNUSED.get(self._registers)
+        identity = self._registers[ID]
+        return f"03h reads {identity:02X}h" if is_lp8551_id(identity) and not plausible else ""
 
     def _prove_identity(self) -> bool:
         byte = self._registers[FAST.register]

@@ -1,9 +1,10 @@
 """The layout that the LP8555 and LP8557 share: power at 00h, level at 03h-04h, mode at 10h."""
 
+import errno
 from typing import ClassVar
 
-from backlightd.backends.lp855x.driver import Lp855xDriver
-from backlightd.backends.lp855x.identity import WrongChip, looks_like
+from backlightd.backends.lp855x.chips.probe import ProbingDriver
+from backlightd.backends.lp855x.identity import LIKE_LP8555, WrongChip, looks_like
 from backlightd.backends.lp855x.registers.fields import Field, bit
 from backlightd.backends.lp855x.registers.register_map import Demand, demand
 from backlightd.backends.lp855x.registers.settings import choice, flag
@@ -33,7 +34,7 @@ CONFIG_SETTINGS = [
 _MODES = {Control.PWM: [0b00], Control.REGISTER: [0b01], Control.REGISTER_AND_PWM: [0b10, 0b11]}
 
 
-class TwelveBitDriver(Lp855xDriver):
+class TwelveBitDriver(ProbingDriver):
     CONTROLS: ClassVar[tuple[Control, ...]] = (
         Control.REGISTER,
         Control.PWM,
@@ -47,10 +48,6 @@ class TwelveBitDriver(Lp855xDriver):
     SHORTEST_PULSE_S = 100e-9  # the LP8555's; assumed for the LP8557
     LOCKED_WHILE_ON = range(0x10, 0x100)
     ACTS_ONLY_AT_START = RELOAD
-
-    def __init__(self, setup: Setup, ports: Ports) -> None:
-        super().__init__(setup, ports)
-        self._proven = False
 
     @classmethod
     def levels(cls, setup: Setup) -> LevelRange:
@@ -74,11 +71,16 @@ class TwelveBitDriver(Lp855xDriver):
         if self._proven or any(self._registers[register] for register in range(0x12, 0x16)):
             return False
         found = self._registers[BRT_LOW.register]
-        self._write(BRT_LOW.register, found ^ 0x10)
-        if self._i2c.read(BRT_LOW.register, 1)[0] != found ^ 0x10:
-            raise WrongChip(self.NAME, "03h takes no write", looks_like(self._i2c))
+
+        def judge(answer: int) -> None:
+            if answer == found ^ 0x10:
+                return
+            if (likeness := looks_like(self._i2c)) == LIKE_LP8555:  # it has just loaded its EPROM
+                raise OSError(errno.EIO, "the chip was reset. Check its supply")
+            raise WrongChip(self.NAME, "03h takes no write", likeness)
+
+        self._probe(BRT_LOW.register, found ^ 0x10, judge)
         self._write(BRT_LOW.register, found)
-        self._proven = True
         return True
 
     def _describe(self, reading: Reading) -> Reading:
