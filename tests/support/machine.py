@@ -374,6 +374,9 @@ class Machine:
         if not self._on_i2c:  # EasyScale pauses after failures, since every attempt flashes
             self._wait_until(lambda: self.light.status.state[0] == "online", 61)
         self._wait_until(lambda: self.light._phase is not Phase.STARTING, 1.5)  # on a hung sensor
+        if self.model == "lp8551" and self.light.status.reading.registers.get(0x02, 0) & 0xC0:
+            self._wait_until(self._between_frames, 0.3)
+            self.rig.time.sleep(30)  # its fault register rests for so long after a string fault
         # After EN has darkened the panel, the bus rests for 0.5 s, and the next poll tries it. And
         # an LP8551 stays dark until its first temperature has come.
         self.rig.run(max(2 * self._poll_s, 0.7 + self._poll_s))

@@ -42,6 +42,13 @@ EN_F_RES = bit("EN_F_RES", 0xA7, 2)
 _ZERO_DOUBTED_S = 0.5
 _LOOK_AGAIN_S = 0.03
 
+# Each read of 02h gives an open string back to the adaptive loop, which may then run the boost up
+# to 40 V (inferred). So while only string faults show, it is read this rarely.
+_STATUS_REST_S = 30.0
+_STRING_BITS, _OTHER_BITS = 0xC0, 0x07
+_RETURNS_WITHIN_S = 2.0  # an over-current takes a while to latch again
+_WARMER_COUNTS = 40  # about 5 °C, which may end in a thermal shutdown
+
 # By PWM_FREQ, in eighths of 601 Hz. Each step of PWM_RESOLUTION doubles it, up to 19232 Hz.
 _EIGHTHS = (8, 11, 14, 16, 20, 23, 26, 29, *range(32, 65, 2), 85, 106, 128, 160, 192, 224, 256)
 _BITS = (13,) + (12,) * 3 + (11,) * 5 + (10,) * 16 + (9,) * 3 + (8,) * 4
@@ -132,6 +139,8 @@ class LP8551(EightBitDriver):
     def __init__(self, setup: Setup, ports: Ports) -> None:
         super().__init__(setup, ports)
         self._zero_since_s = math.inf
+        self._status_read_s = self._other_fault_s = -math.inf
+        self._count_at_status = 0
 
     @classmethod
     def _demands(cls, setup: Setup) -> list[Demand]:
@@ -145,6 +154,38 @@ class LP8551(EightBitDriver):
     def _count(self) -> int:
         return TEMP_HIGH.get(self._registers) << 3 | TEMP_LOW.get(self._registers)
 
+    def _refresh(self, *, status: bool = False) -> None:
+        if status and self._status_rests():
+            super()._refresh()
+            warmer = self._count() - self._count_at_status >= _WARMER_COUNTS
+            # A shutdown or a reset also shows as lost settings. In standby a read pumps nothing.
+            if self._running() and self._holds(self._level) and not warmer:
+                return
+        super()._refresh(status=status)
+        if status:
+            self._status_read_s, self._count_at_status = self.ports.clock.now(), self._count()
+            if self._registers[self.STATUS] & _OTHER_BITS:
+                self._other_fault_s = self._status_read_s
+
+    def _status_rests(self) -> bool:
+        read_s = self._status_read_s
+        settled = read_s > max(self._other_fault_s + _RETURNS_WITHIN_S, self._turned_on_s)
+        recent = self.ports.clock.now() < read_s + _STATUS_REST_S
+        return settled and recent and bool(self._registers[self.STATUS] & _STRING_BITS)
+
+    def _unread_faults(self) -> frozenset[str]:
+        """Those that are taken to last while the status rests."""
+        shown = (
+            {name for field, name in FAULTS.items() if field.get(self._registers)}
+            if self._status_rests()
+            else set()
+        )
+        return frozenset(shown - self.setup.quirks.ignore_faults)
+
+    def _forget_verdicts(self) -> None:
+        super()._forget_verdicts()
+        self._status_read_s = -math.inf
+
     def _has_run(self) -> bool:
         # The only sign of a chip that is lit by a pin which is not ours.
         return self._running() or bool(self._count())
@@ -156,6 +197,7 @@ class LP8551(EightBitDriver):
         doubted = running and not raw and zero_for_s < _ZERO_DOUBTED_S
         derating_c = self.MAP.settings["derating_c"].read(self._registers, {})
         return reading._replace(
+            faults=reading.faults | self._unread_faults(),
             # In standby only the LDO runs, so the count is taken to be stale (inferred).
             temperature_raw=raw if running and not doubted else None,
             look_again_s=_LOOK_AGAIN_S if doubted else 0.0,
