@@ -39,6 +39,7 @@ class Reading(NamedTuple):
     faults: frozenset[str] = frozenset()
     stopping_faults: frozenset[str] = frozenset()  # the kinds that a read restarts the light into
     halted_by: frozenset[str] = frozenset()  # those that keep it dark by itself just now
+    ignored_faults: frozenset[str] = frozenset()  # those that the configuration hides
     temperature_raw: int | None = None
     derates_above_c: float = math.inf
     look_again_s: float = 0.0  # unless 0, the next poll is too far off
@@ -63,7 +64,7 @@ class RegisterFile(Protocol):
 
 class Driver(ABC):
     DEBOUNCED_FAULTS: ClassVar[frozenset[str]] = frozenset()
-    LIMITING_FAULTS: ClassVar[frozenset[str]] = frozenset()  # it stays lit, and less light helps
+    LIMITING_FAULTS: ClassVar[frozenset[str]] = frozenset()  # less light may end them
     ROUNDING: ClassVar[str] = ""  # why `nearest_level` may give less, in words
     # It has a register for each range, so after a change of range it may show any old level.
     LEVEL_REGISTER_PER_RANGE: ClassVar[bool] = False

@@ -29,9 +29,19 @@ class FaultWatch:
         """Empty unless it is locked out."""
         if not self._lockout.faults:
             return ""
-        return (
+        reason = (
             f"{' and '.join(sorted(self._lockout.faults))} kept returning. It is tried again"
             f" after {self._lockout.pause_s / 60:g} min, or on `backlightctl faults --clear`"
+        )
+        # To ignore any other fault would let each poll restart the boost into it.
+        return f"{reason}. {self.way_out}" if self._lockout.faults <= self._limiting else reason
+
+    @property
+    def way_out(self) -> str:
+        """For a board on which a limiting fault shows with no cause."""
+        names = ", ".join(f'"{fault}"' for fault in sorted(self._limiting))
+        return (
+            f"If the supply and the board are sound, set ignore_faults = [{names}] under [quirks]"
         )
 
     def limit(self, scale: Scale) -> int:
@@ -41,8 +51,16 @@ class FaultWatch:
     def forget(self) -> None:
         self._lockout, self._load = Lockout(), LoadCap()
 
+    def _forget_ignored(self, ignored: frozenset[str]) -> None:
+        """A reload that brings the quirk ends what the fault has cost, and at once."""
+        if not ignored.isdisjoint(self._lockout.faults):
+            self._lockout = Lockout()
+        if self._limiting and self._limiting <= ignored:
+            self._load = LoadCap()
+
     def follow(self, reading: Reading, poll_s: float, scale: Scale, *, poll: bool) -> list[str]:
         """Returns the faults newly raised."""
+        self._forget_ignored(reading.ignored_faults)
         locked_by = self._lockout.faults
         # In standby the chip cannot see the fault that locked it out, but it is still there.
         raised = self.log.update(reading.faults | locked_by, time.time_ns() // 1000, poll=poll)
@@ -53,7 +71,8 @@ class FaultWatch:
         if poll and self._limiting:
             limiting = self._limiting.intersection(() if locked_by else self.log.present)
             lit, floor = reading.level / scale.max_level, scale.min_level / scale.max_level
-            self._load.update(bool(limiting), lit, floor, now_s)
+            dark = not limiting.isdisjoint(reading.halted_by)
+            self._load.update(bool(limiting), lit, floor, now_s, dark=dark)
             if self._load.hopeless:
                 self._lockout.lock(limiting, now_s)
         if self._lockout.faults and not locked_by:

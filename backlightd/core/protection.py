@@ -47,7 +47,7 @@ class Protection:
     def limit(self, scale: Scale) -> Limit:
         by_heat, by_supply = self.heat.limit(scale), self.faults.limit(scale)
         if by_supply < by_heat:
-            words = f"supply limit {by_supply}, {_WEAK_SUPPLY}"
+            words = f"supply limit {by_supply}, {_WEAK_SUPPLY}. {self.faults.way_out}"
             return Limit(Ceiling("supply", by_supply, words, Until.RELIEF), _WEAK_SUPPLY)
         if not (reason := self.heat.reason):
             return Limit()

@@ -22,13 +22,15 @@ class LoadCap:
         self._rest_s = FIRST_REST_S
         self._rising = self._was_at_limit = False
 
-    def update(self, at_limit: bool, lit_fraction: float, floor: float, now_s: float) -> None:
-        """After each poll. `floor` is the lowest visible light."""
+    def update(
+        self, at_limit: bool, lit_fraction: float, floor: float, now_s: float, *, dark: bool = False
+    ) -> None:
+        """After each poll. `floor` is the lowest visible light. With `dark`, the boost has stopped."""
         low = at_limit and lit_fraction <= max(LOW_FRACTION, floor)
         self._low_since_s = min(self._low_since_s, now_s) if low else math.inf
         self.hopeless = now_s - self._low_since_s >= HOPELESS_AFTER_S
         # The flag is a latch, so one poll alone may tell of a moment that has passed.
-        lasting, self._was_at_limit = at_limit and self._was_at_limit, at_limit
+        lasting, self._was_at_limit = at_limit and (dark or self._was_at_limit), at_limit
         if lasting:
             if self._rising:
                 self._rest_s = min(LONGEST_REST_S, 2 * self._rest_s)

@@ -74,6 +74,7 @@ LATCHED = {
     "lp8556": (0x02, _COMMON | {8: "over-voltage"}),
     "lp8557": (0x01, _STRINGS),
 }
+DIMMED = ("lp8555", "lp8556")  # for an over-current
 
 ERRNOS = [errno.EREMOTEIO, errno.ENXIO, errno.ENODEV, errno.EIO, errno.ETIMEDOUT, errno.EAGAIN]
 
@@ -296,7 +297,7 @@ class Machine:
         self._may_lock_out |= present and self._locks_out(name)
         if name == "thermal-shutdown":
             self._overheat()
-        self._may_be_capped |= (self.model, name) == ("lp8555", "over-current")
+        self._may_be_capped |= self.model in DIMMED and name == "over-current"
         self.chip.set_fault(name, present)
 
     def _locks_out(self, fault):
@@ -431,7 +432,7 @@ class Machine:
         forgotten_s = 0 if self._sensor_works else self._sensor_lost_s + 60
         self.rig.run(max(0, max(self._fade_ends_s, forgotten_s) - self.rig.time.now()) + 6)
         self._wait_until(self._between_frames, 0.3)
-        if self.model == "lp8555":
+        if self.model in DIMMED:
             self._wait_for_a_steady_limit()
         light, top = self.light, self.light.status.max_level
         locked_out = light.status.state[0] == "locked-out"

@@ -69,6 +69,7 @@ class Lp855xDriver(Lp855xSteps):
                 faults=self._status.take_faults(),
                 stopping_faults=frozenset({"over-current"}),
                 halted_by=self._status.halted_by,
+                ignored_faults=self.setup.quirks.ignore_faults,
                 slope_s=slope_ms / 1000 if is_number(slope_ms) else 0.0,
                 registers=registers,
                 kept=self._plan.kept if self._plan else {},

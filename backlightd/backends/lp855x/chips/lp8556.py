@@ -211,6 +211,7 @@ class LP8556(EightBitDriver):
     MODE = (BRT_MODE, FAST, PWM_DIRECT)
     CONTROL_BITS = (OUT, PWM_DIRECT)
     HALTING_FAULTS = EightBitDriver.HALTING_FAULTS | {"over-current"}
+    LIMITING_FAULTS = frozenset({"over-current"})
     FAULTS = FAULTS
     HAS_TWELVE_BIT_OPTION = True
     LEVEL_REGISTER_PER_RANGE = True
@@ -344,7 +345,10 @@ class LP8556(EightBitDriver):
             self._tied_warning(),
             self._phase_warning(reading),
         ]
-        return reading._replace(warning="; ".join(filter(None, warnings)))
+        return reading._replace(
+            stopping_faults=frozenset(),  # its boost starts again by itself, and not by a read
+            warning="; ".join(filter(None, warnings)),
+        )
 
     def _missing_ok_bits(self, reading: Reading) -> str:
         status, now_s = self._registers.get(self.STATUS, 0xFF), self.ports.clock.now()
