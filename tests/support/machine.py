@@ -110,6 +110,7 @@ class Machine:
         self._causes, self._owed = set(), {}
         self._may_lock_out = self._may_be_capped = self._current_excused = False
         self._unanswered = 0
+        self._was_dim, self._dim_s = False, -math.inf
         self._bound = None  # during a write: the highest level that the light may rise to
         self._shown = rig.level
         self._disturbed = False  # changed behind the daemon's back since it last looked
@@ -387,6 +388,10 @@ class Machine:
         self._wait_until(self._between_frames, 0.3)
         self._check_light(self.light.status.wanted_level or 0, "within two polls")
         self._check(not self._unanswered, f"{self._unanswered} calls are unanswered")
+        if self._was_dim:
+            self._owed.pop("over-voltage", None)
+        recently_dim = self.rig.time.now() < self._dim_s + 0.1 + 2 * self._poll_s
+        self._was_dim = recently_dim or self._is_dim(self.rig.level)
         for fault, since_us in self._owed.items():
             entry = self.light.status.fault_log.get(fault)
             self._check(entry and entry.last_us >= since_us, f"{fault} was not logged")
@@ -453,7 +458,8 @@ class Machine:
                 light.status.limit > least * top - 1 or self._may_be_capped, "limit too low"
             )
         if on and self.model == "lp8556" and self.rig.level:  # its live bits
-            for fault in self._causes & {"led-open", "led-short"}:
+            doubted = {"led-short"} if self._is_dim(self.rig.level) else set()
+            for fault in self._causes & {"led-open", "led-short"} - doubted:
                 self._check(fault in light.status.faults, f"{fault} is not reported")
 
     def _wait_for_a_steady_limit(self):
@@ -470,6 +476,10 @@ class Machine:
             register, faults = LATCHED[self.model]
             status, now_us = self.chip.peek(register), time.time_ns() // 1000
             self._owed |= {name: now_us for mask, name in faults.items() if status & mask}
+
+    def _is_dim(self, level):
+        """Where a sound LP8556 may show a short and an over-voltage."""
+        return self.model == "lp8556" and level <= 0.03 * self.light.status.max_level
 
     def _watch(self):
         self.chip.on_change, self.chip.on_write = self._changed, self._written
@@ -506,6 +516,8 @@ class Machine:
     def _changed(self):
         shown, before = self.rig.level, self._shown
         self._shown = shown
+        if self._is_dim(min(shown, before)):
+            self._was_dim, self._dim_s = True, self.rig.time.now()
         if self._bound is not None and shown > before and not getattr(self.chip, "waking", False):
             self._check(shown <= self._bound, f"rose to {shown}, past {self._bound}")
         if shown and not self._current_excused and self._most_ma < math.inf:

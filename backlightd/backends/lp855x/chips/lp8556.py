@@ -71,6 +71,8 @@ _OUTPUTS = (6, 5, 4, 3, 2, 6, 6, 6)  # by PS_MODE
 # By PS_MODE: into how many outputs each string may be tied, since those switch together.
 TIES = {5: (2,), 6: (3,), 7: (2, 3, 6)}
 _OK_BITS_PATIENCE_S = 0.5
+# A sound board showed both at level 1, and neither at full light. The bound is our choice.
+_ALARMS_WHILE_DIM, _DIM_FRACTION = frozenset({"led-short", "over-voltage"}), 0.03
 _RANGES_MA = (5, 10, 15, 20, 23, 25, 30, 50)
 _UNCONFIRMED = "its position is unconfirmed and its codes are unknown; use [registers]"
 
@@ -222,6 +224,9 @@ class LP8556(EightBitDriver):
         super().__init__(setup, ports)
         self._touched = False
         self._not_ok_since_s = math.inf
+        self._dim_s = -math.inf  # when the light was last known to be dim
+        self._status_from_s = self._status_read_s = -math.inf  # the time that its latches cover
+        self._believed: frozenset[str] = frozenset()  # alarms that were seen at more light
         self._twelve_bits_work: bool | None = None if setup.twelve_bit else False
 
     @classmethod
@@ -256,6 +261,8 @@ class LP8556(EightBitDriver):
         super()._refresh(status=status)
         # After a reset, an earlier status no longer tells that the boost runs.
         self._touched |= before not in (None, self._registers[FAST.register]) and not status
+        if status:
+            self._status_from_s, self._status_read_s = self._status_read_s, self.ports.clock.now()
 
     def _refute(self) -> str:
         # An LP8556's own ID is not known. So where it has the rest of one, FAST decides.
@@ -285,6 +292,24 @@ class LP8556(EightBitDriver):
     def _write_power(self, level: int | None) -> bool:
         self._touched = True
         return super()._write_power(level)
+
+    def _is_dim(self, level: int | None) -> bool:
+        return level is not None and level <= _DIM_FRACTION * self.max_level
+
+    def _write_level(self, level: int) -> None:
+        if self._is_dim(self._level) or self._is_dim(level or None):  # every start passes 0
+            self._dim_s = self.ports.clock.now()
+        super()._write_level(level)
+
+    def _credible_faults(self, reading: Reading) -> frozenset[str]:
+        """Dim light can keep an alarm up, but cannot raise one. OVP is a latch, so it lags."""
+        if self._running() and self._is_dim(reading.level):
+            self._dim_s = self.ports.clock.now()
+        alarms = reading.faults & _ALARMS_WHILE_DIM
+        if self._dim_s > -math.inf and self._dim_s + reading.slope_s >= self._status_from_s:
+            alarms &= self._believed
+        self._believed = alarms
+        return reading.faults - _ALARMS_WHILE_DIM | alarms
 
     def _blocks(self) -> Sequence[range]:
         if not self.setup.twelve_bit:
@@ -346,6 +371,7 @@ class LP8556(EightBitDriver):
             self._phase_warning(reading),
         ]
         return reading._replace(
+            faults=self._credible_faults(reading),
             stopping_faults=frozenset(),  # its boost starts again by itself, and not by a read
             warning="; ".join(filter(None, warnings)),
         )
