@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from typing import ClassVar
 
-from backlightd.backends.lp855x.registers.fields import Bits, Registers
+from backlightd.backends.lp855x.registers.fields import Bits, Field, Registers
 from backlightd.backends.lp855x.registers.register_map import Demand, RegisterMap
 from backlightd.backends.lp855x.registers.settings import Named, SettingError
 from backlightd.backends.lp855x.registers.tied_outputs import per_output
@@ -19,6 +19,7 @@ class Lp855xModel(TiDriver):
     CONTROLS: ClassVar[tuple[Control, ...]]
     ADDRESSES: ClassVar[tuple[int, ...]] = (0x2C,)
     MAP: ClassVar[RegisterMap]
+    BRIGHTNESS_MODE: ClassVar[Field]
     HAS_SENSOR: ClassVar[bool] = False
     HAS_FAULT_PIN: ClassVar[bool] = False
     FAULT_PIN_IS_PWM_PIN: ClassVar[bool] = False
@@ -65,8 +66,11 @@ class Lp855xModel(TiDriver):
     def plan(cls, setup: Setup, found: Registers | None = None) -> Bits:
         """The register bits that `setup` asks for. Raises SettingError. Touches no hardware."""
         named, demands = cls._per_output(setup.settings, found)
+        demands = [
+            own.preferring(cls.BRIGHTNESS_MODE, found) for own in cls._demands(setup)
+        ] + demands
         try:
-            bits = cls.MAP.resolve(named, setup.raw, cls._demands(setup) + demands, found)
+            bits = cls.MAP.resolve(named, setup.raw, demands, found)
         except SettingError as error:
             if named is setup.settings:
                 raise

@@ -11,9 +11,10 @@ from backlightd.backends.lp855x.identity import (
     WrongChip,
     looks_like,
 )
-from backlightd.backends.lp855x.registers.fields import Field, bit
+from backlightd.backends.lp855x.registers.fields import Field, bit, override
+from backlightd.backends.lp855x.registers.plan import Plan
 from backlightd.backends.lp855x.registers.register_map import Demand, demand
-from backlightd.backends.lp855x.setup import Control, Ports, Setup
+from backlightd.backends.lp855x.setup import Control, Setup
 from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL
 from backlightd.core.driver import LevelRange
 
@@ -25,12 +26,15 @@ UNUSED = Field("unused", 0x01, 6, 3)
 
 PWM_MODE = 0b00
 REGISTER_MODE = 0b10
+DIRECT_MODE = 0b11  # the LP8551's; assumed for the LP8550, LP8552 and LP8553
 
 
 class EightBitDriver(ProbingDriver):
     CONTROLS: ClassVar[tuple[Control, ...]] = (Control.REGISTER, Control.PWM)
     PWM_INPUT_HZ = (100, 25_000)
     ON = BL_CTL
+    BRIGHTNESS_MODE = BRT_MODE
+    PWM_MODES: ClassVar[tuple[int, ...]] = (PWM_MODE, DIRECT_MODE)  # the first is the default
     MODE: ClassVar[tuple[Field, ...]] = (BRT_MODE,)
     STATUS = 0x02
     SHORTEST_PULSE_S = 1e-6  # the LP8551's; assumed for the others
@@ -42,13 +46,25 @@ class EightBitDriver(ProbingDriver):
         return LevelRange(1, PWM_MAX_LEVEL if setup.twelve_bit else 255)
 
     @classmethod
-    def _demands(cls, setup: Setup) -> list[Demand]:
-        modes = {
+    def _modes(cls, setup: Setup) -> list[int]:
+        return {
             Control.REGISTER: [REGISTER_MODE],
-            Control.PWM: [PWM_MODE],
+            Control.PWM: list(cls.PWM_MODES),
             Control.REGISTER_AND_PWM: [0b01, 0b11],
-        }
-        return [demand("control", ({BRT_MODE: mode} for mode in modes[setup.control]))]
+        }[setup.control]
+
+    @classmethod
+    def _demands(cls, setup: Setup) -> list[Demand]:
+        return [demand("control", ({BRT_MODE: mode} for mode in cls._modes(setup)))]
+
+    def _make_plan(self) -> Plan:
+        """We park a dark chip in register mode, so only `found` still has the firmware's mode."""
+        plan, setup = super()._make_plan(), self.setup
+        found = self.found.registers if self.found and setup.quirks.keep_firmware else {}
+        named = any(BRT_MODE in self.MAP.settings[key].fields for key in setup.settings)
+        if BRT_MODE.register in found and not named and BRT_MODE.get(found) in self._modes(setup):
+            plan.bits = override(plan.bits, {BRT_MODE: BRT_MODE.get(found)})
+        return plan
 
     def _power_byte(self, level: int | None) -> int:
         byte = super()._power_byte(level)

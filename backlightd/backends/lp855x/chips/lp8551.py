@@ -2,7 +2,14 @@
 
 import math
 
-from backlightd.backends.lp855x.chips.eight_bit import BL_CTL, BRT, BRT_MODE, EightBitDriver
+from backlightd.backends.lp855x.chips.eight_bit import (
+    BL_CTL,
+    BRT,
+    BRT_MODE,
+    DIRECT_MODE,
+    EightBitDriver,
+)
+from backlightd.backends.lp855x.chips.warnings import warned
 from backlightd.backends.lp855x.identity import ID, is_lp8551_id
 from backlightd.backends.lp855x.registers import tied_outputs
 from backlightd.backends.lp855x.registers.fields import Field, bit
@@ -49,6 +56,9 @@ _STRING_BITS, _OTHER_BITS = 0xC0, 0x07
 _RETURNS_WITHIN_S = 2.0  # an over-current takes a while to latch again
 _WARMER_COUNTS = 40  # about 5 °C, which may end in a thermal shutdown
 
+# What direct mode bypasses. TI names the slope and the phase shift; the rest is inferred.
+_BYPASSED = ("derating_c", "phase_shift", "pwm_frequency_hz", "slope_ms")
+
 # By PWM_FREQ, in eighths of 601 Hz. Each step of PWM_RESOLUTION doubles it, up to 19232 Hz.
 _EIGHTHS = (8, 11, 14, 16, 20, 23, 26, 29, *range(32, 65, 2), 85, 106, 128, 160, 192, 224, 256)
 _BITS = (13,) + (12,) * 3 + (11,) * 5 + (10,) * 16 + (9,) * 3 + (8,) * 4
@@ -72,6 +82,8 @@ SETTINGS = [
            [PWM_FREQ, PWM_RESOLUTION, EN_F_RES], {row: _BITS[row[0]] for row in _HZ},
            needs=["pwm_frequency_hz"]),
     flag("pwm_frequency_resistor", "The FSET resistor sets the dimming frequency", EN_F_RES),
+    choice("pwm_direct", 'The PWM pin drives the outputs directly. Needs `control = "pwm"`',
+           BRT_MODE, (False, False, False, True)),
     choice("slope_ms", "Time the chip takes over a change of level",
            Field("SLOPE", 0xA1, 2, 0), (0, 50, 75, 100, 150, 200, 300, 500)),
     choice("smoothing", "Rounds off the slope", bit("ADV_SLOPE", 0xA2, 5), ("none", "advanced")),
@@ -190,12 +202,24 @@ class LP8551(EightBitDriver):
         # The only sign of a chip that is lit by a pin which is not ours.
         return self._running() or bool(self._count())
 
+    def _bypass_warning(self) -> str:
+        named = self.setup.settings
+        idle = [key for key in _BYPASSED if named.get(key)]
+        if not idle or named.get("pwm_direct") or not self.setup.dims_by_pin:
+            return ""
+        return (
+            f"the firmware chose direct PWM mode, which bypasses {' and '.join(idle)}."
+            " Set pwm_direct = false under [settings] to leave that mode"
+        )
+
     def _describe(self, reading: Reading) -> Reading:
         raw, running, now_s = self._count(), self._running(), self.ports.clock.now()
         self._zero_since_s = min(self._zero_since_s, now_s) if running and not raw else math.inf
         zero_for_s = now_s - max(self._zero_since_s, self._turned_on_s)
         doubted = running and not raw and zero_for_s < _ZERO_DOUBTED_S
         derating_c = self.MAP.settings["derating_c"].read(self._registers, {})
+        if BRT_MODE.get(self._registers) == DIRECT_MODE:
+            reading, derating_c = warned(reading._replace(slope_s=0.0), self._bypass_warning()), 0
         return reading._replace(
             faults=reading.faults | self._unread_faults(),
             # In standby only the LDO runs, so the count is taken to be stale (inferred).

@@ -211,6 +211,7 @@ class LP8556(EightBitDriver):
         driven=_driven,
     )
     MODE = (BRT_MODE, FAST, PWM_DIRECT)
+    PWM_MODES = (PWM_MODE,)  # its direct mode is a bit of A5h
     CONTROL_BITS = (OUT, PWM_DIRECT)
     HALTING_FAULTS = EightBitDriver.HALTING_FAULTS | {"over-current"}
     LIMITING_FAULTS = frozenset({"over-current"})
@@ -370,7 +371,10 @@ class LP8556(EightBitDriver):
             self._tied_warning(),
             self._phase_warning(reading),
         ]
+        # In mode 11b the register acts behind the sloper.
+        unsloped = PWM_DIRECT.get(self._registers) or BRT_MODE.get(self._registers) == 0b11
         return reading._replace(
+            slope_s=0.0 if unsloped else reading.slope_s,
             faults=self._credible_faults(reading),
             stopping_faults=frozenset(),  # its boost starts again by itself, and not by a read
             warning="; ".join(filter(None, warnings)),

@@ -8,7 +8,7 @@ from backlightd.backends.lp855x.identity import LIKE_LP8555, WrongChip, looks_li
 from backlightd.backends.lp855x.registers.fields import Field, bit
 from backlightd.backends.lp855x.registers.register_map import Demand, demand
 from backlightd.backends.lp855x.registers.settings import choice, flag
-from backlightd.backends.lp855x.setup import Control, Ports, Setup
+from backlightd.backends.lp855x.setup import Control, Setup
 from backlightd.core.driver import LevelRange, Reading
 
 RESET = bit("RESET", 0x00, 7)
@@ -42,6 +42,7 @@ class TwelveBitDriver(ProbingDriver):
     )
     PWM_INPUT_HZ = (75, 50_000)
     ON = ON
+    BRIGHTNESS_MODE = BRTMODE
     MODE = (BRTMODE, RELOAD)
     CONTROL_BITS = (BRTMODE,)
     STATUS = 0x01

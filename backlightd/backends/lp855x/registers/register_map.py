@@ -44,6 +44,13 @@ class Demand(NamedTuple):
     keys: tuple[str, ...]
     options: list[Bits]
 
+    def preferring(self, field: Field, found: Registers | None) -> "Demand":
+        """With those options first that leave this field as it was found."""
+        if not found or field.register not in found:
+            return self
+        stays = bits_of({field: field.get(found)})
+        return self._replace(options=sorted(self.options, key=lambda o: merge(o, stays) is None))
+
 
 def demand(key: str, options: Iterable[Codes]) -> Demand:
     return Demand((key,), [bits_of(codes) for codes in options])
