@@ -9,7 +9,7 @@ from backlightd.backends.lp855x.chips.eight_bit import (
     DIRECT_MODE,
     EightBitDriver,
 )
-from backlightd.backends.lp855x.chips.warnings import warned
+from backlightd.backends.lp855x.chips.warnings import no_light, warned
 from backlightd.backends.lp855x.identity import ID, is_lp8551_id
 from backlightd.backends.lp855x.registers import tied_outputs
 from backlightd.backends.lp855x.registers.fields import Field, bit
@@ -40,6 +40,8 @@ OUT = Field("OUT", 0x04, 3, 0)
 TEMP_HIGH = Field("TEMP[10:3]", 0x05, 7, 0)
 TEMP_LOW = Field("TEMP[2:0]", 0x06, 7, 5)
 
+CURRENT = Field("CURRENT", 0xA0, 7, 0)
+EN_BOOST = bit("EN_BOOST", 0xA2, 2)
 PWM_FREQ = Field("PWM_FREQ", 0xA3, 4, 0)
 PWM_RESOLUTION = Field("PWM_RESOLUTION", 0xA4, 7, 6)
 EN_I_RES = bit("EN_I_RES", 0xA4, 5)
@@ -72,7 +74,7 @@ _HZ = {
 # fmt: off
 SETTINGS = [
     # 600 × 1.23 V / R at full code, which is the plain 30 mA at 24.6 kΩ.
-    ScaledCurrent([Field("CURRENT", 0xA0, 7, 0)], EN_I_RES, [({}, 30.0)], unity_kohm=24.6),
+    ScaledCurrent([CURRENT], EN_I_RES, [({}, 30.0)], unity_kohm=24.6),
     BoardFact("iset_kohm", "The ISET resistor, where one is fitted and should be used", 1, 1000),
     tied_outputs.setting(4),
     flag("iset_resistor", "The ISET resistor scales the current", EN_I_RES, needs=["current_ma"]),
@@ -89,7 +91,7 @@ SETTINGS = [
     choice("smoothing", "Rounds off the slope", bit("ADV_SLOPE", 0xA2, 5), ("none", "advanced")),
     choice("pwm_input_hysteresis_bits", "Ignore input changes of one step at this resolution; 0 is off",
            Field("HYSTERESIS", 0xA7, 1, 0), (0, 11, 10, 8)),
-    flag("boost_enabled", "The boost converter runs", bit("EN_BOOST", 0xA2, 2)),
+    flag("boost_enabled", "The boost converter runs", EN_BOOST),
     choice("boost_frequency_khz", "Boost switching frequency",
            Field("BOOST_FREQ", 0xA1, 7, 6), (156, 312, 625, 1250)),
     choice("boost_voltage_v", "Boost voltage; in adaptive mode, where it starts",
@@ -220,6 +222,11 @@ class LP8551(EightBitDriver):
         derating_c = self.MAP.settings["derating_c"].read(self._registers, {})
         if BRT_MODE.get(self._registers) == DIRECT_MODE:
             reading, derating_c = warned(reading._replace(slope_s=0.0), self._bypass_warning()), 0
+        if not CURRENT.get(self._registers):
+            reading = no_light(reading, "the chip's current is 0 mA", "current_ma")
+        elif not EN_BOOST.get(self._registers) and "boost_enabled" not in self.setup.settings:
+            why = "the boost is off (unless the LEDs have another supply)"
+            reading = no_light(reading, why, "boost_enabled to what the board needs")
         return reading._replace(
             faults=reading.faults | self._unread_faults(),
             # In standby only the LDO runs, so the count is taken to be stale (inferred).

@@ -148,6 +148,7 @@ class LP8555(TwelveBitDriver):
         raw=[*range(0x11, 0x17), 0x19, 0x1A, 0x1D, *range(0x76, 0x7B)],
     )
     FAULTS = FAULTS
+    OUTPUT_ENABLES = (ENABLE_A, ENABLE_B)
     HAS_FAULT_PIN = True
     FAULT_PIN_IS_PWM_PIN = True
     LIMITING_FAULTS = frozenset({"over-current"})

@@ -14,6 +14,7 @@ from backlightd.backends.lp855x.chips.eight_bit import (
     UNUSED,
     EightBitDriver,
 )
+from backlightd.backends.lp855x.chips.warnings import no_light
 from backlightd.backends.lp855x.identity import ID, is_lp8551_id
 from backlightd.backends.lp855x.registers import tied_outputs
 from backlightd.backends.lp855x.registers.fields import (
@@ -70,6 +71,7 @@ LED_EN = Field("LED_EN", 0x16, 5, 0)
 _OUTPUTS = (6, 5, 4, 3, 2, 6, 6, 6)  # by PS_MODE
 # By PS_MODE: into how many outputs each string may be tied, since those switch together.
 TIES = {5: (2,), 6: (3,), 7: (2, 3, 6)}
+_BOOST_REGISTERS = (0xA6, 0xA9, 0xAA)  # all 0: fixed at its lowest voltage, with no valid maximum
 _OK_BITS_PATIENCE_S = 0.5
 # A sound board showed both at level 1, and neither at full light. The bound is our choice.
 _ALARMS_WHILE_DIM, _DIM_FRACTION = frozenset({"led-short", "over-voltage"}), 0.03
@@ -359,6 +361,7 @@ class LP8556(EightBitDriver):
                 super()._write_register_level(level)
 
     def _describe(self, reading: Reading) -> Reading:
+        reading = self._explain_darkness(reading)
         warnings = [reading.warning]
         if self.setup.twelve_bit and self._twelve_bits_work is False:
             warnings.append("the 12-bit registers do not read back, so levels have 8-bit steps")
@@ -379,6 +382,19 @@ class LP8556(EightBitDriver):
             stopping_faults=frozenset(),  # its boost starts again by itself, and not by a read
             warning="; ".join(filter(None, warnings)),
         )
+
+    def _explain_darkness(self, reading: Reading) -> Reading:
+        """The E05 variant ships with a blank EPROM."""
+        registers, lacks = self._registers, {}
+        if self.MAP.settings["current_ma"].read(registers, {"iset_kohm": 24}) == 0:
+            lacks["current_ma"] = "the chip's current is 0 mA"
+        if not _driven(registers):
+            lacks["string_mask"] = "no output is enabled"
+        if not any(registers[register] for register in _BOOST_REGISTERS):
+            lacks["boost_max_v with boost_adaptive = true"] = "the boost's settings are blank"
+        if not lacks:
+            return reading
+        return no_light(reading, " and ".join(lacks.values()), ", and ".join(lacks))
 
     def _missing_ok_bits(self, reading: Reading) -> str:
         status, now_s = self._registers.get(self.STATUS, 0xFF), self.ports.clock.now()

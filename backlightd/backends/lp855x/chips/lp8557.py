@@ -60,4 +60,5 @@ class LP8557(TwelveBitDriver):
         raw=range(0x11, 0x17),
     )
     FAULTS = FAULTS
+    OUTPUT_ENABLES = (ENABLE,)
     UNREPORTED = "only this chip's bits for open and shorted strings are known"

@@ -4,6 +4,7 @@ import errno
 from typing import ClassVar
 
 from backlightd.backends.lp855x.chips.probe import ProbingDriver
+from backlightd.backends.lp855x.chips.warnings import no_light
 from backlightd.backends.lp855x.identity import LIKE_LP8555, WrongChip, looks_like
 from backlightd.backends.lp855x.registers.fields import Field, bit
 from backlightd.backends.lp855x.registers.register_map import Demand, demand
@@ -49,6 +50,7 @@ class TwelveBitDriver(ProbingDriver):
     SHORTEST_PULSE_S = 100e-9  # the LP8555's; assumed for the LP8557
     LOCKED_WHILE_ON = range(0x10, 0x100)
     ACTS_ONLY_AT_START = RELOAD
+    OUTPUT_ENABLES: ClassVar[tuple[Field, ...]]
 
     @classmethod
     def levels(cls, setup: Setup) -> LevelRange:
@@ -85,6 +87,10 @@ class TwelveBitDriver(ProbingDriver):
         return True
 
     def _describe(self, reading: Reading) -> Reading:
+        # If the settings cannot be read back, their 0 says nothing.
+        enabled = any(field.get(self._registers) for field in self.OUTPUT_ENABLES)
+        if self.setup.quirks.check_readback and not enabled:
+            reading = no_light(reading, "no output is enabled", "strings")
         # Over-current does not stop these chips.
         open_stops = frozenset() if AUTO.get(self._registers) else frozenset({"led-open"})
         return reading._replace(stopping_faults=open_stops)
