@@ -296,6 +296,15 @@ class LP8556(EightBitDriver):
         self._touched = True
         return super()._write_power(level)
 
+    def _stand_by(self) -> None:
+        # That BL_CTL = 0 is dark even with BL_ON set is inferred. Level 0 is dark either way.
+        if self._register_level():
+            self._write_level(0)
+        super()._stand_by()
+
+    def _holds(self, level: int | None) -> bool:
+        return super()._holds(level) and (level is not None or not self._register_level())
+
     def _is_dim(self, level: int | None) -> bool:
         return level is not None and level <= _DIM_FRACTION * self.max_level
 
