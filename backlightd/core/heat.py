@@ -101,7 +101,7 @@ class Heat:
             self.celsius = math.nan
         else:
             self._chip_measured = True
-            self._judge([raw * self._behaviour.chip_scale_c + self._behaviour.chip_offset_c])
+            self._judge([self._behaviour.chip_celsius(raw)])
 
     def chip_lost(self) -> None:
         if not self._sensor:

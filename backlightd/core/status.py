@@ -168,7 +168,7 @@ class Status(NamedTuple):
         reading, behaviour = self.reading, self.behaviour
         if reading.temperature_raw is None or not reading.level:
             return ""
-        chip_c = reading.temperature_raw * behaviour.chip_scale_c + behaviour.chip_offset_c
+        chip_c = behaviour.chip_celsius(reading.temperature_raw)
         if chip_c <= reading.derates_above_c:
             return ""
         return f"the chip dims itself above {reading.derates_above_c:g} °C, by our estimate"

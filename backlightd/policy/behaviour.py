@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-from backlightd.policy.thermal import ThermalRules
+from backlightd.policy.thermal import HOTTEST_BOARD_C, ThermalRules
 
 AT_SHUTDOWN = ("keep", "off", "as-found")
+_CHIP_COUNTS = 1 << 11
 
 
 class Behaviour(NamedTuple):
@@ -18,3 +19,10 @@ class Behaviour(NamedTuple):
     chip_offset_c: float = 0.0
     restore: bool = True  # at a boot, the user's level wins over the firmware's
     at_shutdown: str = "keep"
+
+    def chip_celsius(self, count: int) -> float:
+        """The count may be signed. The chip shuts down at 150 °C, so far above that it is cold."""
+        celsius = count * self.chip_scale_c + self.chip_offset_c
+        signed_c = celsius - _CHIP_COUNTS * self.chip_scale_c
+        negative = count >= _CHIP_COUNTS // 2 and celsius > HOTTEST_BOARD_C
+        return signed_c if negative else celsius
