@@ -23,7 +23,7 @@ def run_until(rig, condition, most_s):
 def with_open_string(text=""):
     rig = Rig("lp8551", text)
     rig.chip.set_fault("led-open", True)
-    rig.run(2)
+    rig.run(8)
     return rig
 
 
@@ -57,7 +57,7 @@ def test_a_shutdown_or_a_clear_behind_an_open_string_is_read_at_once():
     rig.run(1.1)
     assert ("thermal-shutdown" in rig.status.faults, rig.status.actual) == (True, 0)
     rig.chip.set_temperature(25)
-    rig.run(6)
+    rig.run(10)
     assert (rig.status.faults, rig.level) == (("led-open",), rig.status.requested)
     rig.chip.set_fault("over-current", True)
     rig.run(0.1)
@@ -69,8 +69,9 @@ def test_a_shutdown_or_a_clear_behind_an_open_string_is_read_at_once():
 
 def test_an_ignored_open_string_is_read_as_rarely_and_never_reported():
     rig = with_open_string('quirks.ignore_faults = ["led-open"]')
+    rig.chip.boost_pumps = 0
     rig.run(100)
-    assert (rig.status.fault_log, rig.chip.boost_pumps) == ({}, 4)
+    assert (rig.status.fault_log, rig.chip.boost_pumps) == ({}, 3)
 
 
 @pytest.mark.parametrize("text", ["", "poll_ms = 20", 'control = "pwm"'])

@@ -55,7 +55,7 @@ _LOOK_AGAIN_S = 0.03
 # to 40 V (inferred). So while only string faults show, it is read this rarely.
 _STATUS_REST_S = 30.0
 _STRING_BITS, _OTHER_BITS = 0xC0, 0x07
-_RETURNS_WITHIN_S = 2.0  # an over-current takes a while to latch again
+_LASTING_S = 5.0  # a string fault may pass, and an over-current takes a while to latch again
 _WARMER_COUNTS = 40  # about 5 °C, which may end in a thermal shutdown
 
 # What direct mode bypasses. TI names the slope and the phase shift; the rest is inferred.
@@ -153,7 +153,8 @@ class LP8551(EightBitDriver):
     def __init__(self, setup: Setup, ports: Ports) -> None:
         super().__init__(setup, ports)
         self._zero_since_s = math.inf
-        self._status_read_s = self._other_fault_s = -math.inf
+        self._status_read_s = -math.inf
+        self._only_strings_since_s = math.inf
         self._count_at_status = 0
 
     @classmethod
@@ -168,6 +169,10 @@ class LP8551(EightBitDriver):
     def _count(self) -> int:
         return TEMP_HIGH.get(self._registers) << 3 | TEMP_LOW.get(self._registers)
 
+    def read(self, faults: bool) -> Reading:
+        reading = super().read(faults)
+        return reading._replace(faults=reading.faults | self._unread_faults())
+
     def _refresh(self, *, status: bool = False) -> None:
         if status and self._status_rests():
             super()._refresh()
@@ -178,14 +183,16 @@ class LP8551(EightBitDriver):
         super()._refresh(status=status)
         if status:
             self._status_read_s, self._count_at_status = self.ports.clock.now(), self._count()
-            if self._registers[self.STATUS] & _OTHER_BITS:
-                self._other_fault_s = self._status_read_s
+            byte, since_s = self._registers[self.STATUS], self._only_strings_since_s
+            only_strings = byte & _STRING_BITS and not byte & _OTHER_BITS
+            self._only_strings_since_s = (
+                min(since_s, self._status_read_s) if only_strings else math.inf
+            )
 
     def _status_rests(self) -> bool:
         read_s = self._status_read_s
-        settled = read_s > max(self._other_fault_s + _RETURNS_WITHIN_S, self._turned_on_s)
-        recent = self.ports.clock.now() < read_s + _STATUS_REST_S
-        return settled and recent and bool(self._registers[self.STATUS] & _STRING_BITS)
+        settled = read_s > max(self._only_strings_since_s + _LASTING_S, self._turned_on_s)
+        return settled and self.ports.clock.now() < read_s + _STATUS_REST_S
 
     def _unread_faults(self) -> frozenset[str]:
         """Those that are taken to last while the status rests."""
@@ -198,7 +205,7 @@ class LP8551(EightBitDriver):
 
     def _forget_verdicts(self) -> None:
         super()._forget_verdicts()
-        self._status_read_s = -math.inf
+        self._only_strings_since_s = math.inf
 
     def _has_run(self) -> bool:
         # The only sign of a chip that is lit by a pin which is not ours.
@@ -228,7 +235,6 @@ class LP8551(EightBitDriver):
             why = "the boost is off (unless the LEDs have another supply)"
             reading = no_light(reading, why, "boost_enabled to what the board needs")
         return reading._replace(
-            faults=reading.faults | self._unread_faults(),
             # In standby only the LDO runs, so the count is taken to be stale (inferred).
             temperature_raw=raw if running and not doubted else None,
             look_again_s=_LOOK_AGAIN_S if doubted else 0.0,

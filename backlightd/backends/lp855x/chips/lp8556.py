@@ -259,6 +259,10 @@ class LP8556(EightBitDriver):
             bits = _bring_in_phase(bits, found, count)
         return bits if setup.dims_by_pin else override(bits, {PWM_DIRECT: 0})
 
+    def read(self, faults: bool) -> Reading:
+        reading = super().read(faults)
+        return reading._replace(faults=self._credible_faults(reading))
+
     def _refresh(self, *, status: bool = False) -> None:
         before = self._registers.get(FAST.register)
         super()._refresh(status=status)
@@ -387,7 +391,6 @@ class LP8556(EightBitDriver):
         unsloped = PWM_DIRECT.get(self._registers) or BRT_MODE.get(self._registers) == 0b11
         return reading._replace(
             slope_s=0.0 if unsloped else reading.slope_s,
-            faults=self._credible_faults(reading),
             stopping_faults=frozenset(),  # its boost starts again by itself, and not by a read
             warning="; ".join(filter(None, warnings)),
         )
