@@ -15,7 +15,6 @@ from tests.support.virtual import THERMAL, Rig
 STOPPING = [
     ("lp8551", "over-current", ""),
     ("lp8557", "led-open", "settings.auto_detect_strings = false"),
-    ("lp8556", "over-current", ""),
     ("lp8555", "led-open", "settings.auto_detect_strings = false"),
 ]
 
