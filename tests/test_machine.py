@@ -3,6 +3,7 @@ import logging
 import pytest
 
 from backlightd.backends import CHIPS
+from backlightd.backends.lp855x import driver
 from backlightd.backends.lp855x.chips.lp8551 import LP8551
 from backlightd.backends.lp855x.driver import Lp855xDriver
 from backlightd.core.light import Light
@@ -49,7 +50,7 @@ def test_the_promises_hold(variant):
     [
         (Lp855xDriver, "_holds", lambda self, level: True, "within two polls"),
         (Lp855xDriver, "_configure_live", lambda self: True, "mA"),
-        (LP8551, "_has_run", lambda self: False, "mA"),  # the firmware's current is not kept
+        (driver, "worth_keeping", lambda *_: {}, "mA"),  # the firmware's current is not kept
         (LP8551, "_running", lambda self: True, "mA"),  # a reset goes unseen
         (Lp855xDriver, "_stand_by", lambda self: self._write(0x71, 0), "71h"),
         (Motion, "level", lambda self, lit, now_s: self.requested, "rose to"),

@@ -29,7 +29,7 @@ class Found(NamedTuple):
     duty: float = 0.0
     enabled: bool = True  # false if its EN pin was low
     registers: Mapping[int, int] = MappingProxyType({})
-    has_run: bool = False  # the firmware has lit it, so its registers are the board's design
+    has_run: bool = False  # the firmware has lit it, so it has loaded its factory values
 
 
 class Reading(NamedTuple):

@@ -264,7 +264,7 @@ class Light:
     def chip_read(self, reading: Reading, *, poll: bool) -> None:
         if reading.level_range and reading.level_range != self._range:
             self._rescale(reading.level_range)
-        self._found = self._found or reading.found or Found(reading.level / self._scale.max_level)
+        self._found = reading.found or self._found or Found(reading.level / self._scale.max_level)
         if poll:
             self._polls_owed = 0
         if reading.warning and reading.warning != self._warned:

@@ -61,9 +61,9 @@ def test_the_firmwares_current_outlasts_a_standby_a_reset_and_a_restart_but_not_
     rig.restart()
     switch(rig, True)
     assert (max(currents), currents[-1], rig.level > 0) == (firmware_ma, firmware_ma, True)
-    assert rig.status.reading.kept
+    assert (kept := rig.status.reading.kept)
     rig.boot()
-    assert (rig.chip.current_ma() > 19, rig.status.reading.kept) == (True, {})
+    assert (rig.chip.current_ma() > 19, rig.status.reading.kept != kept) == (True, True)
 
 
 def test_the_configuration_wins_and_a_removed_setting_returns_to_the_firmwares():

@@ -29,11 +29,8 @@ class EnablePin:
             return
         if self._cut and self._clock.now() < self._next_try_s:
             raise OSError(errno.EAGAIN, "the bus failed, so EN is held low to keep the panel dark")
-        high = self._pin.get()
-        if not (high and self._driven):  # an input may read high too
-            self.found_high = self.found_high and (high or self._cut)
-            self._pin.set(True)
-            self._driven = True
+        if not (self._driven and self._pin.get()):  # an input may read high too
+            self._drive(True)
             self._clock.sleep(self._delay_s)
         try:
             yield
@@ -58,9 +55,15 @@ class EnablePin:
         if self._keep_dark:
             self._keep_dark, self._next_try_s = False, 0.0
 
-    def _fall(self) -> None:
+    def _drive(self, high: bool) -> None:
         assert self._pin is not None
-        self._pin.set(False)
+        if not self._driven:  # any later low may be our own
+            self.found_high = self.found_high and self._pin.get()
+        self._pin.set(high)
+        self._driven = True
+
+    def _fall(self) -> None:
+        self._drive(False)
         if self._flashes:
             pause_s = math.inf if self._keep_dark else _FLASH_EVERY_S
         else:

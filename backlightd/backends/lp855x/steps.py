@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
+from backlightd.backends.lp855x.echo import SMOOTHING_STRETCH, HiddenSettings, LevelEcho
 from backlightd.backends.lp855x.enable_pin import EnablePin
 from backlightd.backends.lp855x.identity import WrongChip, looks_like
 from backlightd.backends.lp855x.model import Lp855xModel
@@ -14,12 +15,13 @@ from backlightd.backends.lp855x.setup import Control, Ports, Setup
 from backlightd.backends.lp855x.status import Status
 from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL
 from backlightd.core.driver import Reading
+from backlightd.keys import is_number
 
 PWM_ROUNDING_LEVELS = 2
 
 
 class Lp855xSteps(Lp855xModel):
-    """`Lp855xDriver` adds the sequences, which are the same for all chips."""
+    """`Lp855xLighting` and `Lp855xDriver` add the sequences, which are the same for all chips."""
 
     ON: ClassVar[Field]
     MODE: ClassVar[tuple[Field, ...]]  # what the daemon changes in order to take control
@@ -32,6 +34,7 @@ class Lp855xSteps(Lp855xModel):
     RELOADED_AT_START: ClassVar[range] = range(0)
     LOCKED_WHILE_ON: ClassVar[range] = range(0)
     ACTS_ONLY_AT_START: ClassVar[Field | None] = None  # not worth a standby to change
+    SCRATCH: ClassVar[Field | None] = None  # a reset clears it, and alone it changes no light
 
     def __init__(self, setup: Setup, ports: Ports) -> None:
         super().__init__(setup, ports)
@@ -43,6 +46,9 @@ class Lp855xSteps(Lp855xModel):
         self._plan: Plan | None = None
         self._level: int | None = None  # as last applied
         self._turned_on_s = -math.inf
+        self._last_write: tuple[int, tuple[int, ...]] = (0, ())
+        self._echo, self._locked = LevelEcho(), HiddenSettings(self.LOCKED_WHILE_ON)
+        self._slope_s = self._settling_s = 0.0  # the latter with its smoothing
 
     # What each chip supplies
 
@@ -90,6 +96,7 @@ class Lp855xSteps(Lp855xModel):
     # Reading
 
     def _refresh(self, *, status: bool = False) -> None:
+        power = self._registers.get(self.ON.register)
         with self._enable.raised():
             # The status goes last, so that no failing transfer can lose a fault that it has cleared.
             for block in sorted(self._blocks(), key=lambda block: self.STATUS in block):
@@ -99,10 +106,28 @@ class Lp855xSteps(Lp855xModel):
                 for part in filter(None, parts):
                     data = self._i2c.read(part.start, len(part))
                     self._registers.update(enumerate(data, part.start))
+        self._interpret(undisturbed=power == self._registers[self.ON.register])
         if self.setup.quirks.check_identity and (evidence := self._refute()):
             raise WrongChip(self.NAME, evidence, looks_like(self._i2c))
         if status:
             self._status.note(self._registers[self.STATUS], self._i2c)
+
+    def _interpret(self, *, undisturbed: bool) -> None:
+        """Put what the chip holds in place of answers that need not tell it."""
+        registers, trusting = self._registers, not self.setup.quirks.check_readback
+        if self.ON.get(registers):
+            self._locked.reveal(registers)
+        else:
+            self._locked.note_standby(registers)
+        if not undisturbed:
+            self._echo.written = {}
+        elif trusting or self._echo.on_its_way(self._register_level(), self.ports.clock.now()):
+            registers.update(self._echo.written)
+        slope, smoothing = map(self.MAP.settings.get, ("slope_ms", "smoothing"))
+        slope_ms = slope.read(registers, {}) if slope else None
+        self._slope_s = slope_ms / 1000 if is_number(slope_ms) else 0.0
+        plain = smoothing and smoothing.read(registers, {}) == "none"
+        self._settling_s = self._slope_s * (1 if plain else SMOOTHING_STRETCH)
 
     def _duty_level(self) -> int:
         return round(self.ports.pwm.duty() * PWM_MAX_LEVEL) if self.ports.pwm else 0
@@ -139,11 +164,26 @@ class Lp855xSteps(Lp855xModel):
         pending.pop(self.ON.register, None)
         return pending
 
+    def _wrong_bits(self) -> dict[int, int]:
+        return {
+            register: byte ^ self._registers[register] for register, byte in self._pending().items()
+        }
+
+    def _overstressed(self) -> bool:
+        return self._plan is not None and self._plan.overstresses(self._registers, self._pending())
+
+    def _out_of_control(self) -> bool:
+        wrong = self._wrong_bits()
+        return any(wrong.get(field.register, 0) & field.mask for field in self.CONTROL_BITS)
+
     # Writing
 
     def _write(self, register: int, *data: int) -> None:
         self._i2c.write(register, bytes(data))
         self._registers.update(enumerate(data, register))
+        self._last_write = register, data
+        if register in self.LOCKED_WHILE_ON and not self._running():
+            self._locked.note_standby(self._registers)
 
     def _write_power(self, level: int | None) -> bool:
         """False if the chip had that already."""
@@ -153,6 +193,7 @@ class Lp855xSteps(Lp855xModel):
             self._write(self.ON.register, byte)
         finally:  # a write that failed may have arrived
             self._turned_on_s = self.ports.clock.now()
+        self._echo.moves(0, self._register_level(), self._turned_on_s, self._settling_s)
         return True
 
     def _await_start_up(self) -> None:
@@ -165,11 +206,18 @@ class Lp855xSteps(Lp855xModel):
             assert pwm is not None
             pwm.set_duty(level / PWM_MAX_LEVEL)
             if not level and self._register_level():
-                self._write_register_level(0)
+                self._set_register_level(0)
             return
         if pwm and not level:  # a chip that is reset follows its pin alone
             pwm.set_duty(0.0)
+        self._set_register_level(level)
+
+    def _set_register_level(self, level: int) -> None:
+        old, self._echo.written = self._register_level(), {}  # a write that fails may have arrived
         self._write_register_level(level)
+        register, data = self._last_write
+        self._echo.written = dict(enumerate(data, register))
+        self._echo.moves(old, level, self.ports.clock.now(), self._settling_s)
 
     def _show(self, level: int) -> bool:
         """The level first, so that a change of mode never reveals an old one. True for such a change."""
@@ -189,7 +237,9 @@ class Lp855xSteps(Lp855xModel):
     def _stand_by(self) -> None:
         if self.ports.pwm is not None:
             self.ports.pwm.set_duty(0.0)
-        self._write_power(None)
+        hidden = self._write_power(None) and self._locked.hidden
+        if hidden:  # only now can it be read
+            self._refresh()
         self._configure_for_start()
 
     def _configure_for_start(self) -> None:

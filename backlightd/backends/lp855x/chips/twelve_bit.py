@@ -50,6 +50,7 @@ class TwelveBitDriver(ProbingDriver):
     SHORTEST_PULSE_S = 100e-9  # the LP8555's; assumed for the LP8557
     LOCKED_WHILE_ON = range(0x10, 0x100)
     ACTS_ONLY_AT_START = RELOAD
+    SCRATCH = BRT_LOW
     OUTPUT_ENABLES: ClassVar[tuple[Field, ...]]
 
     @classmethod

@@ -29,6 +29,13 @@ class Plan:
         }
         return changes(bits, registers)
 
+    def give_up(self, bits: Registers) -> None:
+        for register, mask in bits.items():
+            self.stuck[register] = self.stuck.get(register, 0) | mask
+
+    def only_kept(self, bits: Registers) -> bool:
+        return not any(mask & ~self.kept.get(r, (0, 0))[0] for r, mask in bits.items())
+
     def safe_order(self, registers: Registers, pending: Registers) -> list[int] | None:
         """An order in which no current or voltage passes both its old and its new value."""
         stress, state, order = self._chip.stress_if_tied, dict(registers), list[int]()
