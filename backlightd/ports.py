@@ -60,7 +60,10 @@ class SystemClock:
 
 
 class I2cPort(Protocol):
-    """One address on one bus. Each call is one transfer over consecutive registers."""
+    """One address on one bus. A call covers consecutive registers.
+
+    It takes a transfer for each 32 bytes, or for each byte on an adapter without blocks.
+    """
 
     def read(self, register: int, count: int) -> bytes: ...
 
@@ -70,7 +73,10 @@ class I2cPort(Protocol):
 
 
 class PwmPort(Protocol):
-    """A PWM output. Duty runs from 0.0 (steady low) to 1.0 (steady high)."""
+    """A PWM output. Duty runs from 0.0 (steady low) to 1.0 (steady high).
+
+    It is rounded to a nanosecond, but never down to 0. Any other duty is a `ValueError`.
+    """
 
     def duty(self) -> float: ...
 
@@ -81,7 +87,7 @@ class PwmPort(Protocol):
 
 
 class UartPort(Protocol):
-    """A UART's TX pin: 8N1, high while idle."""
+    """A UART's TX pin: 8N1, high while idle. It opens at 9600 baud."""
 
     def set_baud(self, baud: int) -> None:
         """A change of rate waits for what was written, and may end a break."""
@@ -96,7 +102,7 @@ class UartPort(Protocol):
         """Hold the pin low, once what was written has left; or let go of it at once."""
 
     def close(self) -> None:
-        """Let go. That ends a break."""
+        """Let go. That ends a break, unless the port is kept for another owner."""
 
 
 class Pin(Protocol):

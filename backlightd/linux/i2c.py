@@ -12,6 +12,7 @@ from backlightd.linux.claim import claim
 _I2C_SLAVE = 0x0703  # never I2C_SLAVE_FORCE: a kernel driver may be using the chip
 _CAN_READ_BLOCK = 0x04000000
 _CAN_WRITE_BLOCK = 0x08000000
+_BLOCK_BYTES = 32
 SUBSYSTEMS = frozenset({"i2c", "i2c-dev"})  # whose hotplug events concern a port
 SYS_DEVICES = Path("/sys/bus/i2c/devices")
 PANEL_WARNING = (
@@ -128,7 +129,10 @@ class LinuxI2c:
         smbus, address = self.open(), self._address
         try:
             if count > 1 and smbus.funcs & _CAN_READ_BLOCK:
-                data = bytes(smbus.read_i2c_block_data(address, register, count))
+                data = b""
+                for offset in range(0, count, _BLOCK_BYTES):
+                    size = min(_BLOCK_BYTES, count - offset)
+                    data += bytes(smbus.read_i2c_block_data(address, register + offset, size))
             else:
                 data = bytes(smbus.read_byte_data(address, register + i) for i in range(count))
         except OSError as error:
@@ -139,7 +143,9 @@ class LinuxI2c:
         smbus, address = self.open(), self._address
         try:
             if len(data) > 1 and smbus.funcs & _CAN_WRITE_BLOCK:
-                smbus.write_i2c_block_data(address, register, list(data))
+                for offset in range(0, len(data), _BLOCK_BYTES):
+                    block = list(data[offset : offset + _BLOCK_BYTES])
+                    smbus.write_i2c_block_data(address, register + offset, block)
             else:
                 for offset, value in enumerate(data):
                     smbus.write_byte_data(address, register + offset, value)

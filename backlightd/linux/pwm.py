@@ -68,6 +68,8 @@ class LinuxPwm:
         return 0.0
 
     def set_duty(self, duty: float) -> None:
+        if not 0.0 <= duty <= 1.0:
+            raise ValueError(f"duty runs from 0 to 1, not {duty}")
         self.open()
         self._asked = duty
         try:

@@ -24,6 +24,7 @@ _libc = ctypes.PyDLL(None, use_errno=True)
 # Linux reports success for a break that the driver cannot make, so only the name tells.
 _WITHOUT_BREAK = ("meson_uart", "qcom_geni_serial", "sprd_serial", "st-asc")
 _STM32_BREAK_SINCE = [6, 7]
+_FIRST_BAUD = 9600
 
 
 def lacks_break(driver: str) -> bool:
@@ -59,10 +60,11 @@ class LinuxUart:
 
     def set_baud(self, baud: int) -> None:
         descriptor = self.open()
-        if baud == self._baud:  # some UARTs end a break whenever they are set up
+        if baud and baud == self._baud:  # some UARTs end a break whenever they are set up
             return
         with self._explained():
-            speed = getattr(termios, f"B{baud}")
+            if not (speed := getattr(termios, f"B{baud}", 0)):
+                raise OSError(errno.EINVAL, f"it cannot run at {baud} baud")
             # Raw 8N1. No echo or flow control, which would send bytes of their own; no HUPCL.
             flags = [0, 0, termios.CS8 | termios.CLOCAL, 0]
             found = termios.tcgetattr(descriptor)
@@ -79,6 +81,8 @@ class LinuxUart:
 
     def write(self, data: bytes) -> None:
         descriptor = self.open()
+        if not self._baud:  # a port that was never set up would add a CR to each LF
+            self.set_baud(_FIRST_BAUD)
         with self._explained():
             if _checked(_libc.write(descriptor, data, ctypes.c_size_t(len(data)))) < len(data):
                 raise OSError(errno.EAGAIN, "its output is stuck")

@@ -15,6 +15,7 @@ _ROUNDING_S = 1e-9
 # The LP8555's figure. None is published for the others.
 _BUS_READY_S = 0.001
 _CLOCKS_PER_BYTE = 9
+_SMBUS_BLOCK_BYTES = 32
 
 
 class SimulatedChip(ABC):
@@ -42,6 +43,7 @@ class SimulatedChip(ABC):
         self._supplied = True
         self._enabled = True
         self._duty = 0.0
+        self._pin_errno = 0
         self._temperature_c = 25.0
         self._causes: set[str] = set()
         self._restart()
@@ -75,6 +77,10 @@ class SimulatedChip(ABC):
             else:
                 self._causes.discard(name)
             self._changed()
+
+    def set_pin_error(self, errno_value: int) -> None:
+        """Fail every use of the PWM and GPIO ports with this errno. 0 ends it."""
+        self._pin_errno = errno_value
 
     def set_supply(self, on: bool) -> None:
         with self._lock:
@@ -175,9 +181,17 @@ class SimulatedChip(ABC):
         if played and self.on_change:
             self.on_change()
 
+    def _reach_pin(self) -> None:
+        if self._pin_errno:
+            raise OSError(self._pin_errno, os.strerror(self._pin_errno))
+
     def _set_duty(self, duty: float) -> None:
         if not 0.0 <= duty <= 1.0:
             raise ValueError(f"duty runs from 0 to 1, not {duty}")
+        self._reach_pin()
+        if self.pwm_hz:  # Linux counts in nanoseconds
+            period_ns = round(1e9 / self.pwm_hz)
+            duty = max(round(duty * period_ns), duty > 0) / period_ns
         with self._lock:
             self._catch_up()
             self._duty = duty
@@ -206,6 +220,7 @@ class I2cChip(SimulatedChip):
         self.transfers = 0
         self.on_write: Callable[[int, bytes], None] | None = None
         self.wire_hz = 0
+        self.block_bytes = _SMBUS_BLOCK_BYTES  # 1 on an adapter without blocks
         self._bus_errno = 0
         self._bus_free = threading.Event()
         self._bus_free.set()
@@ -292,6 +307,7 @@ class _PwmInput:
         self._chip = chip
 
     def duty(self) -> float:
+        self._chip._reach_pin()
         return self._chip._duty
 
     def set_duty(self, duty: float) -> None:
@@ -306,9 +322,11 @@ class _EnableInput:
         self._chip = chip
 
     def get(self) -> bool:
+        self._chip._reach_pin()
         return self._chip._enable_level()
 
     def set(self, high: bool) -> None:
+        self._chip._reach_pin()
         self._chip._set_enable(high)
 
     def close(self) -> None:
@@ -321,10 +339,18 @@ class _I2cConnection:
         self._address = address
 
     def read(self, register: int, count: int) -> bytes:
-        return self._chip._read_transfer(self._address, register, count)
+        most = self._chip.block_bytes
+        return b"".join(
+            self._chip._read_transfer(self._address, register + offset, min(most, count - offset))
+            for offset in range(0, count, most)
+        )
 
     def write(self, register: int, data: bytes) -> None:
-        self._chip._write_transfer(self._address, register, data)
+        most = self._chip.block_bytes
+        for offset in range(0, len(data), most):
+            self._chip._write_transfer(
+                self._address, register + offset, data[offset : offset + most]
+            )
 
     def close(self) -> None:
         pass

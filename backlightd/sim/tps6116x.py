@@ -188,9 +188,11 @@ class _PwmGpio:
         self._chip = chip
 
     def get(self) -> bool:
+        self._chip._reach_pin()
         return bool(self._chip._duty)
 
     def set(self, high: bool) -> None:
+        self._chip._reach_pin()
         self._chip._drive_pwm_gpio(high)
 
     def close(self) -> None:

@@ -43,7 +43,11 @@ def test_pwm_control_changes_levels_without_i2c_and_still_polls_faults(chip):
     rig.set(2048)
     rig.chip.set_fault("led-short", True)
     rig.run(3)
-    assert (rig.chip.pwm.duty(), rig.writes, rig.status.faults) == (2048 / 4095, [], ("led-short",))
+    assert (rig.chip.pwm.duty(), rig.writes, rig.status.faults) == (
+        25_006 / 50_000,
+        [],
+        ("led-short",),
+    )
 
 
 def test_an_lp8551_on_pwm_can_still_feel_the_cooling_after_a_cut_off():

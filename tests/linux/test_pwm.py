@@ -1,52 +1,11 @@
 """The sysfs PWM against a model of the kernel's rules, which notes the light after every write."""
 
-import errno
-import os
-
 import pytest
 
-from backlightd.linux import pwm
 from backlightd.linux.pwm import LinuxPwm
+from tests.support.fake_pwm import Channel
 
 CONTROLLERS = ["free", "only while disabled", "refuses", "refuses at enable", "no file"]
-
-
-class Channel:
-    def __init__(self, folder, monkeypatch, controller, inverter, **state):
-        self.folder, self.controller, self.inverter = folder / "pwm0", controller, inverter
-        self.state, self.native, self.lights = state, state["polarity"], []
-        self.folder.mkdir()
-        self._publish()
-        monkeypatch.setattr(pwm, "_write", lambda path, value: self._store(path.name, value))
-        monkeypatch.setattr(os, "pwrite", lambda _, text, at: self._store("duty_cycle", int(text)))
-        self.port = LinuxPwm(str(folder), 0, 20_000, inverter)
-
-    def light(self, suspended=False):
-        """A disabled channel idles at its inactive level, as Rockchip's does."""
-        state = self.state
-        active = state["duty_cycle"] / state["period"] if state["enable"] and not suspended else 0
-        return 1 - active if (state["polarity"] == "inversed") != self.inverter else active
-
-    def _store(self, name, value):
-        new = self.state | {name: value}
-        foreign = new["polarity"] != self.native
-        if (
-            not new["period"]
-            or new["duty_cycle"] > new["period"]
-            or (foreign and self.controller in ("refuses", "no file"))
-            or (foreign and self.controller == "refuses at enable" and new["enable"])
-        ):
-            raise OSError(errno.EINVAL, "Invalid argument")
-        if name == "polarity" and self.controller == "only while disabled" and new["enable"]:
-            raise OSError(errno.EBUSY, "Device or resource busy")
-        self.state = new
-        self._publish()
-        self.lights.append(self.light())
-
-    def _publish(self):
-        for name, value in self.state.items():
-            if name != "polarity" or self.controller != "no file":
-                (self.folder / name).write_text(f"{value}\n")
 
 
 @pytest.fixture(params=[False, True], ids=["direct", "inverter"])

@@ -38,6 +38,7 @@ class FakeAdapter:
         self.node, self._log = Path(node), Path(f"{node}.writes")
         self.blocks = True
         self.busy = False  # a kernel driver has the address
+        self.error = 0  # of every transfer
         self._addresses = {}
         self._real_ioctl = fcntl.ioctl
 
@@ -66,6 +67,8 @@ class FakeAdapter:
                 raise _error(errno.EBUSY)
             self._addresses[descriptor] = argument
         elif request == I2C_SMBUS:
+            if self.error:
+                raise _error(self.error)
             if self._addresses.get(descriptor) != ADDRESS:
                 raise _error(errno.ENXIO)
             self._transfer(descriptor, Transfer.from_buffer(argument))
