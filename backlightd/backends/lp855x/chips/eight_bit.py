@@ -11,6 +11,7 @@ from backlightd.backends.lp855x.identity import (
     WrongChip,
     looks_like,
 )
+from backlightd.backends.lp855x.quirks import way_out
 from backlightd.backends.lp855x.registers.fields import Field, bit, override
 from backlightd.backends.lp855x.registers.plan import Plan
 from backlightd.backends.lp855x.registers.register_map import Demand, demand
@@ -98,7 +99,8 @@ class EightBitDriver(ProbingDriver):
                 or (reads_back and likeness.startswith(LIKE_LP8552))
             ):
                 raise WrongChip(self.NAME, "01h takes no write", likeness)
-            raise OSError(errno.EIO, "01h did not read back. Check the supply, `chip` and `i2c`")
+            advice = f"Check the supply, `chip` and `i2c`. If they are right, {way_out('check_identity')}"
+            raise OSError(errno.EIO, f"01h did not read back. {advice}")
 
         self._probe(FAST.register, byte, judge)
 
