@@ -97,6 +97,15 @@ def test_off_is_dark_even_if_bl_on_overrides_it(text):
     assert trace == [100, 0, 100]
 
 
+def test_a_poll_darkens_a_standby_that_bl_on_lights_later():
+    rig = Rig("lp8556", options={"contrary": ["bl-on-overrides"]})
+    rig.chip.set_fault("under-voltage", True)
+    switch(rig, False)
+    rig.chip.set_fault("under-voltage", False)
+    rig.run(1.1)
+    assert rig.level == 0
+
+
 def test_a_blank_lp8556_says_why_it_is_dark_and_what_to_set():
     rig = Rig("lp8556", options={"contrary": ["blank-eprom"]})
     (problem,) = rig.status.problems

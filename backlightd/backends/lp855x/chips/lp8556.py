@@ -11,6 +11,7 @@ from backlightd.backends.lp855x.chips.eight_bit import (
     BRT_MODE,
     FAST,
     PWM_MODE,
+    REGISTER_MODE,
     UNUSED,
     EightBitDriver,
 )
@@ -60,6 +61,7 @@ BRT12_HIGH = Field("BRT12[11:8]", 0x11, 3, 0)
 
 VBOOST_RANGE = bit("VBOOST_RANGE", 0x9E, 5)
 CURRENT_MAX = Field("CURRENT_MAX", 0xA1, 6, 4)
+BL_ON = bit("BL_ON", 0xA2, 3)
 ISET_EN = bit("ISET_EN", 0xA2, 2)
 BOOST_FSET_EN = bit("BOOST_FSET_EN", 0xA2, 1)
 PWM_FSET_EN = bit("PWM_FSET_EN", 0xA2, 0)
@@ -115,7 +117,7 @@ SETTINGS = [
     choice("pwm_multiply", "With `register+pwm`: where the pin and the register are multiplied",
            BRT_MODE, (None, "before-smoothing", None, "after-smoothing")),
     flag("on_without_host", "For boards with PWM alone; TI advises false with an I2C host",
-         bit("BL_ON", 0xA2, 3)),
+         BL_ON),
     choice("boost_frequency_khz", "Boost switching frequency",
            Field("BOOST_FREQ", 0xA6, 7, 6), (312, 625, 1250), unless=BOOST_FSET_EN),
     flag("boost_frequency_resistor", "The FSET resistor sets the boost frequency", BOOST_FSET_EN),
@@ -301,13 +303,26 @@ class LP8556(EightBitDriver):
         return super()._write_power(level)
 
     def _stand_by(self) -> None:
-        # That BL_CTL = 0 is dark even with BL_ON set is inferred. Level 0 is dark either way.
-        if self._register_level():
-            self._write_level(0)
+        """That BL_CTL = 0 is dark even with BL_ON set is inferred. Level 0 is dark either way."""
+        if self._may_light_in_standby() and BRT_MODE.get(self._registers) != REGISTER_MODE:
+            self._write_level(0)  # the change of mode would reveal it
+        was_running = self._running()
         super()._stand_by()
+        if was_running and self._may_light_in_standby():
+            (self._registers[self.STATUS],) = self._i2c.read(self.STATUS, 1)
+            self._status.note(self._registers[self.STATUS], self._i2c)
+        if self._lit_in_standby():
+            self._write_level(0)
+
+    def _may_light_in_standby(self) -> bool:
+        return bool(BL_ON.get(self._registers) and self._register_level())
+
+    def _lit_in_standby(self) -> bool:
+        boosting = self._registers.get(self.STATUS, 0) & VBOOST_OK.mask
+        return bool(boosting) and self._may_light_in_standby()
 
     def _holds(self, level: int | None) -> bool:
-        return super()._holds(level) and (level is not None or not self._register_level())
+        return super()._holds(level) and (level is not None or not self._lit_in_standby())
 
     def _is_dim(self, level: int | None) -> bool:
         return level is not None and level <= _DIM_FRACTION * self.max_level
