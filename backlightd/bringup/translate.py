@@ -153,6 +153,7 @@ class Translation:
         self.settings |= chip.decode({register: byte})
         if overruled:
             self.settings.pop("pwm_multiply", None)
+            self.settings.pop("pwm_direct", None)
         # What the daemon itself needs of this register wins over the tree.
         mask, value = self.driver.plan(Setup(control, settings=self.settings))[register]
         mask &= ~self._mode_field.mask if overruled else 0xFF

@@ -159,6 +159,14 @@ def test_a_node_that_is_not_understood_is_named(source, stranger):
     assert listed["Node"] == "/i2c/other@2e"
 
 
+@pytest.mark.parametrize("mode", [0x00, 0x06])
+@pytest.mark.parametrize("pwm", ["", "pwms = <&pwm 0 50000>;"])
+def test_an_lp8551s_direct_mode_is_imported_where_there_is_a_pwm(source, mode, pwm):
+    rig = simulate(source(f'compatible = "ti,lp8551"; dev-ctrl = /bits/ 8 <{mode}>; {pwm}'))
+    rig.set(100)
+    assert (rig.level, rig.chip.peek(0x01) & 0x06) == (100, mode if pwm else 0x04)
+
+
 @pytest.mark.parametrize("mode", [0x00, 0x82, 0x85])
 @pytest.mark.parametrize("pwm", ["", "pwms = <&pwm 0 50000>;"])
 def test_pwm_direct_leaves_the_light_under_control(source, mode, pwm):

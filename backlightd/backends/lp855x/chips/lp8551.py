@@ -85,7 +85,7 @@ SETTINGS = [
            needs=["pwm_frequency_hz"]),
     flag("pwm_frequency_resistor", "The FSET resistor sets the dimming frequency", EN_F_RES),
     choice("pwm_direct", 'The PWM pin drives the outputs directly. Needs `control = "pwm"`',
-           BRT_MODE, (False, False, False, True)),
+           BRT_MODE, (False, False, None, True)),
     choice("slope_ms", "Time the chip takes over a change of level",
            Field("SLOPE", 0xA1, 2, 0), (0, 50, 75, 100, 150, 200, 300, 500)),
     choice("smoothing", "Rounds off the slope", bit("ADV_SLOPE", 0xA2, 5), ("none", "advanced")),
