@@ -67,6 +67,13 @@ def test_a_shutdown_or_a_clear_behind_an_open_string_is_read_at_once():
     assert rig.level == rig.status.requested
 
 
+def test_an_ignored_open_string_is_read_as_rarely_and_never_reported():
+    rig = with_open_string('quirks.ignore_faults = ["led-open"]')
+    rig.chip.boost_pumps = 0
+    rig.run(100)
+    assert (rig.status.fault_log, rig.chip.boost_pumps) == ({}, 3)
+
+
 @pytest.mark.parametrize("text", ["", "poll_ms = 20", 'control = "pwm"'])
 def test_an_lp8556_on_a_weak_supply_is_dimmed_and_not_locked_out(text):
     rig = Rig("lp8556", text)
@@ -131,6 +138,10 @@ def test_a_standing_over_current_names_its_way_out_which_works():
     assert rig.status.limit_code == "supply" and IGNORED in rig.status.limited_by
     run_until(rig, lambda: rig.status.state[0] == "locked-out", 15)
     assert IGNORED in rig.status.state[1] and IGNORED in str(rig.status.problems[0])
+    rig.reload(f"quirks.{IGNORED}", wait_s=3)
+    trace = rig.trace()
+    rig.run(100)
+    assert (rig.level, len(trace), rig.status.problems) == (rig.status.requested, 1, [])
 
 
 def test_nobody_is_told_to_ignore_a_fault_that_each_read_would_restart_into():

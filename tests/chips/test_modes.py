@@ -25,7 +25,7 @@ def switch(rig, *states):
         ("lp8557", BOTH, [(0x10, 0x07), (0x04, 200), (0x00, 0x01)], 0x10, 0x03),
     ],
 )
-@pytest.mark.parametrize("duty", [0.5])
+@pytest.mark.parametrize("duty", [0.5, 0])
 def test_the_firmwares_variant_of_a_mode_is_kept(chip, text, firmware, register, mask, duty):
     text += 'at_shutdown = "as-found"\n'
     rig = Rig(chip, text, start=False)
