@@ -153,6 +153,11 @@ class Lp855xDriver(Lp855xLighting):
         self._heed_quirks()
         self._forget_verdicts()
 
+    def prove_identity(self) -> None:
+        """For bring-up, after a `read`: only the harmless write that may raise WrongChip."""
+        if self.setup.quirks.check_identity:
+            self._prove_identity()
+
     def close(self) -> None:
         self._steady = False
         super().close()
