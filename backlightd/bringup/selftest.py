@@ -5,16 +5,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from backlightd.backends.lp855x.chips import eight_bit, lp8551, lp8556, twelve_bit
+from backlightd.backends.lp855x.chips import eight_bit, lp8551, lp8555, lp8556
 from backlightd.backends.lp855x.registers.fields import Field
-from backlightd.bringup.bench import Bench
+from backlightd.bringup import limits, ways_out
+from backlightd.bringup.access import FINE_LEVEL, in_words
+from backlightd.bringup.bench import BL_ON, Bench
+from backlightd.bringup.ways_out import WayOut
 
 CONFIRMED, CONTRADICTED, NOT_TESTED = "confirmed", "contradicted", "not tested"
 
 _SAMPLES = 15
 _FRAME_S = 1 / 120
 _CONVERSION_S = 0.5
-_PLAUSIBLE_C = (0, 110)
+_PLAUSIBLE_C = (-40, 110)
+_SETTLE_S = 0.1  # twice what an over-current takes to latch
 
 Outcome = tuple[bool | None, str]  # None where nothing was learnt; and what was seen
 
@@ -23,6 +27,7 @@ class Check(NamedTuple):
     name: str
     claim: str
     run: Callable[[Bench], Outcome]
+    way_out: WayOut | None = None  # if it is contradicted
 
 
 class Result(NamedTuple):
@@ -30,11 +35,12 @@ class Result(NamedTuple):
     claim: str
     result: str
     seen: str
+    way_out: WayOut | None = None
 
 
-def result_of(name: str, claim: str, outcome: Outcome) -> Result:
+def result_of(name: str, claim: str, outcome: Outcome, way_out: WayOut | None = None) -> Result:
     verdict = {True: CONFIRMED, False: CONTRADICTED, None: NOT_TESTED}[outcome[0]]
-    return Result(name, claim, verdict, outcome[1])
+    return Result(name, claim, verdict, outcome[1], way_out if outcome[0] is False else None)
 
 
 def identity_claim(chip: str) -> str:
@@ -64,14 +70,39 @@ def checks(chip: str) -> list[Check]:
             f"a setting {'is lost in' if reloads else 'survives'} a standby",
             partial(_standby, reloads=reloads),
         ),
+        Check(
+            "steady-bits", "no setting changes by itself", _steady_bits, ways_out.FORGET_FIRMWARE
+        ),
+        Check(
+            "readable-while-on",
+            "the settings can be read while the chip is on",
+            _readable,
+            ways_out.TRUST_WRITES,
+        ),
+        Check(
+            "level-is-target",
+            "the level reads as its target during a slope",
+            _level_is_target,
+            ways_out.TRUST_WRITES,
+        ),
     ]
     if not reloads:
         found.append(Check("read-back", "a setting written in standby reads back", _read_back))
     if chip == "lp8556":
         found.append(Check("twelve-bit", "10h and 11h hold a 12-bit level", _twelve_bit))
+        claim = "BL_CTL = 0 stops the chip even with BL_ON set"
+        found.append(Check("off-is-off", claim, _off_is_off, ways_out.CLEAR_BL_ON))
+        claim = "the chip or the configuration gives an LED current"
+        found.append(Check("has-current", claim, _has_current, ways_out.NAME_CURRENT))
+    if chip == "lp8555":
+        claim = "at level 0 the boost reports no over-current"
+        found.append(
+            Check("no-over-current", claim, _no_over_current, ways_out.IGNORE_OVER_CURRENT)
+        )
     if chip == "lp8551":
         claim = f"within {_CONVERSION_S:g} s of turn-on, the count in eighths of a °C is plausible"
         found.append(Check("temperature", claim, _temperature))
+        found.append(Check("first-start", "its first start loads the EEPROM", _first_start))
     return found
 
 
@@ -85,6 +116,12 @@ def untestable(chip: str) -> list[Result]:
         ("pwm-mode", "a change to PWM mode may pass through standby", scope, eight_bit_chips),
         ("hot-writes", "writes may not hold during a thermal shutdown", harm, "lp8551"),
         ("temperature-scale", "one count is exactly 0.125 °C", scope, "lp8551"),
+        (
+            "temperature-sign",
+            "below 0 °C the count is two's complement",
+            "it needs frost",
+            "lp8551",
+        ),
         ("field-meanings", "fields mean what the register tables say", scope, "lp8551 lp8555"),
         ("reload", "the chip's own reload brings back its EPROM", harm, "lp8555 lp8556"),
         ("tied-outputs", "outputs that switch together are neighbours", scope, "lp8556"),
@@ -100,9 +137,7 @@ def untestable(chip: str) -> list[Result]:
 
 def _level_register(bench: Bench) -> tuple[int, int]:
     """The first one, and how many there are."""
-    if isinstance(bench.driver, twelve_bit.TwelveBitDriver):
-        return twelve_bit.BRT_LOW.register, 2
-    return eight_bit.BRT.register, 1
+    return bench.levels[0], 2 if bench.twelve_bit_layout else 1
 
 
 def _transfer_times(bench: Bench) -> Outcome:
@@ -117,7 +152,7 @@ def _transfer_times(bench: Bench) -> Outcome:
     register, count = _level_register(bench)
     write_ms = median_ms(partial(bench.i2c.write, register, bytes(count)))
     read_ms = median_ms(partial(bench.byte, register))
-    poll_ms = median_ms(partial(bench.driver.read, faults=False))
+    poll_ms = median_ms(bench.read)
     seen = f"level {write_ms:.2f} ms, one byte read {read_ms:.2f} ms, all read {poll_ms:.2f} ms"
     return write_ms < _FRAME_S * 1000, seen
 
@@ -125,33 +160,32 @@ def _transfer_times(bench: Bench) -> Outcome:
 def _echoed(bench: Bench, register: int, data: bytes) -> Outcome:
     if not any(data):
         return None, "the level was found at 0, and is never raised"
-    bench.power(False)
-    answer = bench.echo(register, data)
+    bench.stand_by()
+    bench.i2c.write(register, data)  # the next `stand_by` takes it away
+    answer = bench.i2c.read(register, len(data))
+    bench.check_no_reset(on=False)
     return answer == data, f"{register:02X}h: wrote {data.hex(' ')}, read {answer.hex(' ')}"
 
 
 def _level_read_back(bench: Bench) -> Outcome:
     register, count = _level_register(bench)
-    found = bench.found.registers
+    found = bench.found
     return _echoed(bench, register, bytes(found[register + offset] for offset in range(count)))
 
 
 def _twelve_bit(bench: Bench) -> Outcome:
-    level = int(bench.found.register_light * 4095)
-    bench.leave_at_zero(eight_bit.BRT.register)  # in case the last one written rules
-    return _echoed(bench, lp8556.BRT12_LOW.register, level.to_bytes(2, "little"))
+    fine = bytes(bench.found[register] for register in FINE_LEVEL)
+    coarse = (bench.level(bench.found) * 4095 // 255).to_bytes(2, "little")
+    return _echoed(bench, lp8556.BRT12_LOW.register, fine if any(fine) else coarse)
 
 
 def _marker(bench: Bench) -> tuple[Field, int] | None:
     """A field that is harmless at level 0, and a code that it does not hold now."""
-    if (slope := bench.driver.MAP.settings.get("slope_ms")) is None:
-        return None
-    field = slope.fields[0]
-    return field, field.get({field.register: bench.byte(field.register)}) ^ 1
+    return (bench.marker, bench.marker.get(bench.limited()) ^ 1) if bench.marker else None
 
 
 def _holds(bench: Bench, field: Field, code: int) -> bool:
-    return field.get({field.register: bench.byte(field.register)}) == code
+    return bench.get(field) == code
 
 
 _NO_MARKER: Outcome = (None, "no harmless setting is known on this chip")
@@ -160,6 +194,8 @@ _NO_MARKER: Outcome = (None, "no harmless setting is known on this chip")
 def _write_while_on(bench: Bench, *, locks: bool) -> Outcome:
     if not (marker := _marker(bench)):
         return _NO_MARKER
+    if bench.hides_settings:
+        return None, "the settings cannot be read while it is on"
     bench.put(*marker)
     taken = _holds(bench, *marker)
     bench.check_no_reset(on=True)
@@ -169,7 +205,7 @@ def _write_while_on(bench: Bench, *, locks: bool) -> Outcome:
 def _read_back(bench: Bench) -> Outcome:
     if not (marker := _marker(bench)):
         return _NO_MARKER
-    bench.power(False)
+    bench.stand_by()
     bench.put(*marker)
     taken = _holds(bench, *marker)
     bench.check_no_reset(on=False)
@@ -182,14 +218,18 @@ def _standby(bench: Bench, *, reloads: bool) -> Outcome:
     field, first = marker
     # The stored value may be one of the two codes, so a setting survives only if both do.
     for code in (first, first ^ 1):
-        bench.put(field, code)
-        bench.power(False)
+        if not bench.hides_settings:  # where its neighbours would be written as 0
+            bench.put(field, code)
+        bench.stand_by()
         if not _holds(bench, field, code):
             bench.put(field, code)
         if not _holds(bench, field, code):
             return None, f"{field.name} takes no write"
-        bench.power(True)
-        if not _holds(bench, field, code):
+        loaded = bench.start()
+        if bench.hides_settings:
+            bench.stand_by()
+            loaded = bench.read()
+        if field.get(loaded) != code:
             return reloads, f"{field.name} was lost"
     return not reloads, f"{field.name} was kept"
 
@@ -202,5 +242,77 @@ def _temperature(bench: Bench) -> Outcome:
         if count or bench.clock.now() - start_s > _CONVERSION_S:
             break
         bench.clock.sleep(0.01)
-    plausible = _PLAUSIBLE_C[0] < count / 8 < _PLAUSIBLE_C[1]
-    return plausible, f"count {count}, or {count / 8:g} °C. Please add a thermometer's reading"
+    celsius = (count - 0x800 if count & 0x400 else count) / 8
+    plausible = bool(count) and _PLAUSIBLE_C[0] < celsius < _PLAUSIBLE_C[1]
+    return plausible, f"count {count}, or {celsius:g} °C. Please add a thermometer's reading"
+
+
+def _steady_bits(bench: Bench) -> Outcome:
+    bits = [f"{register:02X}h, mask {mask:02X}h" for register, mask in bench.restless.items()]
+    return not bits, f"within a second, {'; '.join(bits) or 'nothing'} changed"
+
+
+def _readable(bench: Bench) -> Outcome:
+    if bench.is_blank(bench.limited()):
+        return None, "they are all 0"
+    return not bench.hides_settings, "they read 0" if bench.hides_settings else "they read back"
+
+
+def _level_is_target(bench: Bench) -> Outcome:
+    """The lowest level, for the first instant of the longest slope."""
+    if not bench.marker:
+        return None, "no slope setting is known on this chip"
+    found = bench.found
+    by_register = bench.chip.MODE[0].get(found) == (
+        0b01 if bench.twelve_bit_layout else eight_bit.REGISTER_MODE
+    )
+    direct = bench.has_fast and lp8556.PWM_DIRECT.get(found)
+    if direct or not (by_register and bench.chip.ON.get(found) and bench.level(found)):
+        return None, "the panel was not found lit by its register, and is never made brighter"
+    bench.darken({bench.marker: bench.marker.mask >> bench.marker.low})
+    register, count = _level_register(bench)
+    bench.write_level(1)
+    level = bench.level(dict(enumerate(bench.i2c.read(register, count), register)))
+    bench.write_level(0)
+    bench.check_no_reset(on=True)
+    return level == 1, f"wrote level 1, read {level}"
+
+
+def _off_is_off(bench: Bench) -> Outcome:
+    def runs_in_standby(bl_on: int) -> bool:
+        bench.put(BL_ON, bl_on)
+        bench.clock.sleep(_SETTLE_S)
+        running = bench.reports_running()
+        bench.check_no_reset(on=False)
+        return running
+
+    runs_when_on = bench.reports_running()
+    bench.stand_by()
+    if runs_in_standby(0) or not runs_when_on:
+        return None, "the status does not tell whether it runs"
+    runs = runs_in_standby(1)
+    return not runs, f"VREF_OK and VBOOST_OK say that it {'runs on' if runs else 'stops'}"
+
+
+def _has_current(bench: Bench) -> Outcome:
+    state = limits.configured(bench.chip, bench.setup, bench.found)
+    if state[0xA0] or state[0xA1] & 0x0F:
+        return True, "CURRENT is above 0"
+    return False, f"CURRENT is 0{', and the EPROM is blank' if bench.is_blank(bench.found) else ''}"
+
+
+def _no_over_current(bench: Bench) -> Outcome:
+    (field,) = (field for field, fault in lp8555.FAULTS.items() if fault == "over-current")
+    bench.get(field)  # the first read tells of the past
+    bench.clock.sleep(_SETTLE_S)
+    standing = bench.get(field)
+    bench.check_no_reset(on=True)
+    return not standing, "BST_OCP is back after a read" if standing else "BST_OCP is clear"
+
+
+def _first_start(bench: Bench) -> Outcome:
+    if not bench.never_ran:
+        return None, "it had run before"
+    if changed := bench.differing(bench.as_read, {r: bench.found[r] for r in bench.settings}):
+        return True, f"until then {in_words(changed)} held other values"
+    return None, "the start changed nothing, so it may have been loaded at power-on"

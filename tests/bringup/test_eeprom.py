@@ -7,7 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 from backlightd import sim
-from backlightd.backends.lp855x.eeprom import Eeprom
+from backlightd.backends.lp855x.setup import Ports, Setup
+from backlightd.bringup.eeprom import Eeprom
 from backlightd.core.driver import ChipError
 from backlightd.ctl import main as command_line
 from backlightd.ctl.bringup import direct
@@ -20,6 +21,7 @@ FACTORY = dict(enumerate(bytes.fromhex("7F B5 AE 7B 20 09 00 05"), 0xA0))
 NEW = FACTORY | {0xA0: 0xAA, 0xA4: 0x00}  # 20 mA without the resistor
 DEVICE = '[device.panel]\nchip = "lp8551"\nsimulate = true\n'
 CONFIG = DEVICE + "settings = {current_ma = 20}\n"
+SETUP = Setup()
 TOUCHED = [0x00, 0x01, 0x04, *FACTORY]
 
 
@@ -33,7 +35,9 @@ def bench():
     chip.i2c.write(0xA0, b"\x10")
     writes = []
     chip.on_write = lambda register, data: writes.append((register, data[0]))
-    return SimpleNamespace(chip=chip, clock=clock, writes=writes, memory=Eeprom(chip.i2c, clock))
+    return SimpleNamespace(
+        chip=chip, clock=clock, writes=writes, memory=Eeprom(SETUP, Ports(clock, chip.i2c))
+    )
 
 
 def state(chip):
@@ -88,7 +92,7 @@ def test_a_failed_write_leaves_the_chip_as_it_was(bench, failing):
 
     port = SimpleNamespace(read=bench.chip.i2c.read, write=write)
     with contextlib.suppress(OSError):  # the last writes, which put things back, are retried
-        Eeprom(port, bench.clock).program(NEW, lambda: False)
+        Eeprom(SETUP, Ports(bench.clock, port)).program(NEW, lambda: False)
     assert next(count) > failing
     assert state(bench.chip) == before
     assert bench.chip.eprom == (NEW if (0x72, 0x02) in bench.writes else FACTORY)
@@ -98,7 +102,7 @@ def test_another_chip_is_not_written(bench):
     other = sim.create("lp8556", bench.clock)
     other.on_write = lambda *write: pytest.fail(f"wrote {write}")
     with pytest.raises(ChipError, match="not an LP8551"):
-        Eeprom(other.i2c, bench.clock).read()
+        Eeprom(SETUP, Ports(bench.clock, other.i2c)).read()
 
 
 @pytest.mark.parametrize(

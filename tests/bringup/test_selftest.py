@@ -35,7 +35,7 @@ OTHER_STATES = [
 
 @pytest.fixture
 def bench(folder, monkeypatch, capsys):
-    def bench(model, writes=None, *, named=None, duty=0.0, **options):
+    def bench(model, writes=None, *, named=None, text="", duty=0.0, **options):
         clock = ManualClock()
         chip = create(model, clock, **options)
         chip.pwm.set_duty(duty)
@@ -45,7 +45,7 @@ def bench(folder, monkeypatch, capsys):
         monkeypatch.setattr(sim, "create", lambda *_, **__: chip)
         monkeypatch.setattr(direct, "SystemClock", lambda: clock)
         config = folder / "c.toml"
-        config.write_text(f'[device.private]\nchip = "{named or model}"\nsimulate = true\n')
+        config.write_text(f'[device.private]\nchip = "{named or model}"\nsimulate = true\n{text}')
 
         def state():
             clock.sleep(1)
@@ -157,6 +157,46 @@ def test_it_is_put_back_after_a_mishap_at_any_write(bench, model, mishap):
 
     for at in range(1, attempt(0) + 1, 2):
         attempt(at)
+
+
+@pytest.mark.parametrize(
+    ("contrary", "model", "check", "line"),
+    [
+        ("keeps-bit-7", "lp8552", "identity", "check_identity = false"),
+        ("reserved-bits-set", "lp8557", "identity", "check_identity = false"),
+        ("unreadable-while-on", "lp8555", "readable-while-on", "check_readback = false"),
+        ("restless-bit", "lp8556", "steady-bits", "keep_firmware = false"),
+        ("reads-the-sloper", "lp8551", "level-is-target", "check_readback = false"),
+        ("reads-the-sloper", "lp8556", "level-is-target", "check_readback = false"),
+        ("bl-on-overrides", "lp8556", "off-is-off", "on_without_host = false"),
+        ("standing-over-current", "lp8555", "no-over-current", 'ignore_faults = ["over-current"]'),
+        ("blank-eprom", "lp8556", "has-current", "current_ma = 5"),
+    ],
+)
+def test_it_names_the_way_out_and_passes_with_it(bench, contrary, model, check, line):
+    assert bench(model).results()[1][check] == "confirmed"
+    writes = [(0x01, 0x05), (0x00, 200)] if contrary == "blank-eprom" else None
+    b = bench(model, writes, contrary=[contrary])
+    status, said = b.run("--yes", "--json")
+    (result,) = (r for r in json.loads(said.out)["Results"] if r["Result"] == "contradicted")
+    assert (status, result["Check"], b.intact(), b.excess) == (1, check, True, [])
+    assert line in result["WayOut"][1] and line in b.run("--yes")[1].out
+    lines = "\n".join(result["WayOut"]).replace("NAME", "private")
+    assert lines in said.err
+    b = bench(model, writes, contrary=[contrary], text=lines)
+    assert (b.results()[0], b.intact(), b.excess) == (0, True, [])
+
+
+def test_an_lp8556_with_the_id_of_an_lp8551_needs_no_way_out(bench):
+    b = bench("lp8556", contrary=["id-like-lp8551"])
+    assert (b.results()[0], b.intact(), b.excess) == (0, True, [])
+
+
+def test_frost_is_a_plausible_temperature(bench):
+    b = bench("lp8551", contrary=["signed-temperature"])
+    b.chip.set_temperature(-5)
+    status, said = b.run("--yes")
+    assert status == 0 and "or -5 °C" in said.out
 
 
 def test_a_chip_that_cannot_be_put_back_is_reported(bench):

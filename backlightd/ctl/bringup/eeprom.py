@@ -5,12 +5,12 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from backlightd.backends.lp855x.chips.lp8551 import LP8551
-from backlightd.backends.lp855x.eeprom import Eeprom, configured
 from backlightd.backends.lp855x.output import Lp855xOutput
 from backlightd.backends.lp855x.registers.fields import Registers
 from backlightd.backends.lp855x.registers.settings import SettingError
-from backlightd.backends.lp855x.setup import Ports, Setup
+from backlightd.backends.lp855x.setup import Setup
 from backlightd.bringup import decode
+from backlightd.bringup.eeprom import Eeprom, Refused, configured
 from backlightd.core.driver import ChipError
 from backlightd.ctl.bringup import listing
 from backlightd.ctl.bringup.configured import load_device
@@ -35,7 +35,7 @@ def eeprom(arguments: Namespace) -> None:
         raise UsageError(f"{device.name} has no `i2c`, so its EEPROM cannot be reached")
     try:
         with opened(device.name, output, arguments.bus) as hardware:
-            memory = reach(output.setup, hardware.ports)
+            memory = Eeprom(output.setup, hardware.ports)
             with signals_held():
                 present = memory.read()
             if arguments.action == "read":
@@ -46,15 +46,6 @@ def eeprom(arguments: Namespace) -> None:
         raise
     except (OSError, ChipError, SettingError) as error:
         raise Failure(f"{device.name}: {explain(error)}") from None
-
-
-def reach(setup: Setup, ports: Ports) -> Eeprom:
-    clock, i2c, _, enable = ports
-    assert i2c is not None
-    if enable:
-        enable.set(True)
-        clock.sleep(setup.enable_delay_s)
-    return Eeprom(i2c, clock)
 
 
 def _show(name: str, setup: Setup, content: Registers, json: bool) -> None:
@@ -97,6 +88,8 @@ def _program(name: str, setup: Setup, memory: Eeprom, old: Registers, arguments:
     with signals_held() as held:
         try:
             read_back = memory.program(new, lambda: bool(held))
+        except Refused as error:
+            raise Failure(f"{name}: nothing was programmed: {error}") from None
         except (OSError, ChipError) as error:
             raise Failure(
                 f"{name}: {explain(error)}. The EEPROM may or may not have changed:"

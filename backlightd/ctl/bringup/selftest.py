@@ -5,7 +5,7 @@ import os
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,10 @@ from backlightd import __version__
 from backlightd.backends.lp855x.hardware import Lp855xHardware
 from backlightd.backends.lp855x.identity import WrongChip
 from backlightd.backends.lp855x.output import Lp855xOutput
+from backlightd.backends.lp855x.registers.settings import SettingError
 from backlightd.bringup import selftest as checks
-from backlightd.bringup.bench import Bench, NotRestored
+from backlightd.bringup import ways_out
+from backlightd.bringup.loan import Loan, NotRestored
 from backlightd.bringup.selftest import Result, result_of
 from backlightd.core.driver import ChipError
 from backlightd.ctl.bringup.configured import load_device
@@ -24,7 +26,8 @@ from backlightd.ctl.output import Failure, UsageError, paint, print_json
 PLAN = """\
 The self-test darkens the panel for a few seconds. At level 0 it times some transfers, changes the
 slope setting, and passes through standby. Then it puts every register back, also after an error or
-Ctrl-C. It programs no EEPROM, and writes no level, current or voltage above what it finds."""
+Ctrl-C. It programs no EEPROM, and runs the chip within the configured currents and voltages, or
+else within those that it finds."""
 RELOAD = (
     "After a standby this chip loads its own stored settings, as at any start, while still dark."
 )
@@ -38,15 +41,15 @@ def selftest(arguments: Namespace) -> None:
         raise UsageError(f"{device.name} is not on I2C, so nothing can be read from its chip")
     try:
         with opened(device.name, output, arguments.bus) as hardware:
-            bench = Bench(output.chip, output.setup, hardware.ports)
-            _say(f"{PLAN}\n{RELOAD}" if bench.driver.RELOADED_AT_START else PLAN)
+            loan = Loan(output.chip, output.setup, hardware.ports)
+            _say(f"{PLAN}\n{RELOAD}" if loan.reloads else PLAN)
             if not (arguments.yes or agreed(f"Test {device.name}?")):
                 raise Failure("nothing was done. Answer yes, or pass --yes")
             with signals_held() as held:
-                results, problem = run(output, hardware, bench, held)
+                results, problem = run(loan, lambda: bool(held), _say)
                 if held and problem:
                     raise Failure(f"{device.name}: {problem}")
-            report = _report(output, hardware, bench, results)
+            report = _report(output, hardware, loan, results)
     except OSError as error:
         raise Failure(f"{device.name}: {explain(error)}") from None
     if arguments.json:
@@ -55,15 +58,12 @@ def selftest(arguments: Namespace) -> None:
         _print(report)
     if problem:
         raise Failure(f"{device.name}: {problem}")
-    if any(result.result == checks.CONTRADICTED for result in results):
+    contradicted = [result for result in results if result.result == checks.CONTRADICTED]
+    if unmet := [r for r in contradicted if not (r.way_out and r.way_out.is_taken(output.setup))]:
+        lines = ways_out.lines(device.name, [r.way_out for r in unmet if r.way_out], output.setup)
+        if lines:
+            _say("\n".join(["Add to the configuration:", *lines]))
         raise Failure("the chip is not as the daemon assumes. Please send us this report")
-
-
-def run(
-    output: Lp855xOutput, hardware: Lp855xHardware, bench: Bench, interrupted: list[int]
-) -> tuple[list[Result], str]:
-    with _enabled(output, hardware):
-        return _run(output.chip, bench, interrupted)
 
 
 def _say(text: str) -> None:
@@ -71,60 +71,44 @@ def _say(text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
 
-@contextlib.contextmanager
-def _enabled(output: Lp855xOutput, hardware: Lp855xHardware) -> Iterator[None]:
-    clock, _, pwm, enable = hardware.ports
-    if enable is None or enable.get():
-        yield
-        return
-    if output.setup.uses_pwm_pin and (pwm is None or pwm.duty()):
-        raise Failure(
-            "EN is low, and raising it would light the panel. Light it first, by the daemon"
-        )
-    enable.set(True)
-    try:
-        clock.sleep(output.setup.enable_delay_s)
-        yield
-    finally:
-        enable.set(False)
-
-
-def _run(chip: str, bench: Bench, interrupted: list[int]) -> tuple[list[Result], str]:
+def run(
+    loan: Loan, interrupted: Callable[[], bool], say: Callable[[str], None]
+) -> tuple[list[Result], str]:
     """Every result, and what went wrong if the run was cut short."""
+    chip = loan.chip.NAME
     planned, problem, claim = checks.checks(chip), "", checks.identity_claim(chip)
+    identity: checks.Outcome = (True, checks.identity_seen(chip))
+    if not loan.setup.quirks.check_identity:
+        identity = (None, "check_identity is false")
     results: list[Result] = []
 
     def record(result: Result) -> None:
         results.append(result)
-        _say(f"[{len(results)}/{len(planned) + 1}] {result.check}: {result.result}")
+        say(f"[{len(results)}/{len(planned) + 1}] {result.check}: {result.result}")
 
     try:
-        bench.look()
-        with bench.borrowed():
-            record(result_of("identity", claim, (True, checks.identity_seen(chip))))
+        with loan.borrowed():
+            record(result_of("identity", claim, identity))
+            loan.watch()
             for check in planned:
-                if interrupted:
+                if interrupted():
                     break
-                bench.darken()
-                record(result_of(check.name, check.claim, check.run(bench)))
-        _say("The chip is as it was found.")
+                loan.darken()
+                record(result_of(check.name, check.claim, check.run(loan), check.way_out))
+        say(f"{loan.left[0].upper()}{loan.left[1:]}.")
     except WrongChip as error:
-        results.clear()
-        record(result_of("identity", claim, (False, str(error))))
+        record(result_of("identity", claim, (False, str(error)), ways_out.TRUST_IDENTITY))
     except NotRestored as error:
-        problem = (
-            f"the chip could NOT be put back, and the panel may be dark: {error}."
-            " Start the daemon, or switch the board off and on"
-        )
-    except (OSError, ChipError) as error:
-        problem = f"the test stopped, and the chip is as it was found: {explain(error)}"
+        problem = str(error)
+    except (OSError, ChipError, SettingError) as error:
+        problem = f"the test stopped, and {loan.left}: {explain(error)}"
     claims = [("identity", claim), *((check.name, check.claim) for check in planned)]
     results += [result_of(*rest, (None, "the test stopped")) for rest in claims[len(results) :]]
     return results + checks.untestable(chip), problem
 
 
 def _report(
-    output: Lp855xOutput, hardware: Lp855xHardware, bench: Bench, results: list[Result]
+    output: Lp855xOutput, hardware: Lp855xHardware, loan: Loan, results: list[Result]
 ) -> dict[str, Any]:
     """No host, user, path or device name. A kernel's suffix may be its builder's name."""
     system = os.uname()
@@ -137,8 +121,20 @@ def _report(
         "Chip": output.chip,
         "Address": output.setup.address,
         "Control": output.control,
-        "Registers": {f"{r:#04x}": byte for r, byte in sorted(bench.found.registers.items())},
-        "Results": [{key.title(): text for key, text in r._asdict().items()} for r in results],
+        "Registers": {f"{r:#04x}": byte for r, byte in sorted(loan.as_read.items())},
+        "Results": [_as_json(result, output) for result in results],
+    }
+
+
+def _as_json(result: Result, output: Lp855xOutput) -> dict[str, Any]:
+    way, setup = result.way_out, output.setup
+    return {
+        "Check": result.check,
+        "Claim": result.claim,
+        "Result": result.result,
+        "Seen": result.seen,
+        "WayOut": ways_out.lines("NAME", [way], setup) if way else [],
+        "WayOutConfigured": bool(way and way.is_taken(setup)),
     }
 
 
@@ -162,3 +158,6 @@ def _print(report: dict[str, Any]) -> None:
     for result in report["Results"]:
         verdict = paint(result["Result"].ljust(12), _COLOURS[result["Result"]])
         print(f"{verdict}  {result['Check']}: {result['Claim']}\n{'':14}({result['Seen']})")
+        if result["WayOut"]:
+            lead = "Already configured:" if result["WayOutConfigured"] else "The way out:"
+            print(*(f"{'':14}{line}" for line in (lead, *result["WayOut"])), sep="\n")
