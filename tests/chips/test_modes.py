@@ -106,6 +106,17 @@ def test_a_poll_darkens_a_standby_that_bl_on_lights_later():
     assert rig.level == 0
 
 
+def test_handing_back_a_dark_chip_does_not_flash_if_bl_on_overrides():
+    text = 'at_shutdown = "as-found"'
+    rig = Rig("lp8556", text, start=False, options={"contrary": ["bl-on-overrides"]})
+    rig.chip.poke(0x00, 255)
+    rig.start()
+    rig.set(100)
+    trace = rig.trace(lambda: rig.level)
+    rig.stop(going_down=True, wait_s=0.2)
+    assert (trace, rig.chip.peek(0x00)) == ([100, 0], 255)
+
+
 def test_a_blank_lp8556_says_why_it_is_dark_and_what_to_set():
     rig = Rig("lp8556", options={"contrary": ["blank-eprom"]})
     (problem,) = rig.status.problems

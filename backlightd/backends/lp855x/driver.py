@@ -138,7 +138,8 @@ class Lp855xDriver(Lp855xLighting):
                 self.ports.pwm.set_duty(min(found.duty, limit / self.max_level))
 
         # What sets the light in our mode changes last, once that mode is gone.
-        by_register = self._running() and self._follows_register()
+        # A standby that is to last counts too, since an LP8556 with BL_ON may light in it.
+        by_register = self._follows_register() and (self._running() or not was_on)
         first, last = (duty, register_level) if by_register else (register_level, duty)
         first()
         for register, byte in reversed(changes(mode, self._registers).items()):  # ON comes last
