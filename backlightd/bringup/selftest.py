@@ -70,9 +70,7 @@ def checks(chip: str) -> list[Check]:
             f"a setting {'is lost in' if reloads else 'survives'} a standby",
             partial(_standby, reloads=reloads),
         ),
-        Check(
-            "steady-bits", "no setting changes by itself", _steady_bits, ways_out.FORGET_FIRMWARE
-        ),
+        Check("steady-bits", "no setting changes by itself", _steady_bits, ways_out.TRUST_WRITES),
         Check(
             "readable-while-on",
             "the settings can be read while the chip is on",

@@ -27,8 +27,7 @@ class WayOut(NamedTuple):
 
 
 TRUST_IDENTITY = WayOut("quirks", "check_identity", "false", "only if `chip` and `i2c` are right")
-TRUST_WRITES = WayOut("quirks", "check_readback", "false")
-FORGET_FIRMWARE = WayOut("quirks", "keep_firmware", "false", "name current_ma under [settings] too")
+TRUST_WRITES = WayOut("quirks", "check_readback", "false", "only if the daemon then complains")
 IGNORE_OVER_CURRENT = WayOut(
     "quirks", "ignore_faults", "over-current", "only once a short is ruled out"
 )

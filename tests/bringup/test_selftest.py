@@ -165,7 +165,7 @@ def test_it_is_put_back_after_a_mishap_at_any_write(bench, model, mishap):
         ("keeps-bit-7", "lp8552", "identity", "check_identity = false"),
         ("reserved-bits-set", "lp8557", "identity", "check_identity = false"),
         ("unreadable-while-on", "lp8555", "readable-while-on", "check_readback = false"),
-        ("restless-bit", "lp8556", "steady-bits", "keep_firmware = false"),
+        ("restless-bit", "lp8556", "steady-bits", "check_readback = false"),
         ("reads-the-sloper", "lp8551", "level-is-target", "check_readback = false"),
         ("reads-the-sloper", "lp8556", "level-is-target", "check_readback = false"),
         ("bl-on-overrides", "lp8556", "off-is-off", "on_without_host = false"),
