@@ -84,30 +84,30 @@ def name_adapters(monkeypatch):
 def test_lp8551_bytes(drive):
     apply = drive("lp8551", DARK["lp8551"])
     # 01h: BRT_MODE = 10b in bits 2:1, BL_CTL in bit 0. The level goes first, or it would flash.
-    assert apply(0x80) == ["00 80", "01 05"]
+    assert apply(0x80) == ["01 05", "00 80"]
     assert apply(0xFF) == ["00 FF"]
     assert apply(None) == ["01 04"]
-    assert apply(0x21) == ["00 21", "01 05"]
+    assert apply(0x21) == ["00 00", "01 05", "00 21"]
 
 
 def test_lp8555_bytes(drive):
     apply = drive("lp8555", DARK["lp8555"])
     # 10h: BRTMODE = 01b beside the factory's bits, before ON in 00h locks it.
-    assert apply(0x800) == ["10 65", "03 00 80", "00 01"]
+    assert apply(0x800) == ["10 65", "00 01", "03 00 80"]
     # The datasheet's example: BRTLO holds bits 3:0 in its high half, and BRTHI applies both.
     assert apply(0xFC9) == ["03 90 FC"]
     assert apply(None) == ["00 00"]
-    assert apply(0x001) == ["03 10 00", "00 01"]
+    assert apply(0x001) == ["03 00 00", "00 01", "03 10 00"]
 
 
 def test_lp8556_bytes(drive):
     apply = drive("lp8556", DARK["lp8556"])
     # 01h as on the LP8551, plus FAST in bit 7, without which a turn-on reloads the EPROM.
     # First it must read back, in the mode that the chip is in.
-    assert apply(0x80) == ["01 81", "01 84", "00 80", "01 85"]
+    assert apply(0x80) == ["01 81", "01 84", "01 85", "00 80"]
     assert apply(0xFF) == ["00 FF"]
     assert apply(None) == ["01 84"]
-    assert apply(0x21) == ["00 21", "01 85"]
+    assert apply(0x21) == ["00 00", "01 85", "00 21"]
 
 
 def test_an_adapter_without_block_transfers_gets_single_bytes_low_first(adapter, drive):
