@@ -304,9 +304,12 @@ class LP8556(EightBitDriver):
 
     def _stand_by(self) -> None:
         """That BL_CTL = 0 is dark even with BL_ON set is inferred. Level 0 is dark either way."""
-        if self._may_light_in_standby() and BRT_MODE.get(self._registers) != REGISTER_MODE:
+        by_register = BRT_MODE.get(self._registers) == REGISTER_MODE
+        if self._may_light_in_standby() and (PWM_DIRECT.get(self._registers) or not by_register):
             self._write_level(0)  # the change of mode would reveal it
         was_running = self._running()
+        if BL_ON.get(self._registers) and not was_running:
+            self._configure_for_start()  # and would start the boost
         super()._stand_by()
         if was_running and self._may_light_in_standby():
             (self._registers[self.STATUS],) = self._i2c.read(self.STATUS, 1)
