@@ -14,7 +14,7 @@ _RESTART_WINDOW_S = 600.0
 _REST_S = 60.0
 
 
-class Status:
+class FaultRegister:
     def __init__(self, register: int, faults: Mapping[Field, str], halting: frozenset[str]) -> None:
         self._register, self._faults, self._halting = register, faults, halting
         self._unreported: set[str] = set()

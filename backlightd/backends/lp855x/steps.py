@@ -12,7 +12,7 @@ from backlightd.backends.lp855x.model import Lp855xModel
 from backlightd.backends.lp855x.registers.fields import Field
 from backlightd.backends.lp855x.registers.plan import Plan
 from backlightd.backends.lp855x.setup import Control, Ports, Setup
-from backlightd.backends.lp855x.status import Status
+from backlightd.backends.lp855x.status import FaultRegister
 from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL
 from backlightd.core.driver import Reading
 from backlightd.keys import is_number
@@ -41,7 +41,7 @@ class Lp855xSteps(Lp855xModel):
         assert ports.i2c is not None
         self._i2c = ports.i2c
         self._enable = EnablePin(ports.enable, ports.clock, setup.enable_delay_s)
-        self._status = Status(self.STATUS, self.FAULTS, self.HALTING_FAULTS)
+        self._status = FaultRegister(self.STATUS, self.FAULTS, self.HALTING_FAULTS)
         self._registers: dict[int, int] = {}  # as last read or written
         self._plan: Plan | None = None
         self._level: int | None = None  # as last applied
