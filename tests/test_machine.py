@@ -1,3 +1,4 @@
+import contextlib
 import logging
 
 import pytest
@@ -5,7 +6,9 @@ import pytest
 from backlightd.backends import CHIPS
 from backlightd.backends.lp855x import driver
 from backlightd.backends.lp855x.chips.lp8551 import LP8551
+from backlightd.backends.lp855x.chips.lp8556 import LP8556
 from backlightd.backends.lp855x.driver import Lp855xDriver
+from backlightd.bringup import limits
 from backlightd.core.light import Light
 from backlightd.core.link import Link
 from backlightd.core.protection import Limit, Protection
@@ -13,7 +16,9 @@ from backlightd.core.status import Status
 from backlightd.core.worker import Channel
 from backlightd.policy.faults import FaultLog
 from backlightd.policy.motion import Motion
+from backlightd.sim.contrary import CONTRARIES
 from tests.support import automatic_machine
+from tests.support.contrary_machine import CASES, ContraryMachine
 from tests.support.machine import VARIANTS, Machine
 
 
@@ -26,6 +31,12 @@ def violations(variant, events=1500):
     machine = Machine(variant, seed=0)
     machine.run(events)
     return machine.violations
+
+
+def blink(link):
+    with contextlib.suppress(OSError):
+        link.driver.apply(None)
+    link.recover()
 
 
 def finds(machine, noticed):
@@ -62,6 +73,42 @@ def test_the_promises_hold(variant):
 def test_each_promise_can_fail(monkeypatch, owner, name, bug, noticed):
     monkeypatch.setattr(owner, name, bug)
     assert finds(Machine("lp8551", seed=0), noticed)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "bug"),
+    [
+        (Lp855xDriver, "_configure_for_start", lambda self: None),
+        (limits, "limited", lambda chip, setup, found: {**found, 0x16: 0xF8}),  # in selftest
+    ],
+)
+def test_the_promise_of_the_voltage_can_fail(monkeypatch, owner, name, bug):
+    monkeypatch.setattr(owner, name, bug)
+    assert finds(Machine("lp8555", seed=0), "the boost may reach")
+
+
+@pytest.mark.parametrize("way_out", [False, True])
+@pytest.mark.parametrize("name", CONTRARIES)
+def test_a_false_inference_costs_no_more_than_a_feature(name, way_out):
+    variants = [variant for contrary, variant in CASES if contrary == name]
+    machine = ContraryMachine(name, variants[-1 if way_out else 0], 0, way_out)
+    machine.run(120)
+    assert machine.violations[:5] == []
+
+
+@pytest.mark.parametrize(
+    ("contrary", "owner", "name", "bug", "noticed"),
+    [
+        ("restless-bit", Link, "poll", blink, "blinked"),
+        ("blank-eprom", Status, "problems", [], "it says only"),
+        ("bl-on-overrides", LP8556, "_may_light_in_standby", lambda self: False, "should be dark"),
+    ],
+)
+def test_each_promise_for_a_false_inference_can_fail(
+    monkeypatch, contrary, owner, name, bug, noticed
+):
+    monkeypatch.setattr(owner, name, bug)
+    assert finds(ContraryMachine(contrary, "lp8556", seed=1), noticed)
 
 
 def automatic_violations(chip):

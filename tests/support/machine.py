@@ -4,18 +4,21 @@ What is expected comes from this file's own model and tables. From the light it 
 thermal limit and the lock-out, and it checks those two against the model separately.
 """
 
+import contextlib
 import errno
+import io
 import math
 import random
 import time
 
 from backlightd.core.phase import Phase
 from backlightd.policy.ceiling import Ceiling, Until
+from tests.support import bring_up
 from tests.support.virtual import Rig
 
-POLLS_MS = [1000] * 12 + [200, 200, 20, 10]
 CURVE = "curve = [[70, 100], [90, 20]]\noff_at_c = 100\n"
 GPIO = "enable_gpio = { chip = 0, line = 1 }\n"
+GATE = "pwm_gpio = { chip = 0, line = 27 }\n"
 
 VARIANTS = {
     "lp8550": ("lp8550", ""),
@@ -35,16 +38,30 @@ VARIANTS = {
     "tps61162a on pwm": ("tps61162a", 'control = "pwm"\n' + GPIO),
     "tps61163a on a uart": ("tps61163a", 'control = "easyscale"\n'),
     "tps61163a on a gpio": ("tps61163a", GPIO.replace("1 }", "1, open_drain = true }")),
+    "tps61163a on a uart, gated": ("tps61163a", 'control = "easyscale"\n' + GATE),
+    "tps61163a on a gpio, gated": (
+        "tps61163a",
+        GPIO.replace("1 }", "1, open_drain = true }") + GATE,
+    ),
 }
 
 WRITABLE = {
     "lp8550": {0x00, 0x01},
-    "lp8551": {0x00, 0x01, 0x04, 0xA0, 0xA1, 0xA4},
-    "lp8555": {0x00, 0x02, 0x03, 0x04, 0x10, 0x11, 0x15},
-    "lp8556": {0x00, 0x01, 0x04, 0x10, 0x11, 0x16, 0xA0, 0xA1, 0xA2, 0xA3, 0xA5},
-    "lp8557": {0x00, 0x03, 0x04, 0x10, 0x11, 0x15},
+    "lp8551": {0x00, 0x01, 0x04, 0xA0, 0xA1, 0xA2, 0xA4, 0xA5},
+    "lp8555": {0x00, 0x02, 0x03, 0x04, 0x10, 0x11, 0x15, 0x16, 0x1A},
+    "lp8556": {0x00, 0x01, 0x04, 0x10, 0x11, 0x16, 0xA0, 0xA1, 0xA2, 0xA3, 0xA5, 0xA9},
+    "lp8557": {0x00, 0x03, 0x04, 0x10, 0x11, 0x15, 0x16},
 }
 WRITABLE["lp8552"] = WRITABLE["lp8553"] = WRITABLE["lp8550"]
+EEPROM_CONTROL = 0x72
+
+# A limit for the boost that is below the factory's, and the settings that give it.
+BOOST_LIMITS = {
+    "lp8551": (24, "boost_adaptive = false\nboost_voltage_v = 24\n"),
+    "lp8555": (18, "boost_max_v = 18\n"),
+    "lp8556": (25, "boost_max_v = 25\n"),
+    "lp8557": (22, "boost_max_v = 22\n"),
+}
 
 # How boot loaders light each chip at less than its factory current, in order. Some set PWM_DIRECT.
 FIRMWARE = {
@@ -84,7 +101,10 @@ def curve(celsius):
 
 
 class Machine:
-    def __init__(self, variant, seed):
+    POLLS_MS = (*[1000] * 12, 200, 200, 20, 10)
+
+    def __init__(self, variant, seed, **options):
+        """`options` are the simulated chip's."""
         self.model, self._wiring = VARIANTS[variant]
         self.violations = []
         self._random = random.Random(f"{variant} {seed}")
@@ -94,8 +114,9 @@ class Machine:
         self._tied = 2 if "tied" in variant else 1
         self._own_sensor = variant == "lp8551"
         self._firmware_ma, self._most_ma = math.inf, 0
+        self._most_v, self._may_write = math.inf, self._writable()
         self._resets_in = []  # each counts the transfers until a reset
-        self.rig = rig = Rig(self.model, self._configuration(), start=False)
+        self.rig = rig = Rig(self.model, self._configuration(), start=False, options=options)
         self.chip = rig.chip
         rig.start()
         self.light = rig.light
@@ -109,6 +130,9 @@ class Machine:
         )  # of idleness, a hold or a schedule; None is dark
         self._causes, self._owed = set(), {}
         self._may_lock_out = self._may_be_capped = self._current_excused = False
+        self._found_forced = 0
+        self._ambushed = False  # by a reset between two transfers
+        self._firmwares_boost = False  # it has started the boost, and we may not have looked yet
         self._unanswered = 0
         self._was_dim, self._dim_s = False, -math.inf
         self._bound = None  # during a write: the highest level that the light may rise to
@@ -127,6 +151,9 @@ class Machine:
             event()
             self._note_latched_faults()
             self.rig.run(self._random.choice([0, 0, 0.0001, 0.003, 0.02, 0.1, 0.6]))
+
+    def _writable(self):
+        return WRITABLE.get(self.model, set())
 
     def _check(self, holds, promise):
         if not holds:
@@ -158,6 +185,7 @@ class Machine:
             weights |= {self.reset: 2, self.supply: 2}
         if self._on_i2c:
             weights |= {self.nack: 3, self.dump: 4, self.ambush: 3, self.restart: 1}
+            weights[self.bring_up] = 1
         if self.model in MEDDLING:
             weights |= {self.meddle: 2, self.boot: 1}
         if self.model in LATCHED:
@@ -166,7 +194,7 @@ class Machine:
 
     def _configuration(self):
         sensor = "chip" if self._own_sensor else "simulator"
-        poll_ms = self._random.choice(POLLS_MS) if self._on_i2c else 1000
+        poll_ms = self._random.choice(self.POLLS_MS) if self._on_i2c else 1000
         self._poll_s = poll_ms / 1000
         text = f'{self._wiring}poll_ms = {poll_ms}\n[device.panel.thermal]\nsensor = "{sensor}"\n{CURVE}'
         named = self.model in MEDDLING
@@ -176,6 +204,8 @@ class Machine:
             return text
         text += "[device.panel.settings]\n"
         text += f"current_ma = {self._named_ma}\n" if self._named_ma else ""
+        self._most_v, limit = BOOST_LIMITS[self.model]
+        text += limit
         text += "outputs_per_string = 2\nstrings = 3\n" if self._tied > 1 else ""
         text += f"slope_ms = {self._random.choice([0, 100])}\n"
         return text + ("auto_detect_strings = false\n" if self.model == "lp8555" else "")
@@ -200,6 +230,7 @@ class Machine:
             if 0 in self._resets_in:
                 self._forget()
                 self._current_excused |= "pwm" in self._wiring  # the pin may be about to rise
+                self._ambushed = True
                 self._bound = None if "pwm" in self._wiring else self._bound
                 self.chip.reset()
             return transfer(*arguments)
@@ -209,6 +240,27 @@ class Machine:
     def restart(self):
         """A crash, at any moment between two jobs."""
         self.rig.crash()
+        self._take_over()
+
+    def bring_up(self):
+        """An engineer stops the daemon for `selftest` or `eeprom`, whatever state the chip is in."""
+        self.rig.bus.hang(False)
+        self.rig.stop(wait_s=0.1)
+        self.rig.crash()  # the process ends
+        self._found_forced = self.chip.peek(0x04)
+        steps = self._random.choice([math.inf, math.inf, self._random.randint(1, 20)])
+        last_transfer = self.chip.transfers + steps
+
+        def interrupted():
+            return self.chip.transfers > last_transfer
+
+        if self.model == "lp8551" and self._random.random() < 0.5:
+            self._may_write = {*self._may_write, EEPROM_CONTROL, *range(0xA0, 0xA8)}
+            bring_up.eeprom(self.rig, self._random.choice(["read", "program"]), interrupted)
+        else:
+            with contextlib.redirect_stderr(io.StringIO()):
+                bring_up.selftest(self.rig, interrupted)
+        self._may_write, self._found_forced = self._writable(), 0
         self._take_over()
 
     def boot(self):
@@ -230,7 +282,7 @@ class Machine:
             self.rig.run(0.05)
         self._firmware_ma = self.chip.current_ma() if writes else math.inf
         self._most_ma = max(self._current_ma, self._firmware_ma if writes else 0)
-        self._current_excused = False
+        self._current_excused, self._firmwares_boost = False, bool(writes)
         self._take_over()
         self.rig.run(0.1)
 
@@ -396,7 +448,7 @@ class Machine:
             entry = self.light.status.fault_log.get(fault)
             self._check(entry and entry.last_us >= since_us, f"{fault} was not logged")
         self._owed.clear()
-        self._most_ma = self._current_ma
+        self._most_ma, self._firmwares_boost, self._ambushed = self._current_ma, False, False
         hot = "thermal-shutdown" in self._causes or self.chip.temperature_c >= 145
         self._current_excused = hot and self.model == "lp8551"
         if self._poll_s > 0.1 and self._random.random() < 0.4:
@@ -523,11 +575,21 @@ class Machine:
         if shown and not self._current_excused and self._most_ma < math.inf:
             ma = max(self.chip.string_currents_ma())
             self._check(ma <= self._most_ma * 1.01, f"lit at {ma:.1f} mA, not {self._most_ma}")
+        # A start may load the factory's limit, which can only be seen and undone before the light.
+        may_reload = self.model == "lp8551" or self._ambushed
+        boosting = shown or (self._on_i2c and self.chip._running and not may_reload)
+        if boosting and self._on_i2c and not (self._current_excused or self._firmwares_boost):
+            volts = self.chip.boost_v()
+            self._check(
+                math.isnan(volts) or volts <= self._most_v + 0.01,
+                f"the boost may reach {volts:.1f} V",
+            )
         self._check(not getattr(self.chip, "short_pulses", 0), "a pulse was too short")
 
     def _written(self, first, data):
         for register, value in enumerate(data, first):
             forced = register == 0x04 and value and self.model in ("lp8551", "lp8556")
+            forced = forced and value != self._found_forced  # bring-up leaves a chip as it was
             reset = register == 0x00 and value & 0x80 and self.model in ("lp8555", "lp8557")
-            allowed = register in WRITABLE[self.model] and not forced and not reset
+            allowed = register in self._may_write and not forced and not reset
             self._check(allowed, f"wrote {value:02X}h to {register:02X}h")

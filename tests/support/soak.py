@@ -1,45 +1,65 @@
-"""`make soak`: the state machine for a million events. Usage: python -m tests.support.soak [EVENTS [SEED]]"""
+"""`make soak`: the state machines for a million events. Usage: python -m tests.support.soak [EVENTS [SEED]]"""
 
 import gc
 import logging
+import os
 import sys
 import time
+from functools import partial
+from multiprocessing import Pool
 from pathlib import Path
 
 from tests.support.automatic_machine import CHIPS, AutomaticMachine
+from tests.support.contrary_machine import CASES, ContraryMachine
 from tests.support.machine import VARIANTS, Machine
 
 ROUNDS = 10
+# By name: its share of the events, and how to make it. One that waits long at rest gets fewer.
+MACHINES = {variant: (1, partial(Machine, variant)) for variant in VARIANTS}
+MACHINES |= {f"{chip}, automatic": (0.25, partial(AutomaticMachine, chip)) for chip in CHIPS}
+MACHINES |= {
+    f"{variant}, {name}, way out {way_out}": (
+        0.01,
+        partial(ContraryMachine, name, variant, way_out=way_out),
+    )
+    for name, variant in CASES
+    for way_out in (False, True)
+}
 
 
-def memory():
+def resident_kb():
     gc.collect()
-    resident_kb = Path("/proc/self/status").read_text().partition("VmRSS:")[2].split()[0]
-    return int(resident_kb), sys.getallocatedblocks()
+    return int(Path("/proc/self/status").read_text().partition("VmRSS:")[2].split()[0])
+
+
+def soak(events, seed, name):
+    logging.disable(logging.CRITICAL)
+    share, make = MACHINES[name]
+    count = int(events * share / sum(share for share, _ in MACHINES.values()) / ROUNDS) + 1
+    machine, samples_kb = make(seed), []
+    for _ in range(ROUNDS):
+        machine.run(count)
+        samples_kb.append(resident_kb())
+    found = [f"{name}: {violation}" for violation in machine.violations]
+    return count * ROUNDS, found, machine.rig.time.now(), samples_kb[-1] - samples_kb[0]
 
 
 def main(events=1_000_000, seed=1):
-    logging.disable(logging.CRITICAL)
-    machines = {variant: Machine(variant, seed) for variant in VARIANTS}
-    machines |= {f"{chip}, automatic": AutomaticMachine(chip, seed) for chip in CHIPS}
-    share, start_s, samples = -(-events // (ROUNDS * len(machines))), time.monotonic(), []
-    for number in range(1, ROUNDS + 1):
-        for machine in machines.values():
-            machine.run(share)
-        samples.append(memory())
-        print(
-            f"{number * share * len(machines):9,} events, {samples[-1][0]:,} kB resident",
-            flush=True,
-        )
-    found = [f"{variant}: {v}" for variant, machine in machines.items() for v in machine.violations]
-    hours = sum(machine.rig.time.now() for machine in machines.values()) / 3600
-    print(*found[:20], sep="\n", end="\n" if found else "")
+    start_s, results = time.monotonic(), []
+    with Pool(len(os.sched_getaffinity(0))) as pool:
+        for result in pool.imap_unordered(partial(soak, events, seed), MACHINES):
+            results.append(result)
+            print(*result[1][:3], sep="\n", end="\n" if result[1] else "", flush=True)
+    counts, found, virtual_s, growths_kb = zip(*results, strict=True)
     print(
-        f"{hours:.0f} virtual hours on {len(machines)} wirings in {time.monotonic() - start_s:.0f} s"
+        f"{sum(counts):,} events and {sum(virtual_s) / 3600:.0f} virtual hours"
+        f" on {len(MACHINES)} machines in {time.monotonic() - start_s:.0f} s"
     )
-    kb, blocks = (last - first for first, last in zip(samples[0], samples[-1], strict=True))
-    print(f"{len(found)} violations. Growth after the first tenth: {kb:+} kB, {blocks:+} objects")
-    return bool(found)
+    violations = sum(map(len, found))
+    print(
+        f"{violations} violations. Most growth after a machine's first tenth: {max(growths_kb):+} kB"
+    )
+    return bool(violations)
 
 
 if __name__ == "__main__":
