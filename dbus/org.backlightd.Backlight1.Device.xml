@@ -7,6 +7,8 @@
        (CIE L*), from MinBrightness at 0 to MaxBrightness at 100.
 
        Errors: org.freedesktop.DBus.Error.InvalidArgs and .AccessDenied change nothing. After
+       org.backlightd.Backlight1.Error.Stopped nothing has changed: the device was being replaced
+       by a reload, so call again. With
        org.backlightd.Backlight1.Error.Offline, .LockedOut or .Busy the request is still
        remembered, and applied when the chip is back. -->
   <interface name="org.backlightd.Backlight1.Device">

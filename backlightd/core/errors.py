@@ -29,6 +29,10 @@ class Busy(BacklightError):
     """Too many callers wait for the chip. A requested level is applied all the same."""
 
 
+class Stopped(BacklightError):
+    """Nothing was changed."""
+
+
 class TooManyHolds(BacklightError):
     """Nothing was changed."""
 

@@ -24,6 +24,10 @@ class FeatureSet:
     def ready(self) -> bool:
         return all(report.ready for report in self.reports.values())
 
+    @property
+    def level_is_coming(self) -> bool:
+        return any(report.level_is_coming for report in self.reports.values())
+
     def attach(self, name: str, hooks: Hooks) -> None:
         self.hooks = {**self.hooks, name: hooks}
 

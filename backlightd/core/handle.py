@@ -21,6 +21,7 @@ class Handle:
         self._light, self._feature = light, feature
         self.subscribe, self.unsubscribe = light.subscribe, light.unsubscribe
         self.report_activity = light.report_activity
+        self.withdraw_sensors_level = light.withdraw_sensors_level
 
     @property
     def status(self) -> Status:

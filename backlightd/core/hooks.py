@@ -27,6 +27,7 @@ class Hooks:
 
 class Report(NamedTuple):
     ready: bool = True  # until all features are, nothing is written to the chip
+    level_is_coming: bool = False  # from a slow sensor, so a lit chip keeps its level till then
     keeps_awake: bool = False  # for as long as it does, the panel counts as in use
     problem: Problem | None = None
     facts: Mapping[str, object] = MappingProxyType({})  # for the front ends to show

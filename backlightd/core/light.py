@@ -10,7 +10,14 @@ from functools import partial
 
 from backlightd.core import takeover
 from backlightd.core.driver import Driver, Found, LevelRange, Reading
-from backlightd.core.errors import BacklightError, InvalidRequest, LockedOut, NotSupported, Reply
+from backlightd.core.errors import (
+    BacklightError,
+    InvalidRequest,
+    LockedOut,
+    NotSupported,
+    Reply,
+    Stopped,
+)
 from backlightd.core.feature_set import FeatureSet
 from backlightd.core.heat import Sensor
 from backlightd.core.link import Link
@@ -60,6 +67,7 @@ class Light:
         self._protection.heat.configure(behaviour, sensor)
         self._limit = Limit()
         self._found = driver.found = saved.found if saved else None
+        self._firmware_light = saved.firmware_light if saved else None
         self._requests = takeover.recalled(saved, self._scale, behaviour.initial_percent)
         self._motion = Motion(*self._range, self._requests.latest.level)
         self._motion.switch(saved.powered if saved else True, 0, scheduler.time(), 0.0)
@@ -105,7 +113,8 @@ class Light:
             link.unanswering,
             link.hung or late,
             self._found,
-            self._taken_over or self._power_requested or self._requests.latest.cause != "",
+            self._firmware_light,
+            self._taken_over or self._power_requested or self._requests.standing.cause != "",
             self.features.reports,
             self.features.sections,
             self._sysfs,
@@ -131,6 +140,7 @@ class Light:
     ) -> None:
         if not 0 <= level <= self._scale.max_level:
             raise InvalidRequest(f"level {level} is out of range: use 0 to {self._scale.max_level}")
+        self._refuse_once_stopped()
         ramp_s = self._ramp_s(duration_s)
         self.features.before_request(level, cause)
         self._aim(Request(level, Origin.USER, cause, sender), ramp_s)
@@ -138,6 +148,7 @@ class Light:
         self._carry_out(done, self._refusal(), duration_s)
 
     def request_power(self, on: bool, done: Reply | None = None, duration_s: float = 0.0) -> None:
+        self._refuse_once_stopped()
         # Its own slope fades a chip in, but a standby cuts the light at once.
         ramp_s = max(self._ramp_s(duration_s), 0.0 if on else duration_s)
         self._motion.switch(on, self.wanted_level() or 0, self._scheduler.time(), ramp_s)
@@ -150,6 +161,7 @@ class Light:
         self.features.activity()
 
     def clear_faults(self, done: Reply | None = None) -> None:
+        self._refuse_once_stopped()
         self._protection.forget()
         self._place(LOCKED_OUT.code, None)
         self._follow_limit()
@@ -235,6 +247,13 @@ class Light:
             self._aim(request, self._ramp_s(fade_s) if lit else 0.0)
         self._update()
 
+    def withdraw_sensors_level(self, fade_s: float) -> None:
+        latest, standing, *_ = self._requests
+        if latest.origin is Origin.SENSOR:
+            lit = self._taken_over and self.wanted_level()
+            self._aim(standing._replace(cause=""), self._ramp_s(fade_s) if lit else 0.0)
+            self._update()
+
     def _features_changed(self) -> None:
         if self._phase in (Phase.STARTING, Phase.AWAITING_CHIP):
             self._take_stock()
@@ -285,6 +304,12 @@ class Light:
         self._notify()
 
     # Inside
+
+    def _refuse_once_stopped(self) -> None:
+        if self._phase in ENDED:
+            raise Stopped(
+                f"{self.name} is being reloaded or stopped, so nothing was changed. Try again"
+            )
 
     def _ramp_s(self, duration_s: float) -> float:
         """0 where the chip's own slope takes as long."""
@@ -346,16 +371,24 @@ class Light:
     def _take_over(self) -> None:
         """Keep a lit chip's level, or glide from it to the one that was saved."""
         lit, request, saved = self._link.shown_level, self._requests.latest, self._saved
-        now_s = self._scheduler.time()
+        now_s, light = self._scheduler.time(), lit / self._scale.max_level
         other_range = saved is not None and saved.max_level != self._scale.max_level
         stale = other_range and self._link.driver.LEVEL_REGISTER_PER_RANGE
-        if lit and request.origin is Origin.SENSOR:
-            self._motion.request(request.level, lit, now_s, LIMIT_RAMP_S)
-        elif lit and not request.cause and not stale:
-            found = takeover.found_on_chip(lit, request, saved, self._motion.limit)
-            if found and not self._power_requested:
-                self._motion.switch(True, lit, now_s, 0.0)
-            request = found or request
+        foreign = lit > 0 and not stale and not takeover.is_ours(light, saved)
+        if foreign and not (saved and saved.boot_id):
+            self._firmware_light = light
+        asked = request.origin is Origin.USER and request.cause
+        if lit and not stale and not asked:
+            if foreign and request.origin is not Origin.SENSOR:
+                found = takeover.found_on_chip(lit, request, self._motion.limit, saved)
+                if found and not self._power_requested:
+                    self._motion.switch(True, lit, now_s, 0.0)
+                request = found or request
+            self._take(request)
+            # A ceiling may be all that keeps the chip under the sensor's last level.
+            dimmed = request.origin is Origin.SENSOR and lit >= self._motion.decision.most
+            if self.features.level_is_coming and not dimmed:
+                request = Request(lit, Origin.SENSOR)
             self._motion.request(request.level, lit, now_s, LIMIT_RAMP_S)
         self._motion.glide_under_ceilings(lit, now_s)
         self._take(request)

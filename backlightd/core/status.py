@@ -41,6 +41,7 @@ class Status(NamedTuple):
     unanswering: bool  # as a chip with no power is
     stalled: bool  # a transfer hangs, or a poll that is long due has neither completed nor failed
     found: Found | None
+    firmware_light: float | None  # at which the firmware last lit the chip
     worth_saving: bool  # it knows more than the store has told it
     reports: Mapping[str, Report]  # by feature
     sections: Mapping[str, Section]

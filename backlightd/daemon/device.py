@@ -11,8 +11,7 @@ from backlightd.core.heat import Readings, Sensor
 from backlightd.core.host import Host
 from backlightd.core.light import Light
 from backlightd.core.store.places import Files, Places
-from backlightd.core.store.saved import Saved
-from backlightd.core.store.store import Store, to_save
+from backlightd.core.store.store import Store
 from backlightd.core.worker import Worker
 from backlightd.features.feature import Feature
 from backlightd.keys import SIMULATED_SENSOR
@@ -48,6 +47,13 @@ def open_heat_sensor(
     return LinuxSensor(spec).read_c
 
 
+def place_of(config: DeviceConfig) -> str:
+    """Where it is connected, whatever its name. Empty if its keys do not tell."""
+    resources = config.output.resources()
+    place = resources[0][1] if resources else ""
+    return f"simulated {place}" if place and config.output.simulated else place
+
+
 class Device:
     def __init__(
         self, config: DeviceConfig, bus: Worker, shared: Shared, old: "Device | None" = None
@@ -58,7 +64,10 @@ class Device:
         self._sensor = self._open_sensor()
         # A simulated panel must not overwrite the level of a real one.
         name = f"{config.name}+simulated" if config.output.simulated else config.name
-        files = Files(shared.places, name, config.output.identity, features.sections_of_format_2)
+        migrate = features.sections_of_format_2
+        files = Files(shared.places, name, config.output.identity, place_of(config), migrate)
+        saved = old.store.hand_over() if old else None
+        saved = files.for_this_hardware(saved) if saved else files.recall(config.behaviour.restore)
         self.light = Light(
             config.name,
             self.hardware.new_driver(config.output.setup),
@@ -67,14 +76,12 @@ class Device:
             spare_worker=shared.spare,
             scheduler=self._host.scheduler,
             sensor=self._sensor,
-            saved=self._inheritance(old) or files.recall(config.behaviour.restore),
+            saved=saved,
             sysfs_parent=self.hardware.sysfs_parent,
         )
-        self.store = Store(self._host.scheduler, shared.disk, files, self.light)
+        self.store: Store = Store(self._host.scheduler, shared.disk, files, self.light, saved)
         self._features: dict[str, Feature[Any]] = {}
         self._old_features = old._features if old else {}
-        if old and not old.light.status.powered:
-            self.light.request_power(False)
 
     def start(self, done: Done) -> None:
         self._configure_features()
@@ -97,14 +104,6 @@ class Device:
         self.hardware.unwatch(self._host.scheduler.call_later)
         self._close_sensor()
         self.light.stop(done, going_down=going_down)
-
-    def _inheritance(self, old: "Device | None") -> Saved | None:
-        if old is None or old.config.output.simulated != self.config.output.simulated:
-            return None
-        saved = to_save(old.light.status)
-        if saved and old.config.output.identity != self.config.output.identity:
-            return saved._replace(found=None)
-        return saved
 
     def _configure_features(self) -> None:
         """One whose rules are the same goes on as it is."""

@@ -9,7 +9,7 @@ from backlightd.core.host import Host
 from backlightd.core.light import Light
 from backlightd.core.store.places import Places
 from backlightd.core.worker import Worker
-from backlightd.daemon.device import Device, Done, Shared
+from backlightd.daemon.device import Device, Done, Shared, place_of
 from backlightd.linux import gpio_store
 from backlightd.policy.motion import LIMIT_RAMP_S
 
@@ -80,7 +80,7 @@ class Devices(Mapping[str, Light]):
         for bus in self._buses.keys() - (_bus_key(device.config) for device in kept.values()):
             self._buses.pop(bus).stop()
         new = [config for name, config in configuration.items() if name not in kept]
-        await self._start([self._build(config, gone.get(config.name)) for config in new])
+        await self._start([self._build(config, _predecessor(config, gone)) for config in new])
 
     async def stop(self, going_down: bool = False) -> None:
         await self._stop([*self.running.values()], going_down)
@@ -144,6 +144,16 @@ class Devices(Mapping[str, Light]):
             await finished
         finally:
             timer.cancel()
+
+
+def _predecessor(config: DeviceConfig, gone: Mapping[str, Device]) -> Device | None:
+    """The device that was in its place, or else the one that had its name."""
+    place = place_of(config)
+    for device in gone.values():
+        if place and place_of(device.config) == place:
+            return device
+    old = gone.get(config.name)
+    return old if old and old.config.output.simulated == config.output.simulated else None
 
 
 def _bus_key(config: DeviceConfig) -> str:

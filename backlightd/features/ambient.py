@@ -14,7 +14,14 @@ from backlightd.core.worker import Channel
 from backlightd.features.feature import Feature
 from backlightd.keys import SIMULATED_SENSOR, Table, parse_number
 from backlightd.linux.light_sensor import read_lux
-from backlightd.policy.ambient import BRIGHTEST_LUX, SAMPLE_S, UNKNOWN_LUX, Ambient, AmbientRules
+from backlightd.policy.ambient import (
+    BRIGHTEN_S,
+    BRIGHTEST_LUX,
+    SAMPLE_S,
+    UNKNOWN_LUX,
+    Ambient,
+    AmbientRules,
+)
 from backlightd.policy.ceiling import Until
 from backlightd.policy.lux_curve import MOST_CORRECTIONS, Point
 from backlightd.policy.request import Origin
@@ -35,9 +42,10 @@ _CURVE = (
 
 
 class _Learnt(NamedTuple):
-    automatic: bool  # the sensor is to be followed
+    automatic: bool | None  # whether a user has switched the sensor on or off
     corrections: list[Point]  # oldest first
     pinned_lux: float | None  # the light around a request that was not learnt
+    percent: float | None  # the sensor's, if that is what the light went by
 
 
 def open_light_sensor(spec: str, simulator: "SimulatedChip | None") -> Callable[[], float]:
@@ -68,8 +76,10 @@ class AmbientFeature(Feature[AmbientRules]):
 
     def _begin(self) -> None:
         light, status = self._light, self._light.status
-        self._automatic, corrections, pinned_lux = light.recall(_read_learnt)
-        self.policy = Ambient(self.rules, corrections)
+        self._switched, corrections, pinned_lux, percent = light.recall(_read_learnt)
+        self.policy = Ambient(self.rules)
+        for correction in corrections:  # two lists may have been joined
+            self.policy.curve = self.policy.curve.corrected(*correction)
         if pinned_lux is not None:
             self.policy.request(status.scale.percent(status.requested), learn=False)
             self.policy.pinned_lux = pinned_lux
@@ -77,12 +87,26 @@ class AmbientFeature(Feature[AmbientRules]):
         self._channel = Channel(self._host.new_worker("lux"), self._scheduler, _HANG_S, self._hung)
         self._used_s = -math.inf
         self._was_dark = self._stopped = False
-        light.report(ready=not self._automatic, facts={"automatic": self._automatic})
+        # Until the sensor has a say, the light stays where it is.
+        self._awaited, self._has_level = self._automatic and pinned_lux is None, percent is not None
+        facts = {"automatic": self._automatic}
+        light.report(ready=not self._automatic, level_is_coming=self._awaited, facts=facts)
+        if (
+            self._awaited
+            and percent is not None
+            and status.requests.latest.origin is not Origin.SENSOR
+            and status.requested
+        ):
+            light.request(status.scale.level(percent), Origin.SENSOR)
         self._scheduler.call_later(_FIRST_SAMPLE_S, self._publish)
         light.subscribe(self._light_changed)
 
+    @property
+    def _automatic(self) -> bool:
+        return self._switched is not False
+
     def set_automatic(self, on: bool) -> None:
-        status, self._automatic = self._light.status, on
+        status, self._switched, self._awaited = self._light.status, on, False
         # Whichever way, the user has chosen. A level of 0 would keep the sensor from acting.
         level = status.scale.min_level if on and not status.requested else status.requested
         self._light.request(level, Origin.USER)
@@ -104,7 +128,8 @@ class AmbientFeature(Feature[AmbientRules]):
         by_a_person = cause != "sysfs" or rules.learn_from_sysfs
         learn = rules.learn and unhindered and by_a_person
         self.policy.request(status.scale.percent(level), learn=learn)
-        self._remember()
+        self._awaited = False
+        self._remember(following=False)
         self.tick()
 
     def activity(self) -> None:
@@ -127,7 +152,7 @@ class AmbientFeature(Feature[AmbientRules]):
         self._channel.worker.stop()
 
     def removed(self) -> None:
-        self._light.request(self._light.status.requested, Origin.USER)
+        self._light.withdraw_sensors_level(BRIGHTEN_S)
 
     def _light_changed(self, status: Status) -> None:
         was_dark, self._was_dark = self._was_dark, not (status.powered and status.decision.most)
@@ -146,21 +171,33 @@ class AmbientFeature(Feature[AmbientRules]):
             own_share = status.actual / status.max_level
             move = self.policy.sample(result, now_s, own_share, in_use=in_use)
             if move and self._automatic and status.requested:
+                self._awaited, self._has_level = False, True
                 self._light.request(status.scale.level(move.percent), Origin.SENSOR, move.fade_s)
+        if self._awaited and self.policy.problem:
+            self._awaited = False
+            if not self._has_level:  # what the chip showed at the start may be anything
+                self._light.withdraw_sensors_level(BRIGHTEN_S)
         self._publish()
 
     def _hung(self) -> None:
         self._answered(TimeoutError(f"it has not answered for {_HANG_S:g} s"))
 
-    def _remember(self) -> None:
-        corrections = [[*point] for point in self.policy.curve.corrections]
-        lasting = {"automatic": self._automatic, "corrections": corrections}
-        self._light.remember(Section(lasting, {"pinned_lux": self.policy.pinned_lux}))
+    def _remember(self, *, following: bool) -> None:
+        """Only what differs from the defaults, so that it cannot overwrite a disk that came late."""
+        status, lasting = self._light.status, dict[str, object]()
+        if self._switched is not None:
+            lasting["automatic"] = self._switched
+        if corrections := self.policy.curve.corrections:
+            lasting["corrections"] = [[*point] for point in corrections]
+        percent = status.scale.percent(status.requested) if following else None
+        passing = {"pinned_lux": self.policy.pinned_lux, "percent": percent}
+        self._light.remember(Section(lasting, passing))
 
     def _publish(self) -> None:
         if self._stopped:
             return
-        self._remember()
+        following = self._light.status.requests.latest.origin is Origin.SENSOR
+        self._remember(following=following and self._has_level)
         problem = None
         if self.policy.problem:
             words = f"the light sensor is lost, so the level is held: {self.policy.problem}"
@@ -168,7 +205,7 @@ class AmbientFeature(Feature[AmbientRules]):
                 "light-sensor", words, "Check `sensor`, and that its driver is loaded"
             )
         facts = {"automatic": self._automatic, "lux": self.policy.lux}
-        self._light.report(ready=True, problem=problem, facts=facts)
+        self._light.report(ready=True, level_is_coming=self._awaited, problem=problem, facts=facts)
 
 
 def _read_curve(table: Table) -> tuple[Point, ...]:
@@ -188,9 +225,11 @@ def _read_learnt(section: Section) -> _Learnt:
         raise ValueError(points)
     if pinned_lux not in (None, UNKNOWN_LUX) and not 0 <= float(pinned_lux or 0) < 1e12:
         raise ValueError(pinned_lux)
-    automatic = bool(section.lasting.get("automatic", True))
+    if not 0 <= ((percent := section.passing.get("percent")) or 0) <= 100:
+        raise ValueError(percent)
+    automatic = bool(section.lasting["automatic"]) if "automatic" in section.lasting else None
     pinned_lux = None if pinned_lux is None else float(pinned_lux)
-    return _Learnt(automatic, points[-MOST_CORRECTIONS:], pinned_lux)
+    return _Learnt(automatic, points[-2 * MOST_CORRECTIONS :], pinned_lux, percent)
 
 
 FEATURE = AmbientFeature

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from backlightd.policy.lux_curve import LuxCurve, Point
@@ -46,8 +46,8 @@ class _Request(NamedTuple):
 
 
 class Ambient:
-    def __init__(self, rules: AmbientRules, corrections: Sequence[Point] = ()) -> None:
-        self.rules, self.curve = rules, LuxCurve(rules.curve, corrections)
+    def __init__(self, rules: AmbientRules) -> None:
+        self.rules, self.curve = rules, LuxCurve(rules.curve)
         self.lux = math.nan
         self.problem = ""  # why there is no lux
         self.pinned_lux: float | None = None  # where a request was made that is not learnt

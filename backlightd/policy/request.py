@@ -22,16 +22,22 @@ class Request(NamedTuple):
 class Requests(NamedTuple):
     latest: Request  # what the light goes by
     standing: Request  # the latest that is not a sensor's
-    visible_level: int  # the latest standing one that could be seen; 0 if none is known
+    choice: int | None  # the latest level that a user has chosen
+    visible_level: int  # for a boot after a choice of 0; 0 if none is known
 
     def then(self, request: Request, min_level: int) -> "Requests":
         if request.origin is Origin.SENSOR:
-            return Requests(request, self.standing, self.visible_level)
-        visible_level = request.level if request.level >= min_level else self.visible_level
-        return Requests(request, request, visible_level)
+            return self._replace(latest=request)
+        choice = request.level if request.origin is Origin.USER else self.choice
+        counts = request.origin is Origin.USER or self.choice is None
+        visible_level = (
+            request.level if counts and request.level >= min_level else self.visible_level
+        )
+        return Requests(request, request, choice, visible_level)
 
     def converted(self, convert: Callable[[int], int]) -> "Requests":
         latest, standing = (
             r._replace(level=convert(r.level)) for r in (self.latest, self.standing)
         )
-        return Requests(latest, standing, convert(self.visible_level))
+        choice = None if self.choice is None else convert(self.choice)
+        return Requests(latest, standing, choice, convert(self.visible_level))

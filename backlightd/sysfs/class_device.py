@@ -72,7 +72,10 @@ class ClassDevice:
             reply(0)
             return
         self._off_value = value or _POWER_OFF
-        light.request_power(on, done)
+        try:
+            light.request_power(on, done)
+        except BacklightError as error:
+            done(error)
 
     def _follow(self, status: Status) -> None:
         if status.powered:

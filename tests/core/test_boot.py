@@ -167,9 +167,11 @@ def test_with_no_boot_id_a_lit_chip_is_kept_and_a_dark_one_is_lit(service):
     light.request_level(50)
     service.rig.run(2)
     service.rig.chip.poke(0x00, 200)
-    service.start(wait_s=2).request_power(False)
+    light = service.start(wait_s=2)
+    assert light.status.actual == 200
+    light.request_power(False)
     service.rig.run(2)
-    assert service.start().status.actual == 200
+    assert service.start().status.actual == 50  # the user's, as nobody chose 200
 
 
 def go_down(rig):

@@ -72,7 +72,22 @@ def test_what_a_feature_has_learnt_waits_while_it_is_switched_off():
 def test_all_of_a_record_comes_back(tmp_path):
     found = Found(0.5, 1.0, 0.5, False, {0x01: 0x85, 0xA1: 0})
     record = Saved(
-        0, 4095, True, 9, False, False, found, {"a": Section({"b": 1}, {"c": [2]})}, "boot", "chip"
+        0,
+        4095,
+        True,
+        9,
+        False,
+        False,
+        found,
+        {"a": Section({"b": 1}, {"c": [2]})},
+        7,
+        0.5,
+        (0.1, 0.2),
+        "boot",
+        "chip",
+        "place",
+        "lineage",
+        3,
     )
     assert state_file(tmp_path, "a").save(record)
     assert state_file(tmp_path, "a").load() == record
@@ -84,7 +99,7 @@ def test_a_burst_is_saved_once_within_two_seconds_of_its_end(saving):
         rig.light.request_level(step, 0.15)
         rig.run(0.1)
     rig.run(1.9)
-    assert (len(synced), file.load()) == (1, Saved(199, 255, False, 199))
+    assert (len(synced), file.load()[:5]) == (1, (199, 255, False, 199, True))
     assert json.loads(file.path.read_text())["version"] == 3
     rig.light.request_power(False)
     rig.run(100)
@@ -106,7 +121,7 @@ def test_without_a_note_switching_on_and_off_cannot_wear_the_flash_out(tmp_path,
     for step in range(600):
         rig.light.request_power(step % 2 == 0)
         rig.run(0.05)
-    assert 1 < len(synced) <= 2 * 30 / 1.5 + 2
+    assert len(synced) == 1
 
 
 def test_exit_saves_at_once(saving):
@@ -126,6 +141,11 @@ def test_exit_saves_at_once(saving):
         b'{"version": 4, "level": 1, "max_level": 255}',
         b'{"version": 3, "level": 1, "max_level": 255, "sections": {"a": 1}}',
         b'{"version": 2, "level": 1, "max_level": 255, "learnt": []}',
+        b'{"version": 3, "level": 1, "max_level": 255, "found_level": 256}',
+        b'{"version": 3, "level": 1, "max_level": 255, "left": [0]}',
+        b'{"version": 3, "level": 1, "max_level": 255, "left": 1}',
+        b'{"version": 3, "level": 1, "max_level": 255, "firmware_light": "a"}',
+        b'{"version": 3, "level": 1, "max_level": 255, "serial": null}',
         b'{"version": 2, "level": 1, "max_level": 255, "visible_level": 256}',
         b'{"version": 2, "level": 1, "max_level": 255, "found": 7}',
         b'{"version": 2, "level": 1, "max_level": 255, "found": {"light": 2, "registers": {}}}',

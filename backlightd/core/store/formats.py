@@ -34,10 +34,19 @@ def decode(data: bytes, migrate: Migrate) -> Saved:
         raise ValueError(f"its format version is {version!r}, not 1 to {FORMAT_VERSION}")
     level, max_level = content.get("level"), content.get("max_level")
     visible_level: Any = content.get("visible_level", level)
+    found_level, firmware_light = content.get("found_level"), content.get("firmware_light")
+    levels = level, visible_level, 0 if found_level is None else found_level
     if not (type(max_level) is int and max_level > 0) or not all(
-        type(number) is int and 0 <= number <= max_level for number in (level, visible_level)
+        type(number) is int and 0 <= number <= max_level for number in levels
     ):
         raise ValueError("it holds no valid level")
+    left, serial = content.get("left"), content.get("serial", 0)
+    if not (
+        (left is None or (isinstance(left, list) and len(left) == 2 and all(map(_is_light, left))))
+        and (firmware_light is None or _is_light(firmware_light))
+        and type(serial) is int
+    ):
+        raise ValueError("what it tells of the last run is damaged")
     if version == 2:
         sections = migrate(_table(content, "learnt"))
     else:
@@ -53,9 +62,19 @@ def decode(data: bytes, migrate: Migrate) -> Saved:
         powered=content.get("powered") is not False,
         found=_found(content.get("found")),
         sections={name: section for name, section in sections.items() if section != Section()},
+        found_level=found_level,
+        firmware_light=firmware_light,
+        left=tuple(left) if left else None,
         boot_id=str(content.get("boot_id", "")),
         hardware=str(content.get("hardware", "")),
+        place=str(content.get("place", "")),
+        lineage=str(content.get("lineage", "")),
+        serial=serial,
     )
+
+
+def _is_light(value: Any) -> bool:
+    return type(value) in (int, float) and bool(0 <= value <= 1)
 
 
 def _table(content: dict[str, Any], key: str) -> dict[str, Any]:

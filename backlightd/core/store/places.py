@@ -1,15 +1,22 @@
 """Where a device's state is kept, and whether this start is a boot or a restart.
 
-The user's level goes to the disk. What holds for this boot alone goes to a note in a run-time
-folder, which costs no flash and works on a read-only system; without one, it goes to the disk too.
+What lasts goes to the disk. What holds for this boot alone goes to a note in a run-time folder,
+which costs no flash and works on a read-only system. Without one, it goes to a draft of the file
+on the disk, which is not synced.
 """
 
+import contextlib
+import logging
+import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from backlightd.core.store.file import StateFile
+from backlightd.core.store.file import StateFile, read
 from backlightd.core.store.formats import Migrate
-from backlightd.core.store.saved import Saved, Section
+from backlightd.core.store.saved import ANY_LIGHT, Saved
+
+log = logging.getLogger(__name__)
 
 
 class Places(NamedTuple):
@@ -19,39 +26,78 @@ class Places(NamedTuple):
 
 
 class Files:
-    def __init__(self, places: Places, name: str, hardware: str, migrate: Migrate) -> None:
-        self._boot_id, self._hardware = places.boot_id, hardware
+    def __init__(
+        self, places: Places, name: str, hardware: str, place: str, migrate: Migrate
+    ) -> None:
+        """Reads them all. Raises OSError if the process lacks the means."""
+        self.boot_id, self.hardware, self.place = places.boot_id, hardware, place
+        self._migrate = migrate
         self.disk = StateFile(places.state_dir, name, migrate)
-        self.on_disk = self.disk.load()
         self.note: StateFile | None = None
         if places.runtime_dir and places.boot_id and places.runtime_dir != places.state_dir:
             self.note = StateFile(places.runtime_dir, name, migrate, durable=False)
+        self.on_disk = self.disk.load()
+        self._known_lineages = {self.on_disk.lineage} if self.on_disk else set()
+        self._came_late: Saved | None = None
+        ours = [self.note.load() if self.note else None, self.disk.load_draft(), self.on_disk]
+        on_disk = self._of_this_place(places.state_dir, "*.json")
+        others = [*on_disk, *self._of_this_place(places.state_dir, "*.json.new")]
+        if self.note:
+            others += self._of_this_place(self.note.path.parent, "*.json")
+        # A device may have had another name. Else its name may have had another place.
+        self._lasting = _newest(on_disk) or self.on_disk
+        self._passing = _newest(self._of_this_boot(others)) or _newest(self._of_this_boot(ours))
 
     def recall(self, restore: bool) -> Saved | None:
-        """What the light starts from."""
-        booted = None
-        if self.on_disk:
-            # With no boot ID, a lit chip is taken for a restart and a dark one for a boot.
-            booted = self.on_disk.at_boot(restore if self._boot_id else self.on_disk.held_back)
-        candidates = (self.note and self.note.load(), self.disk.load_unfinished(), self.on_disk)
-        saved = next(
-            (s for s in candidates if s and s.boot_id and s.boot_id == self._boot_id), None
-        )
-        if saved is None:
+        """What the light starts from. It has a boot ID only if this is a restart."""
+        lasting, passing, booted = self._lasting, self._passing, None
+        if lasting and self.boot_id:
+            booted = lasting.at_boot(restore)
+        elif lasting:  # a lit chip is then taken for a restart, and a dark one for a boot
+            booted = lasting.at_boot(False)
+            booted = booted._replace(left=ANY_LIGHT) if lasting.held_back else booted
+        if passing is None:
             return booted
-        if saved.hardware != self._hardware:
-            saved = saved._replace(found=None)
-        if booted and not saved.chosen:  # the last run began before the disk was there
-            sections = dict(booted.sections)
-            for name, section in saved.sections.items():
-                sections[name] = sections.get(name, Section())._replace(passing=section.passing)
-            return booted._replace(powered=saved.powered, found=saved.found, sections=sections)
-        return saved
+        passing = self.for_this_hardware(passing)
+        if booted is None:
+            return passing
+        if booted.lineage != passing.lineage or (booted.chosen and not passing.chosen):
+            return passing.laid_over(booted)  # the last run began before the disk was there
+        if booted.serial > passing.serial:  # the note could not be kept up to date
+            return booted._replace(found=passing.found)
+        return passing
 
-    def whole(self, saved: Saved) -> Saved:
-        return saved._replace(boot_id=self._boot_id, hardware=self._hardware)
+    def for_this_hardware(self, saved: Saved) -> Saved:
+        return saved if saved.hardware == self.hardware else saved._replace(found=None)
 
-    def for_disk(self, saved: Saved) -> Saved | None:
-        if not self.note:
-            return self.whole(saved)
-        return saved.lasting() if saved.chosen else None
+    def save_on_disk(self, saved: Saved) -> bool:
+        """On the worker. It looks first, as a file system may have come or changed since the start."""
+        try:
+            present = self.disk.load()
+        except OSError as error:
+            self.disk.complain(error)
+            return False
+        self._known_lineages.add(saved.lineage)
+        if present and present.lineage not in self._known_lineages:
+            log.warning("%s came late; what it holds is kept", self.disk.path)
+            self._known_lineages.add(present.lineage)
+            self._came_late = present.lasting()
+        return self.disk.save(saved.laid_over(self._came_late) if self._came_late else saved)
+
+    def _of_this_boot(self, states: Iterable[Saved | None]) -> list[Saved]:
+        return [
+            saved for saved in states if saved and self.boot_id and saved.boot_id == self.boot_id
+        ]
+
+    def _of_this_place(self, folder: Path, pattern: str) -> list[Saved]:
+        if not self.place:
+            return []
+        states = []
+        for path in sorted(folder.glob(pattern)) if os.path.isdir(folder) else ():
+            with contextlib.suppress(OSError, ValueError, RecursionError):
+                states.append(read(path, self._migrate))
+        return [saved for saved in states if saved and saved.place == self.place]
+
+
+def _newest(states: list[Saved]) -> Saved | None:
+    return max(states, key=lambda saved: saved.serial, default=None)

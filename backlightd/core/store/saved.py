@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from backlightd.core.driver import Found
 from backlightd.policy.lightness import rescaled
 
+ANY_LIGHT = (0.0, 1.0)
+
 
 class Section(NamedTuple):
     """A feature's own part of the state, in values that JSON has."""
@@ -16,37 +18,83 @@ class Section(NamedTuple):
 
 
 class Saved(NamedTuple):
-    level: int  # as requested
+    level: int  # the user's choice; if there is none, the level in force
     max_level: int
-    # The light is not at that level (heat, a fade, a splash), so what the chip shows is no request.
+    # The light is not at the level in force, so what the chip shows is no request.
     held_back: bool
     visible_level: int = 0  # the last request that could be seen; 0 if none is known
     chosen: bool = True  # by a user, and not by the firmware or `initial_percent`
     powered: bool = True
     found: Found | None = None  # how the firmware left the chip
     sections: Mapping[str, Section] = MappingProxyType({})  # by feature
+    found_level: int | None = None  # from the chip, and in force in place of the user's choice
+    firmware_light: float | None = None  # at which the firmware last lit the chip, from 0 to 1
+    # The least and the most light at which we may have left the chip, other than as requested.
+    left: tuple[float, float] | None = None
     boot_id: str = ""  # of the boot that it describes, if any
     hardware: str = ""  # the chip that `found` is of
+    place: str = ""  # where the device is connected, whatever its name
+    lineage: str = ""  # shared by all that descend from one first state
+    serial: int = 0  # within a lineage, the newer has the higher
 
     @property
-    def dark(self) -> bool:
-        return not (self.powered and self.level)
+    def level_in_force(self) -> int:
+        return self.level if self.found_level is None else self.found_level
 
     def lasting(self) -> "Saved":
         """The part that means something in another boot."""
-        sections = {name: Section(s.lasting) for name, s in self.sections.items() if s.lasting}
-        return Saved(
-            self.level, self.max_level, False, self.visible_level, self.chosen, sections=sections
+        return self._replace(
+            held_back=False,
+            powered=True,
+            found=None,
+            sections={name: Section(s.lasting) for name, s in self.sections.items() if s.lasting},
+            found_level=None,
+            boot_id="",
+            hardware="",
         )
 
     def scaled(self, max_level: int) -> "Saved":
-        level = rescaled(self.level, self.max_level, max_level)
-        visible_level = rescaled(self.visible_level, self.max_level, max_level)
-        return self._replace(level=level, max_level=max_level, visible_level=visible_level)
+        def scale(level: int) -> int:
+            return rescaled(level, self.max_level, max_level)
 
-    def at_boot(self, restore: bool) -> "Saved | None":
-        """Never dark. With `restore`, it wins over the level that the firmware has lit."""
+        return self._replace(
+            level=scale(self.level),
+            max_level=max_level,
+            visible_level=scale(self.visible_level),
+            found_level=None if self.found_level is None else scale(self.found_level),
+        )
+
+    def at_boot(self, restore: bool) -> "Saved":
+        """Never dark. With `restore`, a choice wins over the level that the firmware has lit."""
         level = self.level or self.visible_level
-        if not (level and self.chosen):
-            return None
-        return self.lasting()._replace(level=level, held_back=restore)
+        chosen = self.chosen and level > 0
+        return self.lasting()._replace(level=level, chosen=chosen, held_back=chosen and restore)
+
+    def laid_over(self, older: "Saved") -> "Saved":
+        """This was made without knowledge of `older`, as when the disk came late."""
+        sections = dict(older.sections)
+        for name, section in self.sections.items():
+            lasting = _joined(sections.get(name, Section()).lasting, section.lasting)
+            sections[name] = Section(lasting, section.passing)
+        serial = max(self.serial, older.serial)
+        joined = self._replace(sections=sections, lineage=older.lineage, serial=serial)
+        if self.firmware_light is None:
+            joined = joined._replace(firmware_light=older.firmware_light)
+        if self.chosen or not older.chosen:
+            return joined
+        older = older.scaled(self.max_level)
+        return joined._replace(
+            level=older.level,
+            visible_level=older.visible_level,
+            chosen=True,
+            held_back=self.held_back or older.held_back,
+        )
+
+
+def _joined(older: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str, Any]:
+    """The newer value of a key wins, but a list keeps the entries of both."""
+    joined = {**older, **newer}
+    for key, entries in older.items():
+        if isinstance(entries, list) and isinstance(later := newer.get(key), list):
+            joined[key] = [entry for entry in entries if entry not in later] + later
+    return joined

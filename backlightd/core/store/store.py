@@ -1,5 +1,7 @@
 """Decides when a device's state is written."""
 
+import math
+import os
 from collections.abc import Callable
 from functools import partial
 
@@ -7,151 +9,203 @@ from backlightd.core.light import Light
 from backlightd.core.phase import Phase
 from backlightd.core.status import Status
 from backlightd.core.store.places import Files
-from backlightd.core.store.saved import Saved
+from backlightd.core.store.saved import ANY_LIGHT, Saved
 from backlightd.core.worker import Scheduler, Timer, Worker
-from backlightd.policy.ceiling import Until
 from backlightd.policy.request import Origin
 
 # Flash wears out, so wait for the changes to end: but not for ever, if they never do.
 QUIET_S = 1.5
 LONGEST_WAIT_S = 60.0
 RETRY_S = 60.0
+NOTE_EVERY_S = 0.1  # while a slider moves. A lone change is noted at once
 
 
-def to_save(status: Status) -> Saved | None:
+def to_save(status: Status, was_held_back: bool = False) -> Saved | None:
     if not status.worth_saving:
         return None
-    standing, visible_level = status.requests.standing, status.requests.visible_level
-    astray = status.offline or _moved_by_itself(status)
-    saved = Saved(
-        standing.level,
+    latest, standing, choice, visible_level = status.requests
+    level = standing.level if choice is None else choice
+    away = (
+        latest.origin is Origin.SENSOR
+        or status.decision.level != standing.level
+        or status.wanted_level != standing.level
+        or status.offline
+        or (was_held_back and not status.settled)  # the last of a glide is still on its way
+    )
+    return Saved(
+        level,
         status.max_level,
-        astray or (status.wanted_level or standing.level) != standing.level,
+        away,
         visible_level,
-        standing.origin is Origin.USER,
+        choice is not None,
         status.powered,
         status.found,
         status.sections,
+        None if standing.level == level else standing.level,
+        status.firmware_light,
     )
-    if (
-        status.phase is Phase.GOING_DOWN
-    ):  # a soft reboot keeps the boot ID, and must not come up dark either
-        level = standing.level or visible_level or status.scale.min_level
-        sections = saved.lasting().sections
-        return saved._replace(level=level, held_back=True, powered=True, sections=sections)
-    return saved
-
-
-def _moved_by_itself(status: Status) -> bool:
-    """A sensor or a dimming has the light away from the user's level, or is about to."""
-    held_by = status.decision.held_by
-    dimmed = held_by is not None and held_by.until > Until.RELIEF
-    return dimmed or status.requests.latest.origin is Origin.SENSOR
-
-
-def _waits_for_activity(status: Status) -> bool:
-    return Until.ACTIVITY in status.decision.dark_until
 
 
 class Store:
     def __init__(
-        self,
-        scheduler: Scheduler,
-        worker: Worker,
-        files: Files,
-        light: Light,
+        self, scheduler: Scheduler, worker: Worker, files: Files, light: Light, saved: Saved | None
     ) -> None:
+        """`saved` is what the light has started from."""
         self._scheduler, self._worker, self._files, self._light = scheduler, worker, files, light
+        self._lineage = saved.lineage if saved else os.urandom(4).hex()
+        self._serial = saved.serial if saved else 0
+        self._recalled = saved
         self._latest: Saved | None = None
-        self._noted: Saved | None = None  # what a restart would find
-        self._noted_waiting = False
+        self._left: tuple[float, float] | None = None
+        self._noted_s = -math.inf
+        self._note_timer: Timer | None = None
+        self._has_note = files.note is not None  # and the last was written
         self._first_change_s = self._last_change_s = 0.0
-        self._timer: Timer | None = None
-        self._writes = 0  # that the worker has not finished
+        self._disk_timer: Timer | None = None
+        self._on_disk = files.on_disk and files.on_disk.lasting()._replace(serial=0)
+        self._draft_due = self._disk_due = self._writing = self._stopped = False
         light.subscribe(self._changed)
+
+    def hand_over(self) -> Saved | None:
+        """For the light that takes this one's place in a reload. No chip knows better than this."""
+        if (saved := to_save(self._light.status)) is None:
+            return self._recalled
+        self._serial += 2  # the flush that follows takes one more
+        return self._whole(saved)._replace(held_back=True, boot_id=self._files.boot_id or "this")
 
     def flush(self, done: Callable[[object], None]) -> None:
         """Write now, and stop watching."""
         self._light.unsubscribe(self._changed)
-        if self._timer:
-            self._timer.cancel()
-        saved = to_save(self._light.status)
-        record = saved and self._files.for_disk(saved)
-        if saved:
-            self._note(saved)
-        if record and (record != self._files.on_disk or self._writes):
-            self._worker.submit(partial(self._files.disk.save, record), done)
+        self._stopped = True
+        for timer in (self._note_timer, self._disk_timer):
+            if timer:
+                timer.cancel()
+        status = self._light.status
+        if (saved := to_save(status, bool(self._latest and self._latest.held_back))) is None:
+            done(None)
+            return
+        self._left = _left_at_exit(saved, status)
+        if status.phase is Phase.GOING_DOWN:
+            # A soft reboot keeps the boot ID, and must not come up dark either.
+            level = saved.level or saved.visible_level or status.scale.min_level
+            saved = saved.lasting()._replace(level=level, held_back=True, found=saved.found)
+        self._latest = saved
+        self._note()
+        if self._writing or self._disk_is_behind() or not self._has_note:
+            self._worker.submit(partial(self._files.save_on_disk, self._for_disk()), done)
         else:
             done(None)
 
     def _changed(self, status: Status) -> None:
-        saved = to_save(status)
-        if saved is None:
+        old = self._latest
+        saved = to_save(status, old is not None and old.held_back)
+        if saved is None or saved == old:
             return
-        if saved != self._latest:
-            self._plan_write(saved)
-        if not self._would_mislead(saved, status):
-            return
-        if self._files.note:
-            self._note(saved)
-        else:
-            self._write(saved)
-
-    def _plan_write(self, saved: Saved) -> None:
-        # Only a new level restarts the wait: the end of its ramp must not delay the write.
-        if self._timer is None or self._latest is None or saved.level != self._latest.level:
-            self._last_change_s = self._scheduler.time()
         self._latest = saved
-        if self._timer is None:
-            self._first_change_s = self._last_change_s
-            self._timer = self._scheduler.call_later(QUIET_S, self._due)
-
-    def _would_mislead(self, saved: Saved, status: Status) -> bool:
-        """Whether a restart would now go wrong. A lit chip tells its own level, so that can wait."""
-        noted = self._noted
-        if noted is None or noted.found != saved.found:
-            return True
-        if self._files.note:
-            if (noted.dark, noted.chosen) != (saved.dark, saved.chosen):
-                return True
-            shown = status.decision.level > 0 and not saved.held_back
-            return not shown or noted.held_back or noted.sections != saved.sections
-        if _moved_by_itself(status) and not noted.held_back:
-            return True
-        if self._noted_waiting != _waits_for_activity(status):
-            return True
-        # Each of these can only follow a write that waited, so they cannot wear the flash out.
-        return (saved.dark and not noted.dark) or (noted.held_back and not saved.held_back)
-
-    def _due(self) -> None:
-        due_s = min(self._last_change_s + QUIET_S, self._first_change_s + LONGEST_WAIT_S)
-        self._timer = None
-        if self._writes or due_s > self._scheduler.time():
-            self._timer = self._scheduler.call_later(
-                max(0.05, due_s - self._scheduler.time()), self._due
+        # Without these, a restart would take a dimmed level for a request, or light a dark panel.
+        urgent = old is None or _way_of_starting(saved) != _way_of_starting(old)
+        if urgent or self._scheduler.time() >= self._noted_s + NOTE_EVERY_S:
+            self._note()
+            self._noted_s = self._noted_s if urgent else self._scheduler.time()
+        elif self._note_timer is None:
+            self._note_timer = self._scheduler.call_at(
+                self._noted_s + NOTE_EVERY_S, self._note_late
             )
-        elif self._latest:
-            self._note(self._latest)
-            self._write(self._latest)
+        # Only a new level restarts the wait: the end of its ramp must not delay the write.
+        if self._disk_timer is None or old is None or saved.level != old.level:
+            self._last_change_s = self._scheduler.time()
+        if self._disk_timer is None:
+            self._first_change_s = self._last_change_s
+            self._disk_timer = self._scheduler.call_later(QUIET_S, self._disk_timer_fired)
+        if saved.held_back and self._left is None and self._boot_would_keep_it(saved, status):
+            self._left = ANY_LIGHT  # for the rest of this run, so that it costs one write
+            self._write_soon(disk=True)
 
-    def _note(self, saved: Saved) -> None:
+    def _boot_would_keep_it(self, saved: Saved, status: Status) -> bool:
+        """Whether a boot would take what we leave on the chip for the firmware's level."""
+        return not (saved.chosen and status.behaviour.restore and self._files.boot_id)
+
+    # The note
+
+    def _note(self) -> None:
         """On the loop, so that it is there before the caller has its answer."""
-        if self._files.note and saved != self._noted:
-            self._noted = saved
-            self._files.note.save(self._files.whole(saved))
+        assert self._latest
+        self._serial += 1
+        note = self._files.note
+        self._has_note = note is not None and note.save(self._whole(self._latest))
+        if self._files.boot_id and not self._has_note:
+            self._write_soon(disk=False)
 
-    def _write(self, saved: Saved) -> None:
-        if not self._files.note:
-            self._noted, self._noted_waiting = saved, _waits_for_activity(self._light.status)
-        record = self._files.for_disk(saved)
-        if record and (record != self._files.on_disk or self._writes):
-            self._writes += 1
-            save = partial(self._files.disk.save, record)
-            self._worker.submit(save, partial(self._written, record))
+    def _note_late(self) -> None:
+        self._note_timer, self._noted_s = None, self._scheduler.time()
+        self._note()
 
-    def _written(self, record: Saved, result: object) -> None:
-        self._writes -= 1
-        if result is True:
-            self._files.on_disk = record
-        elif self._timer is None:
-            self._timer = self._scheduler.call_later(RETRY_S, self._due)
+    def _whole(self, saved: Saved) -> Saved:
+        files = self._files
+        return saved._replace(
+            left=self._left,
+            boot_id=files.boot_id,
+            hardware=files.hardware,
+            place=files.place,
+            lineage=self._lineage,
+            serial=self._serial,
+        )
+
+    # The disk
+
+    def _for_disk(self) -> Saved:
+        assert self._latest
+        saved = self._whole(self._latest)
+        return saved.lasting() if self._has_note or not saved.boot_id else saved
+
+    def _disk_is_behind(self) -> bool:
+        lasting = self._for_disk().lasting()._replace(serial=0)
+        if self._on_disk is None:
+            return bool(lasting.chosen or lasting.left or lasting.sections)
+        return lasting != self._on_disk
+
+    def _disk_timer_fired(self) -> None:
+        due_s = min(self._last_change_s + QUIET_S, self._first_change_s + LONGEST_WAIT_S)
+        self._disk_timer = None
+        if due_s > self._scheduler.time():
+            self._disk_timer = self._scheduler.call_at(due_s, self._disk_timer_fired)
+        else:
+            self._write_soon(disk=True)
+
+    def _write_soon(self, *, disk: bool) -> None:
+        self._disk_due, self._draft_due = self._disk_due or disk, self._draft_due or not disk
+        self._start_write()
+
+    def _start_write(self) -> None:
+        """One at a time, so that a disk that hangs gathers no queue."""
+        if self._writing or self._stopped:
+            return
+        to_disk, to_draft = self._disk_due and self._disk_is_behind(), self._draft_due
+        self._disk_due, self._draft_due = False, to_disk and to_draft and not self._has_note
+        if to_disk or to_draft:
+            self._writing, saved = True, self._for_disk()
+            save = self._files.save_on_disk if to_disk else self._files.disk.save_draft
+            self._worker.submit(partial(save, saved), partial(self._written, saved, to_disk))
+
+    def _written(self, saved: Saved, to_disk: bool, result: object) -> None:
+        self._writing = False
+        if to_disk and result is True:
+            self._on_disk = saved.lasting()._replace(serial=0)
+            self._draft_due = self._draft_due and saved.serial < self._serial
+        elif to_disk and self._disk_timer is None and not self._stopped:
+            self._disk_timer = self._scheduler.call_later(RETRY_S, self._disk_timer_fired)
+        self._start_write()
+
+
+def _way_of_starting(saved: Saved) -> tuple[object, ...]:
+    return saved.held_back, saved.powered, saved.level_in_force > 0, saved.chosen, saved.found
+
+
+def _left_at_exit(saved: Saved, status: Status) -> tuple[float, float] | None:
+    handed_back = status.phase is Phase.GOING_DOWN and status.behaviour.at_shutdown == "as-found"
+    if handed_back or (saved.held_back and status.offline):
+        return ANY_LIGHT
+    levels = status.shown_level, status.wanted_level or 0  # that write may still be on its way
+    if not (saved.held_back and max(levels)):
+        return None
+    return min(levels) / status.max_level, max(levels) / status.max_level
