@@ -9,11 +9,16 @@ from backlightd.backends.lp855x.chips.lp8551 import LP8551
 from backlightd.backends.lp855x.chips.lp8556 import LP8556
 from backlightd.backends.lp855x.driver import Lp855xDriver
 from backlightd.bringup import limits
+from backlightd.core import takeover
+from backlightd.core.feature_set import FeatureSet
 from backlightd.core.light import Light
 from backlightd.core.link import Link
 from backlightd.core.protection import Limit, Protection
 from backlightd.core.status import Status
+from backlightd.core.store.places import Files
+from backlightd.core.store.saved import Saved
 from backlightd.core.worker import Channel
+from backlightd.features.holds import HoldsFeature
 from backlightd.policy.faults import FaultLog
 from backlightd.policy.motion import Motion
 from backlightd.sim.contrary import CONTRARIES
@@ -134,6 +139,11 @@ def test_the_automatic_light_keeps_its_order(chip):
             "the user's",
         ),
         (Status, "limited_by", "", "no reason"),
+        (Saved, "laid_over", lambda self, older: self, "the user's"),
+        (Files, "_of_this_place", lambda *_: [], "the user's"),
+        (takeover, "is_ours", lambda *_: False, "that we had left"),
+        (FeatureSet, "level_is_coming", False, "passed both"),
+        (HoldsFeature, "_remember", lambda self: None, "at rest"),
     ],
 )
 def test_each_promise_of_the_automatic_light_can_fail(monkeypatch, owner, name, bug, noticed):

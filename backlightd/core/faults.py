@@ -19,22 +19,22 @@ class FaultWatch:
     def __init__(self, name: str, scheduler: Scheduler, driver: Driver) -> None:
         self.log = FaultLog(driver.DEBOUNCED_FAULTS)
         self._limiting = driver.LIMITING_FAULTS
-        self._load = LoadCap()
+        self.load = LoadCap()
         self._name, self._scheduler = name, scheduler
-        self._lockout = Lockout()
+        self.lockout = Lockout()
         self._pin_s = -math.inf
 
     @property
     def lockout_reason(self) -> str:
         """Empty unless it is locked out."""
-        if not self._lockout.faults:
+        if not self.lockout.faults:
             return ""
         reason = (
-            f"{' and '.join(sorted(self._lockout.faults))} kept returning. It is tried again"
-            f" after {self._lockout.pause_s / 60:g} min, or on `backlightctl faults --clear`"
+            f"{' and '.join(sorted(self.lockout.faults))} kept returning. It is tried again"
+            f" after {self.lockout.pause_s / 60:g} min, or on `backlightctl faults --clear`"
         )
         # To ignore any other fault would let each poll restart the boost into it.
-        return f"{reason}. {self.way_out}" if self._lockout.faults <= self._limiting else reason
+        return f"{reason}. {self.way_out}" if self.lockout.faults <= self._limiting else reason
 
     @property
     def way_out(self) -> str:
@@ -46,36 +46,36 @@ class FaultWatch:
 
     def limit(self, scale: Scale) -> int:
         """The most light that the boost can carry."""
-        return max(scale.min_level, int(self._load.fraction * scale.max_level))
+        return max(scale.min_level, int(self.load.fraction * scale.max_level))
 
     def forget(self) -> None:
-        self._lockout, self._load = Lockout(), LoadCap()
+        self.lockout, self.load = Lockout(), LoadCap()
 
     def _forget_ignored(self, ignored: frozenset[str]) -> None:
         """A reload that brings the quirk ends what the fault has cost, and at once."""
-        if not ignored.isdisjoint(self._lockout.faults):
-            self._lockout = Lockout()
+        if not ignored.isdisjoint(self.lockout.faults):
+            self.lockout = Lockout()
         if self._limiting and self._limiting <= ignored:
-            self._load = LoadCap()
+            self.load = LoadCap()
 
     def follow(self, reading: Reading, poll_s: float, scale: Scale, *, poll: bool) -> list[str]:
         """Returns the faults newly raised."""
         self._forget_ignored(reading.ignored_faults)
-        locked_by = self._lockout.faults
+        locked_by = self.lockout.faults
         # In standby the chip cannot see the fault that locked it out, but it is still there.
         raised = self.log.update(reading.faults | locked_by, time.time_ns() // 1000, poll=poll)
         for fault in raised:
             log.warning("%s: fault %s. %s", self._name, fault, ADVICE[fault])
         now_s = self._scheduler.time()
-        self._lockout.update(reading.stopping_faults & reading.faults, now_s, poll_s)
+        self.lockout.update(reading.stopping_faults & reading.faults, now_s, poll_s)
         if poll and self._limiting:
             limiting = self._limiting.intersection(() if locked_by else self.log.present)
             lit, floor = reading.level / scale.max_level, scale.min_level / scale.max_level
             dark = not limiting.isdisjoint(reading.halted_by)
-            self._load.update(bool(limiting), lit, floor, now_s, dark=dark)
-            if self._load.hopeless:
-                self._lockout.lock(limiting, now_s)
-        if self._lockout.faults and not locked_by:
+            self.load.update(bool(limiting), lit, floor, now_s, dark=dark)
+            if self.load.hopeless:
+                self.lockout.lock(limiting, now_s)
+        if self.lockout.faults and not locked_by:
             log.error("%s: locked out: %s", self._name, self.lockout_reason)
         return raised
 

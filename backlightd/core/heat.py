@@ -117,6 +117,13 @@ class Heat:
             percent = self._cap.fraction * 100
             log.warning("%s: it keeps overheating; limit lowered to %.0f %%", self._name, percent)
 
+    @property
+    def shutdown_share(self) -> float:
+        return self._cap.fraction
+
+    def recall_shutdowns(self, share: float) -> None:
+        self._cap = ShutdownCap(share, self._scheduler.time() if share < 1 else None)
+
     def forget_shutdowns(self) -> None:
         self._cap = ShutdownCap()
 

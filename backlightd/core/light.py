@@ -25,7 +25,7 @@ from backlightd.core.link_state import WRITABLE
 from backlightd.core.phase import ENDED, Phase, next_phase
 from backlightd.core.protection import Limit, Protection
 from backlightd.core.status import Status
-from backlightd.core.store.saved import Saved
+from backlightd.core.store.saved import Saved, Verdicts
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling
@@ -64,6 +64,7 @@ class Light:
         self._scale = Scale.of(*self._range, behaviour.min_level)
         self._link = Link(self, driver, worker, spare_worker or (lambda: worker), scheduler)
         self._protection = Protection(name, scheduler, driver, self._take_stock)
+        self._protection.recall(saved.verdicts if saved else Verdicts())
         self._protection.heat.configure(behaviour, sensor)
         self._limit = Limit()
         self._found = driver.found = saved.found if saved else None
@@ -71,6 +72,7 @@ class Light:
         self._requests = takeover.recalled(saved, self._scale, behaviour.initial_percent)
         self._motion = Motion(*self._range, self._requests.latest.level)
         self._motion.switch(saved.powered if saved else True, 0, scheduler.time(), 0.0)
+        self._place(LOCKED_OUT.code, self._protection.lock_out())
         self.features = FeatureSet(name, saved.sections if saved else {}, self._features_changed)
         self._sysfs = ("none", "")
         self._listeners: list[Listener] = []
@@ -114,6 +116,7 @@ class Light:
             link.hung or late,
             self._found,
             self._firmware_light,
+            self._protection.verdicts,
             self._taken_over or self._power_requested or self._requests.standing.cause != "",
             self.features.reports,
             self.features.sections,
@@ -370,28 +373,28 @@ class Light:
 
     def _take_over(self) -> None:
         """Keep a lit chip's level, or glide from it to the one that was saved."""
-        lit, request, saved = self._link.shown_level, self._requests.latest, self._saved
-        now_s, light = self._scheduler.time(), lit / self._scale.max_level
+        lit, saved, now_s = self._link.shown_level, self._saved, self._scheduler.time()
+        latest, standing, *_ = self._requests
+        light = lit / self._scale.max_level
         other_range = saved is not None and saved.max_level != self._scale.max_level
-        stale = other_range and self._link.driver.LEVEL_REGISTER_PER_RANGE
-        foreign = lit > 0 and not stale and not takeover.is_ours(light, saved)
-        if foreign and not (saved and saved.boot_id):
-            self._firmware_light = light
-        asked = request.origin is Origin.USER and request.cause
-        if lit and not stale and not asked:
-            if foreign and request.origin is not Origin.SENSOR:
-                found = takeover.found_on_chip(lit, request, self._motion.limit, saved)
-                if found and not self._power_requested:
+        shown = lit > 0 and not (other_range and self._link.driver.LEVEL_REGISTER_PER_RANGE)
+        if shown and not takeover.is_ours(light, saved):
+            if not (saved and saved.boot_id):
+                self._firmware_light = light
+            if found := takeover.found_on_chip(lit, standing, self._motion.limit, saved):
+                standing = found
+                if not self._power_requested:
                     self._motion.switch(True, lit, now_s, 0.0)
-                request = found or request
-            self._take(request)
-            # A ceiling may be all that keeps the chip under the sensor's last level.
-            dimmed = request.origin is Origin.SENSOR and lit >= self._motion.decision.most
-            if self.features.level_is_coming and not dimmed:
-                request = Request(lit, Origin.SENSOR)
-            self._motion.request(request.level, lit, now_s, LIMIT_RAMP_S)
+        self._take(standing)
+        # A ceiling may be all that keeps the chip under the sensor's last level.
+        dimmed = latest.origin is Origin.SENSOR and latest.level > lit >= self._motion.decision.most
+        if shown and self.features.level_is_coming and not dimmed:
+            self._take(Request(lit, Origin.SENSOR))
+        elif latest.origin is Origin.SENSOR:
+            self._take(latest)
+        if shown and not (latest.cause and latest.origin is Origin.USER):
+            self._motion.request(self._requests.latest.level, lit, now_s, LIMIT_RAMP_S)
         self._motion.glide_under_ceilings(lit, now_s)
-        self._take(request)
         self._taken_over = True
 
     def _take_stock(self) -> None:

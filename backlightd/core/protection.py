@@ -6,6 +6,7 @@ from typing import NamedTuple
 from backlightd.core.driver import Driver, Reading
 from backlightd.core.faults import FaultWatch
 from backlightd.core.heat import Heat
+from backlightd.core.store.saved import Verdicts
 from backlightd.core.worker import Scheduler
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.ceiling import LOCKED_OUT, Ceiling, Until
@@ -28,6 +29,13 @@ class Protection:
         """`changed` is called after each word from an outside sensor."""
         self.heat = Heat(name, scheduler, changed)
         self.faults = FaultWatch(name, scheduler, driver)
+        self.verdicts = Verdicts()
+
+    def recall(self, verdicts: Verdicts) -> None:
+        self.verdicts, lockout = verdicts, self.faults.lockout
+        lockout.faults, lockout.pause_s = frozenset(verdicts.locked_out_by), verdicts.pause_s
+        lockout.retry_s, self.faults.load.fraction = verdicts.retry_s, verdicts.supply_share
+        self.heat.recall_shutdowns(verdicts.shutdown_share)
 
     def chip_read(
         self, reading: Reading, shown_level: int, behaviour: Behaviour, scale: Scale, *, poll: bool
@@ -36,10 +44,22 @@ class Protection:
         raised = self.faults.follow(reading, behaviour.poll_s, scale, poll=poll)
         if "thermal-shutdown" in reading.faults:
             self.heat.shutdown(shown_level / scale.max_level, new="thermal-shutdown" in raised)
+        self._sum_up()
 
     def forget(self) -> None:
         self.faults.forget()
         self.heat.forget_shutdowns()
+        self._sum_up()
+
+    def _sum_up(self) -> None:
+        lockout = self.faults.lockout
+        self.verdicts = Verdicts(
+            tuple(sorted(lockout.faults)),
+            lockout.pause_s,
+            lockout.retry_s,
+            self.faults.load.fraction,
+            self.heat.shutdown_share,
+        )
 
     def lock_out(self) -> Ceiling | None:
         return LOCKED_OUT if self.faults.lockout_reason else None

@@ -7,7 +7,7 @@ from backlightd.core.driver import Driver, Found, Reading, Settings
 from backlightd.core.hooks import Report
 from backlightd.core.phase import Phase
 from backlightd.core.problem import Problem, from_message
-from backlightd.core.store.saved import Section
+from backlightd.core.store.saved import Section, Verdicts
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, SWITCHED_OFF, Decision
 from backlightd.policy.faults import ADVICE, LogEntry
@@ -42,6 +42,7 @@ class Status(NamedTuple):
     stalled: bool  # a transfer hangs, or a poll that is long due has neither completed nor failed
     found: Found | None
     firmware_light: float | None  # at which the firmware last lit the chip
+    verdicts: Verdicts
     worth_saving: bool  # it knows more than the store has told it
     reports: Mapping[str, Report]  # by feature
     sections: Mapping[str, Section]

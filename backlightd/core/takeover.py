@@ -35,6 +35,8 @@ def is_ours(light: float, saved: Saved | None) -> bool:
 
 def found_on_chip(lit: int, recalled: Request, limit: int, saved: Saved | None) -> Request | None:
     """The request that a level which is not ours stands for. It is never a user's choice."""
+    if recalled.cause:
+        return None  # a user has asked since
     if saved and saved.chosen and max(lit, limit) < recalled.level:
         return None  # older formats do not tell of the heat's glide
     return recalled if lit == recalled.level else Request(lit, Origin.FIRMWARE)

@@ -59,7 +59,7 @@ class App:
             self._devices,
             lambda: self._spawn(self._remount()),
         )
-        self._devices.before_start = self._sysfs.register
+        self._devices.changed = self._devices_changed
         self._hotplug: Hotplug | None = None
         self._tasks: set[asyncio.Task[Any]] = set()
         self._reload_replies: list[Callable[[str], None]] = []
@@ -112,6 +112,15 @@ class App:
 
         await service.keep_connected(SleepWatcher(self._set_asleep, root_inhibitor()).watch)
 
+    def _devices_changed(self) -> None:
+        # Whatever befalls a front end, the lights must start: they keep the thermal limit.
+        for follow in (self._sysfs.register, self._service and self._service.devices_changed):
+            try:
+                if follow:
+                    follow()
+            except Exception as error:
+                log.error("a front end has not followed the devices: %r. Reload again", error)
+
     async def _set_asleep(self, asleep: bool) -> None:
         async with self._changing:
             log.info("standby, as the system goes to sleep" if asleep else "awake")
@@ -133,9 +142,9 @@ class App:
             self._hotplug.subsystems = subsystems
         if self._hotplug or not subsystems:
             return
-        from backlightd.linux.udev import Hotplug
-
         try:
+            from backlightd.linux.udev import Hotplug
+
             self._hotplug = Hotplug(self._devices.hotplugged, subsystems)
         except (OSError, ImportError) as error:
             log.warning("no hotplug events (%s): stop the daemon before removing an adapter", error)
@@ -187,13 +196,18 @@ class App:
             except ConfigError as error:
                 problem = f"not reloaded, so the running configuration stays in force: {error}"
                 log.error("%s", problem)
+            except (OSError, RuntimeError, MemoryError) as error:  # the last two: of a thread
+                why = getattr(error, "strerror", None) or str(error) or "out of memory"
+                problem = (
+                    f"not reloaded, so the running configuration stays in force: {why}."
+                    " Check the daemon's limits on descriptors, tasks and memory"
+                )
+                log.error("%s", problem)
             except Exception as error:  # the caller must not wait for ever
                 problem = f"not reloaded: a bug: {error!r}"
                 log.error("%s", problem)
             else:
                 problem = ""
-                if self._service:
-                    self._service.devices_changed()
                 await self._mount_unless_asleep()
                 self._watch_hotplug()
                 log.info("configuration reloaded")

@@ -1,6 +1,7 @@
 """One configured device: its hardware, its light, its features and its store."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from backlightd import features
@@ -11,6 +12,7 @@ from backlightd.core.heat import Readings, Sensor
 from backlightd.core.host import Host
 from backlightd.core.light import Light
 from backlightd.core.store.places import Files, Places
+from backlightd.core.store.saved import Saved
 from backlightd.core.store.store import Store
 from backlightd.core.worker import Worker
 from backlightd.features.feature import Feature
@@ -54,93 +56,100 @@ def place_of(config: DeviceConfig) -> str:
     return f"simulated {place}" if place and config.output.simulated else place
 
 
+class Parts:
+    """All that a new configuration needs and may fail to get. Getting it changes nothing."""
+
+    def __init__(self, config: DeviceConfig, device: "Device", undo: ExitStack) -> None:
+        """What the device has already, and can go on using, is not among them."""
+        self.config, host, simulator = config, device.host, device.hardware.simulator
+        self.sensor = device.sensor if config.sensor == device.config.sensor else None
+        if self.sensor is None and config.sensor not in (None, CHIP_SENSOR):
+            read_c = host.port(open_heat_sensor)(str(config.sensor), simulator)
+            self.sensor = Sensor(read_c, host.new_worker("sensor"))
+            undo.callback(self.sensor.worker.stop)
+        self.features: dict[str, Feature[Any]] = {}
+        for name, rules in config.features.items():
+            if name not in device.features or device.features[name].rules != rules:
+                self.features[name] = features.load(name)(rules, host, simulator)
+                undo.callback(self.features[name].close)
+
+
 class Device:
-    def __init__(
-        self, config: DeviceConfig, bus: Worker, shared: Shared, old: "Device | None" = None
-    ) -> None:
-        """`old` is the stopped device of this name that a reload has rewired."""
-        self.config, self._host = config, shared.host
-        self.hardware = self._host.port(open_hardware)(config, self._host.clock, shared.trace)
-        self._sensor = self._open_sensor()
+    light: Light
+    store: Store
+
+    def __init__(self, config: DeviceConfig, bus: Worker, shared: Shared, undo: ExitStack) -> None:
+        """This alone can fail. It touches no chip, and `undo` gives back what it has got."""
+        self.config, self.host, self._bus, self._shared = config, shared.host, bus, shared
+        self.hardware = self.host.port(open_hardware)(config, self.host.clock, shared.trace)
+        self._driver = self.hardware.new_driver(config.output.setup)
         # A simulated panel must not overwrite the level of a real one.
         name = f"{config.name}+simulated" if config.output.simulated else config.name
         migrate = features.sections_of_format_2
-        files = Files(shared.places, name, config.output.identity, place_of(config), migrate)
-        saved = old.store.hand_over() if old else None
-        saved = files.for_this_hardware(saved) if saved else files.recall(config.behaviour.restore)
+        self._files = Files(shared.places, name, config.output.identity, place_of(config), migrate)
+        self.sensor: Sensor | None = None
+        self.features: dict[str, Feature[Any]] = {}
+        self._first_parts = Parts(config, self, undo)
+
+    def assemble(self, inherited: Saved | None, *, asleep: bool) -> None:
+        """From now on its light takes requests, which wait for `start`."""
+        config, files, scheduler = self.config, self._files, self.host.scheduler
+        saved = files.recall(config.behaviour.restore, inherited)
+        self.sensor = self._first_parts.sensor
         self.light = Light(
             config.name,
-            self.hardware.new_driver(config.output.setup),
+            self._driver,
             config.behaviour,
-            worker=bus,
-            spare_worker=shared.spare,
-            scheduler=self._host.scheduler,
-            sensor=self._sensor,
+            worker=self._bus,
+            spare_worker=self._shared.spare,
+            scheduler=scheduler,
+            sensor=self.sensor,
             saved=saved,
             sysfs_parent=self.hardware.sysfs_parent,
         )
-        self.store: Store = Store(self._host.scheduler, shared.disk, files, self.light, saved)
-        self._features: dict[str, Feature[Any]] = {}
-        self._old_features = old._features if old else {}
+        self.store = Store(scheduler, self._shared.disk, files, self.light, saved)
+        if asleep:
+            self.light.set_asleep(True)
+        self._fit_features(self._first_parts)
 
     def start(self, done: Done) -> None:
-        self._configure_features()
         self.light.start(done)
-        self.hardware.watch(self.light.alert, self._host.scheduler.call_soon_threadsafe)
+        self.hardware.watch(self.light.alert, self.host.scheduler.call_soon_threadsafe)
 
-    def check(self, config: DeviceConfig) -> None:
-        """What only the chip itself can refuse."""
+    def prepare(self, config: DeviceConfig, undo: ExitStack) -> Parts:
+        """For `reconfigure`. Raises ConfigError for what only the chip itself can refuse."""
         self.hardware.check(config.output.setup, self.light.status.reading)
+        return Parts(config, self, undo)
 
-    def reconfigure(self, config: DeviceConfig, done: Done) -> None:
-        old, self.config = self.config, config
-        if config.sensor != old.sensor:
-            self._close_sensor()
-            self._sensor = self._open_sensor()
-        self.light.reconfigure(config.behaviour, config.output.setup, self._sensor, done)
-        self._configure_features()
+    def reconfigure(self, parts: Parts, done: Done) -> None:
+        if self.sensor and self.sensor is not parts.sensor:
+            self.sensor.worker.stop()
+        self.config, self.sensor = parts.config, parts.sensor
+        self.light.reconfigure(self.config.behaviour, self.config.output.setup, self.sensor, done)
+        self._fit_features(parts)
 
-    def stop(self, done: Done, *, going_down: bool) -> None:
-        self.hardware.unwatch(self._host.scheduler.call_later)
-        self._close_sensor()
+    def stop(self, done: Done, *, going_down: bool = False) -> None:
+        self.hardware.unwatch(self.host.scheduler.call_later)
+        if self.sensor:
+            self.sensor.worker.stop()
         self.light.stop(done, going_down=going_down)
 
-    def _configure_features(self) -> None:
-        """One whose rules are the same goes on as it is."""
-        wanted = self.config.features
+    def _fit_features(self, parts: Parts) -> None:
+        light = self.light
         for name in features.FEATURES:
-            running = self._features.get(name)
-            if name not in wanted:
+            if name not in parts.config.features:
                 self._remove_feature(name)
                 continue
-            if running is None or running.rules != wanted[name]:
-                running = self._add_feature(name, wanted[name])
-            running.tick()
-
-    def _add_feature(self, name: str, rules: object) -> Feature[Any]:
-        self.light.features.detach(name)
-        handle = Handle(self.light, name)
-        feature = features.load(name)(rules, handle, self._host, self.hardware.simulator)
-        if old := self._old_features.pop(name, None):
-            feature.succeed(old)
-        self._features[name] = feature
-        self.light.features.attach(name, feature)
-        return feature
+            if new := parts.features.get(name):
+                light.features.detach(name)
+                new.begin(Handle(light, name))
+                light.features.attach(name, new)
+                self.features[name] = new
+            self.features[name].tick()
 
     def _remove_feature(self, name: str) -> None:
         self.light.features.detach(name)
         self.light.features.end_section(name)
-        if feature := self._features.pop(name, None):
+        if feature := self.features.pop(name, None):
             feature.removed()
             self.light.set_ceiling(name, None, self.config.behaviour.ramp_s)
-
-    def _open_sensor(self) -> Sensor | None:
-        spec = self.config.sensor
-        if spec is None or spec == CHIP_SENSOR:
-            return None
-        read_c = self._host.port(open_heat_sensor)(spec, self.hardware.simulator)
-        return Sensor(read_c, self._host.new_worker("sensor"))
-
-    def _close_sensor(self) -> None:
-        if self._sensor:
-            self._sensor.worker.stop()

@@ -1,6 +1,7 @@
 """The running devices, through start, reload, sleep and stop."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 # For a bus or a disk that hangs: nothing waits for it longer than this.
 PATIENCE_S = 3.0
 
+Action = Callable[[Done], object]
+
 
 class Devices(Mapping[str, Light]):
     """To the front ends, it is the running lights by name."""
@@ -30,7 +33,7 @@ class Devices(Mapping[str, Light]):
         self._shared = Shared(host, places, host.new_worker("disk"), spare, trace)
         self._buses: dict[str, Worker] = {}
         self.asleep = False
-        self.before_start: Callable[[], None] = lambda: None  # once new ones are listed
+        self.changed: Callable[[], None] = lambda: None  # new lights are listed, and yet to start
 
     def __getitem__(self, name: str) -> Light:
         return self.running[name].light
@@ -45,13 +48,21 @@ class Devices(Mapping[str, Light]):
         return self.running[name].hardware.simulator
 
     async def start(self, configuration: dict[str, DeviceConfig]) -> None:
-        """Raises Claimed, before any chip is touched, if another daemon drives one of them."""
-        devices = [self._build(config) for config in configuration.values()]
-        # Every device has been built by now, so a line from the last run that none wants is freed.
-        gpio_store.store().release_unreserved()
+        """Raises OSError, before any chip is touched, if another daemon drives one of them."""
+        with ExitStack() as undo:
+            devices = [
+                self._prepare(config, self._buses, undo) for config in configuration.values()
+            ]
+            # Each has reserved its lines by now, so one from the last run that none wants is freed.
+            gpio_store.store().release_unreserved()
+            for device in devices:
+                device.hardware.claim()
+            undo.pop_all()
         for device in devices:
-            device.hardware.claim()
-        await self._start(devices)
+            device.assemble(None, asleep=False)
+        self.running = {device.config.name: device for device in devices}
+        self.changed()
+        await self._all_done(device.start for device in devices)
 
     async def finish_glides(self) -> None:
         """Wait for those that `start` began."""
@@ -60,30 +71,41 @@ class Devices(Mapping[str, Light]):
             await self._all_done(light.catch_up for light in gliding)
 
     async def reload(self, configuration: dict[str, DeviceConfig]) -> None:
-        """Raises ConfigError before anything has changed."""
+        """Whole or not at all: whatever it raises, nothing has changed."""
         kept = {
             name: device
             for name, device in self.running.items()
             if name in configuration
             and device.config.output.same_hardware(configuration[name].output)
         }
-        for name, device in kept.items():
-            device.check(configuration[name])
-        gone = {name: device for name, device in self.running.items() if name not in kept}
-        await self._stop(gone.values())
-        await self._all_done(
-            partial(device.reconfigure, configuration[name])
-            for name, device in kept.items()
-            if device.config != configuration[name]
-        )
         # A worker that no kept device uses may hang, and its successor must not inherit that.
-        for bus in self._buses.keys() - (_bus_key(device.config) for device in kept.values()):
-            self._buses.pop(bus).stop()
-        new = [config for name, config in configuration.items() if name not in kept]
-        await self._start([self._build(config, _predecessor(config, gone)) for config in new])
+        buses = {key: self._buses[key] for key in (_bus_key(d.config) for d in kept.values())}
+        with ExitStack() as undo:
+            changes = [
+                partial(device.reconfigure, device.prepare(configuration[name], undo))
+                for name, device in kept.items()
+                if device.config != configuration[name]
+            ]
+            wanted = [config for name, config in configuration.items() if name not in kept]
+            new = [self._prepare(config, buses, undo) for config in wanted]
+            undo.pop_all()
+
+        # The new lights take the old ones' places in one step, so that no request falls between.
+        gone = {name: device for name, device in self.running.items() if name not in kept}
+        heirs = {device: _predecessor(device.config, gone) for device in new}
+        states = {device: old.store.hand_over() for device, old in heirs.items() if old}
+        ended = self._all_done([*changes, *_stops(gone.values())])
+        for worker in {*self._buses.values()} - {*buses.values()}:
+            worker.stop()
+        for device in new:
+            device.assemble(states.get(device), asleep=self.asleep)
+        self.running, self._buses = kept | {device.config.name: device for device in new}, buses
+        self.changed()
+        await ended
+        await self._all_done(device.start for device in new)
 
     async def stop(self, going_down: bool = False) -> None:
-        await self._stop([*self.running.values()], going_down)
+        await self._all_done(_stops(self.running.values(), going_down))
 
     async def set_asleep(self, asleep: bool) -> None:
         self.asleep = asleep
@@ -101,34 +123,19 @@ class Devices(Mapping[str, Light]):
             if light.status.offline or not sysfs_path or hardware.is_concerned_by(sysfs_path):
                 light.reopen(hardware.reopen)
 
-    def _build(self, config: DeviceConfig, old: Device | None = None) -> Device:
+    def _prepare(self, config: DeviceConfig, buses: dict[str, Worker], undo: ExitStack) -> Device:
         key = _bus_key(config)
-        if key not in self._buses:
-            self._buses[key] = self._host.new_worker("bus")
-        device = Device(config, self._buses[key], self._shared, old)
-        if self.asleep:
-            device.light.set_asleep(True)
-        return device
+        if key not in buses:
+            buses[key] = self._host.new_worker("bus")
+            undo.callback(buses[key].stop)
+        return Device(config, buses[key], self._shared, undo)
 
-    async def _start(self, devices: list[Device]) -> None:
-        self.running |= {device.config.name: device for device in devices}
-        self.before_start()
-        await self._all_done(device.start for device in devices)
-
-    async def _stop(self, devices: Collection[Device], going_down: bool = False) -> None:
-        stops = [partial(device.stop, going_down=going_down) for device in devices]
-        await self._all_done([*stops, *(device.store.flush for device in devices)])
-        for device in devices:
-            self.running.pop(device.config.name, None)
-
-    async def _all_done(self, actions: Iterable[Callable[[Done], object]]) -> None:
-        """Run actions that take a callback side by side, and wait for them, but not for ever."""
-        unfinished = dict(enumerate(actions))
-        if not unfinished:
-            return
-        finished = self._host.scheduler.create_future()
+    def _all_done(self, actions: Iterable[Action]) -> Awaitable[None]:
+        """Begin them all now. The result waits for their ends, but not for ever."""
+        unfinished, finished = dict(enumerate(actions)), self._host.scheduler.create_future()
 
         def stop_waiting() -> None:
+            timer.cancel()
             if not finished.done():
                 finished.set_result(None)
 
@@ -138,12 +145,16 @@ class Devices(Mapping[str, Light]):
                 stop_waiting()
 
         timer = self._host.scheduler.call_later(PATIENCE_S, stop_waiting)
-        try:
-            for number, action in [*unfinished.items()]:
-                action(partial(done, number))
-            await finished
-        finally:
-            timer.cancel()
+        if not unfinished:
+            stop_waiting()
+        for number, action in [*unfinished.items()]:
+            action(partial(done, number))
+        return finished
+
+
+def _stops(devices: Collection[Device], going_down: bool = False) -> list[Action]:
+    stops = [partial(device.stop, going_down=going_down) for device in devices]
+    return [*stops, *(device.store.flush for device in devices)]
 
 
 def _predecessor(config: DeviceConfig, gone: Mapping[str, Device]) -> Device | None:

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
+from backlightd.core.phase import Phase
 from backlightd.core.problem import Problem
 from backlightd.core.status import Status
 from backlightd.core.store.saved import Section
@@ -74,6 +75,13 @@ class AmbientFeature(Feature[AmbientRules]):
             blinded_above_lux=1000 if sensor in _BLINDED_SOONER else default.blinded_above_lux,
         )
 
+    def _open(self) -> None:
+        self._read_lux = self._host.port(open_light_sensor)(self.rules.sensor, self._simulator)
+        self._channel = Channel(self._host.new_worker("lux"), self._scheduler, _HANG_S, self._hung)
+
+    def close(self) -> None:
+        self._channel.worker.stop()
+
     def _begin(self) -> None:
         light, status = self._light, self._light.status
         self._switched, corrections, pinned_lux, percent = light.recall(_read_learnt)
@@ -83,21 +91,18 @@ class AmbientFeature(Feature[AmbientRules]):
         if pinned_lux is not None:
             self.policy.request(status.scale.percent(status.requested), learn=False)
             self.policy.pinned_lux = pinned_lux
-        self._read_lux = self._host.port(open_light_sensor)(self.rules.sensor, self._simulator)
-        self._channel = Channel(self._host.new_worker("lux"), self._scheduler, _HANG_S, self._hung)
         self._used_s = -math.inf
         self._was_dark = self._stopped = False
         # Until the sensor has a say, the light stays where it is.
         self._awaited, self._has_level = self._automatic and pinned_lux is None, percent is not None
         facts = {"automatic": self._automatic}
         light.report(ready=not self._automatic, level_is_coming=self._awaited, facts=facts)
-        if (
-            self._awaited
-            and percent is not None
-            and status.requests.latest.origin is not Origin.SENSOR
-            and status.requested
-        ):
-            light.request(status.scale.level(percent), Origin.SENSOR)
+        if self._awaited and status.requested and status.phase is Phase.STARTING:
+            # Else a dark chip would be lit at the user's level, which may be the day's.
+            darkest = min(status.requested, status.scale.level(self.policy.curve.lowest_percent))
+            light.request(
+                darkest if percent is None else status.scale.level(percent), Origin.SENSOR
+            )
         self._scheduler.call_later(_FIRST_SAMPLE_S, self._publish)
         light.subscribe(self._light_changed)
 
@@ -149,7 +154,6 @@ class AmbientFeature(Feature[AmbientRules]):
         super().stop()
         self._stopped = True
         self._light.unsubscribe(self._light_changed)
-        self._channel.worker.stop()
 
     def removed(self) -> None:
         self._light.withdraw_sensors_level(BRIGHTEN_S)

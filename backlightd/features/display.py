@@ -22,7 +22,7 @@ class DisplayFeature(Feature[str]):
             raise table.wrong("connector", _NAMES)
         return name
 
-    def _begin(self) -> None:
+    def _open(self) -> None:
         self._connector, self._was_on = self._host.port(Connector)(self.rules), True
 
     def tick(self) -> None:

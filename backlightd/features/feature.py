@@ -1,7 +1,7 @@
 """What every feature has: its rules, a handle on its light, and one timer."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from backlightd.core.hooks import Hooks
 from backlightd.keys import Table
@@ -16,31 +16,39 @@ Rules = TypeVar("Rules")
 
 
 class Feature(Hooks, ABC, Generic[Rules]):
-    def __init__(
-        self, rules: Rules, light: "Handle", host: "Host", simulator: "SimulatedChip | None"
-    ) -> None:
+    _light: "Handle"
+
+    def __init__(self, rules: Rules, host: "Host", simulator: "SimulatedChip | None") -> None:
         """New rules make a new object, which finds the ceiling and the section of the last."""
-        self.rules, self._light, self._host, self._simulator = rules, light, host, simulator
+        self.rules, self._host, self._simulator = rules, host, simulator
         self._scheduler = host.scheduler
         self._timer: Timer | None = None
-        self._begin()
+        self._open()
 
     @staticmethod
     @abstractmethod
     def read(device: Table, simulated: bool) -> Rules:
         """Its keys of a device's table, as a value. Raises ConfigError."""
 
-    def _begin(self) -> None:
-        """Recall its section and open its ports. The first `tick` follows."""
+    def _open(self) -> None:
+        """Get all that may be hard to get, such as a worker. A failure refuses the whole reload."""
 
-    def succeed(self, old: Self) -> None:
-        """A reload has rewired the device, and `old` served the light that it had before."""
+    def close(self) -> None:
+        """Undo `_open`. It may never have begun."""
+
+    def begin(self, light: "Handle") -> None:
+        self._light = light
+        self._begin()
+
+    def _begin(self) -> None:
+        """Recall its section. This must not fail, and the first `tick` follows."""
 
     def removed(self) -> None:
         """A reload has switched it off. It has been stopped, and its ceiling is lifted next."""
 
     def stop(self) -> None:
         self._cancel_tick()
+        self.close()
 
     def _tick_at(self, due_s: float) -> None:
         self._cancel_tick()

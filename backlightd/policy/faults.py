@@ -71,7 +71,7 @@ class Lockout:
         self.faults: frozenset[str] = frozenset()  # those that locked it out
         self.pause_s = 0.0
         self._restarts_s: deque[float] = deque(maxlen=max(RESTART_WINDOWS_S))
-        self._retry_s = 0.0
+        self.retry_s = 0.0
 
     def update(self, stopping: Set[str], now_s: float, poll_s: float) -> None:
         """`stopping` are the faults into which this read has restarted the boost.
@@ -79,7 +79,7 @@ class Lockout:
         They are counted in time and not in polls, since a short takes a while to show again.
         """
         if self.faults:
-            if now_s >= self._retry_s:
+            if now_s >= self.retry_s:
                 self.faults = frozenset()
         elif stopping:
             self._restarts_s.append(now_s)
@@ -91,8 +91,8 @@ class Lockout:
                 self.lock(stopping, now_s)
 
     def lock(self, faults: Set[str], now_s: float) -> None:
-        relapse = self.pause_s and now_s - self._retry_s < HEALTHY_AFTER_S
+        relapse = self.pause_s and now_s - self.retry_s < HEALTHY_AFTER_S
         grown_s = min(LONGEST_PAUSE_S, self.pause_s * PAUSE_GROWTH)
         self.pause_s = grown_s if relapse else FIRST_PAUSE_S
-        self.faults, self._retry_s = frozenset(faults), now_s + self.pause_s
+        self.faults, self.retry_s = frozenset(faults), now_s + self.pause_s
         self._restarts_s.clear()

@@ -28,6 +28,13 @@ class LuxCurve:
     def percent(self, lux: float) -> float:
         return min(100.0, max(0.0, self._at(decades(lux))))
 
+    @property
+    def lowest_percent(self) -> float:
+        """A correction may lie below what darkness gets."""
+        return min(
+            [self.percent(0), *(self.percent(lux) for lux, _ in self.points + self.corrections)]
+        )
+
     def corrected(self, lux: float, percent: float) -> "LuxCurve":
         def stands(old: Point) -> bool:
             apart = decades(old[0]) - decades(lux)

@@ -95,9 +95,8 @@ class Governor:
 class ShutdownCap:
     """Lowers the limit when the chip keeps shutting itself down. It needs no sensor."""
 
-    def __init__(self) -> None:
-        self.fraction = 1.0
-        self._last_event_s: float | None = None
+    def __init__(self, fraction: float = 1.0, last_event_s: float | None = None) -> None:
+        self.fraction, self._last_event_s = fraction, last_event_s
 
     def shutdown(self, lit_fraction: float, now_s: float, *, new: bool) -> None:
         if self._last_event_s is not None:

@@ -6,10 +6,9 @@ import shutil
 
 import pytest
 
-from backlightd.config import reader
 from backlightd.core.store import file
 from tests.support.rigs import LIT
-from tests.support.virtual import THERMAL, Rig, state_file
+from tests.support.virtual import THERMAL, Rig, configure, state_file
 
 IDLE = "idle = { dim_after_s = 60, inputs = [] }\n"
 AMBIENT = "ambient = {}\n"
@@ -48,10 +47,6 @@ def warm_reboot(rig, clean=True, *firmware):
     rig.start(wait_s=3)
 
 
-def configure(rig, text, name="panel"):
-    rig.config = reader.loads(f'[device.{name}]\nchip = "lp8556"\nsimulate = true\n{text}')[name]
-
-
 @every_end
 @pytest.mark.parametrize("dimming", DIMMINGS)
 @pytest.mark.parametrize("chosen", [None, 180])
@@ -66,7 +61,7 @@ def test_what_we_left_on_a_chip_is_not_the_firmwares_level(new_rig, clean, dimmi
     rig.run(20)
     assert 0 < rig.level < 60
     rig.chip.set_temperature(25)
-    configure(rig, base)
+    rig.config = configure("lp8556", base)
     warm_reboot(rig, clean)
     assert rig.level == (chosen or rig.status.scale.level(80))
     assert rig.status.requests.choice == chosen
@@ -95,7 +90,7 @@ def test_a_device_that_is_renamed_keeps_its_level(new_rig, clean, reboot):
     for name, level in [("lcd", 180), ("panel", 190), ("lcd", 170)]:
         rig.set(level)
         rig.run(70)
-        configure(rig, wiring, name)
+        rig.config = configure("lp8556", wiring, name)
         if reboot:
             warm_reboot(rig, clean)
         else:
@@ -108,7 +103,7 @@ def test_a_device_that_is_renamed_keeps_its_level(new_rig, clean, reboot):
 def test_another_place_does_not_inherit_from_a_stranger():
     rig = Rig("lp8556", "i2c = 77")
     rig.set(9)
-    configure(rig, "i2c = 78", "other")
+    rig.config = configure("lp8556", "i2c = 78", "other")
     rig.boot()
     assert rig.status.requests.choice is None
 

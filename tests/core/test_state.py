@@ -5,7 +5,7 @@ import pytest
 from backlightd.core.driver import Found
 from backlightd.core.store.file import StateFile
 from backlightd.core.store.places import Places
-from backlightd.core.store.saved import Saved, Section
+from backlightd.core.store.saved import Saved, Section, Verdicts
 from tests.support.virtual import Rig, state_file
 
 
@@ -82,6 +82,7 @@ def test_all_of_a_record_comes_back(tmp_path):
         {"a": Section({"b": 1}, {"c": [2]})},
         7,
         0.5,
+        Verdicts(("led-open",), 60, 99, 0.5, 0.75),
         (0.1, 0.2),
         "boot",
         "chip",
@@ -144,6 +145,7 @@ def test_exit_saves_at_once(saving):
         b'{"version": 3, "level": 1, "max_level": 255, "found_level": 256}',
         b'{"version": 3, "level": 1, "max_level": 255, "left": [0]}',
         b'{"version": 3, "level": 1, "max_level": 255, "left": 1}',
+        b'{"version": 3, "level": 1, "max_level": 255, "verdicts": {"locked_out_by": ["a"]}}',
         b'{"version": 3, "level": 1, "max_level": 255, "firmware_light": "a"}',
         b'{"version": 3, "level": 1, "max_level": 255, "serial": null}',
         b'{"version": 2, "level": 1, "max_level": 255, "visible_level": 256}',

@@ -2,11 +2,12 @@
 
 import random
 
+from tests.support.life_events import LifeEvents
 from tests.support.machine import CURVE, curve
 from tests.support.virtual import Rig
 
 CHIPS = ("lp8551", "lp8555", "lp8556")
-CONFIGURATION = f"""
+CONFIGURATION = f"""i2c = 77
 [device.panel.thermal]
 sensor = "simulator"
 {CURVE}
@@ -23,19 +24,19 @@ connector = "DSI-1"
 _SETTLE_S = 8  # a look at the clock, and its fade
 
 
-class AutomaticMachine:
+class AutomaticMachine(LifeEvents):
     """What is expected comes from this file's own model, but for the level that the sensor gives."""
 
     def __init__(self, chip, seed):
         self.violations = []
         self._random = random.Random(f"{chip} {seed}")
         self.rig = rig = Rig(chip, CONFIGURATION, start=False)
-        self._hour = 12
+        self._hour, self._held = 12, {}
+        self._begin_life(CONFIGURATION)
         rig.clock = lambda: "unset" if self._hour is None else self._hour * 3600
         rig.start()
         self._powered, self._asleep, self._active_s = True, False, 0.0
         self._chosen, self._shown, self._hot_since = None, rig.level, (25, 0.0)
-        self._begin()
         rig.chip.on_change, rig.chip.on_write = self._changed, None
         self._events = [self.request] * 4 + [self.lux, self.touch, self.hold, self.settle] * 2
         self._events += [
@@ -46,16 +47,27 @@ class AutomaticMachine:
             self.display,
             self.automatic,
         ]
-        self._events += [self.restart, self.reload, rig.chip.reset]
+        self._events += [
+            self.restart,
+            self.reload,
+            rig.chip.reset,
+            self.upheaval,
+            self.fill_a_folder,
+        ]
 
     def run(self, count):
         for event in self._random.choices(self._events, k=count):
             event()
-            self.rig.run(self._random.choice([0, 0.003, 0.1, 0.6, 3, 11]))
+            self.rig.run(wait_s := self._random.choice([0, 0.003, 0.1, 0.6, 3, 11]))
+            self._check_the_choice(in_files=wait_s > 0.1)
 
-    def _begin(self):
-        self._light = self.rig.light
-        self._holds, self._held = self.rig.feature("holds"), {}
+    @property
+    def _light(self):
+        return self.rig.light
+
+    @property
+    def _holds(self):
+        return self.rig.feature("holds")
 
     def _check(self, holds, promise):
         if not holds:
@@ -63,7 +75,7 @@ class AutomaticMachine:
 
     def request(self):
         visible = range(self._light.status.scale.min_level, 256)  # a restart raises any lower level
-        self._chosen = self._random.choice([0, *self._random.choices(visible, k=6)])
+        self._choose(self._random.choice([0, *self._random.choices(visible, k=6)]))
         self._light.request_level(self._chosen, self._random.choice([0, 0.15]), cause="dbus")
         self._check(self._light.status.requested == self._chosen, "a request did not win at once")
         self._active_s = self.rig.time.now()
@@ -108,30 +120,26 @@ class AutomaticMachine:
 
     def automatic(self):
         self.rig.feature("ambient").set_automatic(self._random.random() < 0.7)
-        self._chosen = self._light.status.requested
+        self._choose(self._light.status.requested)
 
     def reload(self):
         """New rules for the sensor and the schedule, which leave this model's expectations alone."""
-        text = CONFIGURATION.replace("07:00", self._random.choice(["07:00", "08:00"]))
+        text = self._text.replace("07:00", self._random.choice(["07:00", "08:00"]))
         factor = self._random.choice([1, 2])
-        self.rig.reload(text.replace("ambient]", f"ambient]\nlux_factor = {factor}"), wait_s=0)
+        self._reload(text.replace("ambient]", f"ambient]\nlux_factor = {factor}"))
 
     def restart(self):
-        """A crash, at any moment but in a request's own fade."""
-        self.rig.run(1.2)
+        """A crash, at any moment but in the tenth of a second in which a note may wait."""
+        self.rig.run(0.11)
         self.rig.crash()
         self._asleep = False
         self.rig.start()
-        self._begin()
         self.touch()
 
     def settle(self):
         self.rig.run(_SETTLE_S)
         light, scale = self._light, self._light.status.scale
         idle_s = 0 if None in self._held.values() else self.rig.time.now() - self._active_s
-        if self._chosen is not None:
-            saved = self.rig.saved.level
-            self._check(saved == self._chosen, f"{saved} is saved, not the user's {self._chosen}")
         if (
             light.status.gliding
             or light._link.busy
@@ -149,6 +157,8 @@ class AutomaticMachine:
 
     def _changed(self):
         before, self._shown = self._shown, self.rig.level
+        if self._seen is not None:
+            self._seen.append(self._shown)
         celsius, since_s = self._hot_since
         if self._shown > before and self.rig.time.now() - since_s > 2.5:
             most = curve(celsius) * self.rig.status.max_level

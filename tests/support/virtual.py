@@ -1,5 +1,7 @@
 """The daemon's own wiring for one simulated chip, in virtual time and on other ports."""
 
+import errno
+import math
 import os
 import shutil
 import tempfile
@@ -35,8 +37,9 @@ off_at_c = 100
 """
 
 
-def configure(chip, text=""):
-    return reader.loads(f'[device.panel]\nchip = "{chip}"\nsimulate = true\n{text}')["panel"]
+def configure(chip, text="", name="panel"):
+    text = f'[device.panel]\nchip = "{chip}"\nsimulate = true\n{text}'
+    return reader.loads(text.replace("[device.panel", f"[device.{name}"))[name]
 
 
 def state_file(folder, name="panel+simulated"):
@@ -61,6 +64,7 @@ class Rig:
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
         self.places = Places(self.folder / "state", self.folder / "run", "boot-0")
         self._boots = 0
+        self.descriptors = math.inf  # how many more ports and workers the daemon can get
         self.on_new_light = lambda: None  # before it starts
         if start:
             self.start(saved)
@@ -72,21 +76,28 @@ class Rig:
             note = saved._replace(boot_id=self.places.boot_id, hardware=self.config.output.identity)
             state_file(self.places.runtime_dir).save(note)
         stand_ins = {
-            open_hardware: lambda *_: self.hardware,  # a chip outlasts its daemons
-            open_heat_sensor: lambda *_: lambda: self.read_sensor(),
-            open_light_sensor: lambda *_: lambda: self.read_lux(),
+            open_hardware: lambda *_: self._get(self.hardware),  # a chip outlasts its daemons
+            open_heat_sensor: lambda *_: self._get(lambda: self.read_sensor()),
+            open_light_sensor: lambda *_: self._get(lambda: self.read_lux()),
             time_of_day: lambda: self.clock(),
             Connector: lambda _: SimpleNamespace(is_on=lambda: self.display_on),
             list_nodes: set,
         }
-        self.workers = {}  # the newest of each name
+        self.workers, self.all_workers = {}, []  # the first has the newest of each name
         self.devices = Devices(Host(self.time, self.time, self._new_worker, stand_ins), self.places)
-        self.devices.before_start = self._note_the_light
+        self.devices.changed = self._note_the_light
         Task(self.devices.start({self.config.name: self.config}))
         self.run(wait_s)
 
+    def _get(self, thing):
+        self.descriptors -= 1
+        if self.descriptors < 0:
+            raise OSError(errno.EMFILE, os.strerror(errno.EMFILE))
+        return thing
+
     def _new_worker(self, name):
-        self.workers[name] = VirtualWorker(self.time)
+        self.workers[name] = self._get(VirtualWorker(self.time))
+        self.all_workers.append(self.workers[name])
         return self.workers[name]
 
     def _note_the_light(self):
@@ -139,9 +150,15 @@ class Rig:
         self.start(wait_s=wait_s)
         return trace
 
-    def reload(self, text, wait_s=0.3):
-        self.config = configure(self.config.output.chip, text)
-        task = Task(self.devices.reload({self.config.name: self.config}))
+    def reload(self, text, wait_s=0.3, name=None):
+        """Raises what the daemon would refuse it for."""
+        old = self.config, dict(self.workers)
+        self.config = configure(self.config.output.chip, text, name or self.config.name)
+        try:
+            task = Task(self.devices.reload({self.config.name: self.config}))
+        except Exception:
+            self.config, self.workers = old
+            raise
         self.run(wait_s)
         return task
 

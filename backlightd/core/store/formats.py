@@ -1,11 +1,13 @@
 """A device's state as JSON, in every format that a release has written. docs/boot.md has them."""
 
+import contextlib
 import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from backlightd.core.driver import Found
-from backlightd.core.store.saved import Saved, Section
+from backlightd.core.store.saved import Saved, Section, Verdicts
+from backlightd.policy.faults import ADVICE, LONGEST_PAUSE_S
 
 FORMAT_VERSION = 3
 
@@ -18,6 +20,7 @@ def encode(saved: Saved) -> str:
     if found := saved.found:
         registers = {f"{register:#04x}": byte for register, byte in found.registers.items()}
         content["found"] = found._asdict() | {"registers": registers}
+    content["verdicts"] = saved.verdicts._asdict()
     content["sections"] = {
         name: {"lasting": dict(section.lasting), "passing": dict(section.passing)}
         for name, section in saved.sections.items()
@@ -64,6 +67,7 @@ def decode(data: bytes, migrate: Migrate) -> Saved:
         sections={name: section for name, section in sections.items() if section != Section()},
         found_level=found_level,
         firmware_light=firmware_light,
+        verdicts=_verdicts(_table(content, "verdicts")),
         left=tuple(left) if left else None,
         boot_id=str(content.get("boot_id", "")),
         hardware=str(content.get("hardware", "")),
@@ -85,6 +89,19 @@ def _table(content: dict[str, Any], key: str) -> dict[str, Any]:
 
 def _section(content: dict[str, Any]) -> Section:
     return Section(_table(content, "lasting"), _table(content, "passing"))
+
+
+def _verdicts(content: dict[str, Any]) -> Verdicts:
+    with contextlib.suppress(TypeError):
+        verdicts = Verdicts(**content)
+        if (
+            all(fault in ADVICE for fault in verdicts.locked_out_by)
+            and 0 <= verdicts.pause_s <= LONGEST_PAUSE_S
+            and 0 <= verdicts.retry_s < 1e12
+            and all(map(_is_light, (verdicts.supply_share, verdicts.shutdown_share)))
+        ):
+            return verdicts._replace(locked_out_by=tuple(verdicts.locked_out_by))
+    raise ValueError("what it tells of the chip's faults is damaged")
 
 
 def _found(content: Any) -> Found | None:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from backlightd.core.store.file import StateFile, read
 from backlightd.core.store.formats import Migrate
-from backlightd.core.store.saved import ANY_LIGHT, Saved
+from backlightd.core.store.saved import ANY_LIGHT, Saved, Verdicts
 
 log = logging.getLogger(__name__)
 
@@ -48,9 +48,9 @@ class Files:
         self._lasting = _newest(on_disk) or self.on_disk
         self._passing = _newest(self._of_this_boot(others)) or _newest(self._of_this_boot(ours))
 
-    def recall(self, restore: bool) -> Saved | None:
-        """What the light starts from. It has a boot ID only if this is a restart."""
-        lasting, passing, booted = self._lasting, self._passing, None
+    def recall(self, restore: bool, inherited: Saved | None = None) -> Saved | None:
+        """What the light starts from. It has a boot ID unless this is a boot."""
+        lasting, passing, booted = self._lasting, inherited or self._passing, None
         if lasting and self.boot_id:
             booted = lasting.at_boot(restore)
         elif lasting:  # a lit chip is then taken for a restart, and a dark one for a boot
@@ -58,17 +58,15 @@ class Files:
             booted = booted._replace(left=ANY_LIGHT) if lasting.held_back else booted
         if passing is None:
             return booted
-        passing = self.for_this_hardware(passing)
+        if passing.hardware != self.hardware:
+            passing = passing._replace(found=None, verdicts=Verdicts())
         if booted is None:
             return passing
         if booted.lineage != passing.lineage or (booted.chosen and not passing.chosen):
             return passing.laid_over(booted)  # the last run began before the disk was there
         if booted.serial > passing.serial:  # the note could not be kept up to date
-            return booted._replace(found=passing.found)
+            return booted._replace(found=passing.found, verdicts=passing.verdicts)
         return passing
-
-    def for_this_hardware(self, saved: Saved) -> Saved:
-        return saved if saved.hardware == self.hardware else saved._replace(found=None)
 
     def save_on_disk(self, saved: Saved) -> bool:
         """On the worker. It looks first, as a file system may have come or changed since the start."""

@@ -17,6 +17,16 @@ class Section(NamedTuple):
     passing: Mapping[str, Any] = MappingProxyType({})  # for this boot alone
 
 
+class Verdicts(NamedTuple):
+    """What the chip's faults have cost in this boot. A new light must not try them out again."""
+
+    locked_out_by: tuple[str, ...] = ()
+    pause_s: float = 0.0
+    retry_s: float = 0.0  # on the monotonic clock
+    supply_share: float = 1.0  # of full light
+    shutdown_share: float = 1.0
+
+
 class Saved(NamedTuple):
     level: int  # the user's choice; if there is none, the level in force
     max_level: int
@@ -29,6 +39,7 @@ class Saved(NamedTuple):
     sections: Mapping[str, Section] = MappingProxyType({})  # by feature
     found_level: int | None = None  # from the chip, and in force in place of the user's choice
     firmware_light: float | None = None  # at which the firmware last lit the chip, from 0 to 1
+    verdicts: Verdicts = Verdicts()
     # The least and the most light at which we may have left the chip, other than as requested.
     left: tuple[float, float] | None = None
     boot_id: str = ""  # of the boot that it describes, if any
@@ -49,6 +60,7 @@ class Saved(NamedTuple):
             found=None,
             sections={name: Section(s.lasting) for name, s in self.sections.items() if s.lasting},
             found_level=None,
+            verdicts=Verdicts(),
             boot_id="",
             hardware="",
         )
@@ -80,9 +92,11 @@ class Saved(NamedTuple):
         joined = self._replace(sections=sections, lineage=older.lineage, serial=serial)
         if self.firmware_light is None:
             joined = joined._replace(firmware_light=older.firmware_light)
-        if self.chosen or not older.chosen:
+        if not older.chosen or (self.chosen and self.level):
             return joined
         older = older.scaled(self.max_level)
+        if self.chosen:  # switched dark, from a level that may have been only the default
+            return joined._replace(visible_level=older.visible_level)
         return joined._replace(
             level=older.level,
             visible_level=older.visible_level,

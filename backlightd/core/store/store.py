@@ -43,6 +43,7 @@ def to_save(status: Status, was_held_back: bool = False) -> Saved | None:
         status.sections,
         None if standing.level == level else standing.level,
         status.firmware_light,
+        status.verdicts,
     )
 
 
@@ -88,7 +89,9 @@ class Store:
         if status.phase is Phase.GOING_DOWN:
             # A soft reboot keeps the boot ID, and must not come up dark either.
             level = saved.level or saved.visible_level or status.scale.min_level
-            saved = saved.lasting()._replace(level=level, held_back=True, found=saved.found)
+            saved = saved.lasting()._replace(
+                level=level, held_back=True, found=saved.found, verdicts=saved.verdicts
+            )
         self._latest = saved
         self._note()
         if self._writing or self._disk_is_behind() or not self._has_note:
