@@ -6,9 +6,8 @@
        A level is the chip's own linear unit, and 0 is dark. A percent is perceived lightness
        (CIE L*), from MinBrightness at 0 to MaxBrightness at 100.
 
-       Errors: org.freedesktop.DBus.Error.InvalidArgs and .AccessDenied change nothing. After
-       org.backlightd.Backlight1.Error.Stopped nothing has changed: the device was being replaced
-       by a reload, so call again. With
+       Errors: org.freedesktop.DBus.Error.InvalidArgs and .AccessDenied change nothing. Nor does
+       org.backlightd.Backlight1.Error.Stopped, which a call may get during a reload: call again. After
        org.backlightd.Backlight1.Error.Offline, .LockedOut or .Busy the request is still
        remembered, and applied when the chip is back. -->
   <interface name="org.backlightd.Backlight1.Device">

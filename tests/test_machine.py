@@ -139,6 +139,16 @@ def test_the_automatic_light_keeps_its_order(chip):
             "the user's",
         ),
         (Status, "limited_by", "", "no reason"),
+    ],
+)
+def test_each_promise_of_the_automatic_light_can_fail(monkeypatch, owner, name, bug, noticed):
+    monkeypatch.setattr(owner, name, bug)
+    assert finds(automatic_machine.AutomaticMachine("lp8556", seed=0), noticed)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "bug", "noticed"),
+    [
         (Saved, "laid_over", lambda self, older: self, "the user's"),
         (Files, "_of_this_place", lambda *_: [], "the user's"),
         (takeover, "is_ours", lambda *_: False, "that we had left"),
@@ -146,6 +156,8 @@ def test_the_automatic_light_keeps_its_order(chip):
         (HoldsFeature, "_remember", lambda self: None, "at rest"),
     ],
 )
-def test_each_promise_of_the_automatic_light_can_fail(monkeypatch, owner, name, bug, noticed):
+def test_each_promise_of_a_new_light_can_fail(monkeypatch, owner, name, bug, noticed):
     monkeypatch.setattr(owner, name, bug)
-    assert finds(automatic_machine.AutomaticMachine("lp8556", seed=0), noticed)
+    machine = automatic_machine.AutomaticMachine("lp8556", seed=0)
+    machine.keep_only("request", "hold", "lux", "upheaval", "settle")  # to find it sooner
+    assert finds(machine, noticed)

@@ -114,10 +114,12 @@ class App:
 
     def _devices_changed(self) -> None:
         # Whatever befalls a front end, the lights must start: they keep the thermal limit.
-        for follow in (self._sysfs.register, self._service and self._service.devices_changed):
+        front_ends: list[Callable[[], None]] = [self._sysfs.register]
+        if self._service:
+            front_ends.append(self._service.devices_changed)
+        for follow in front_ends:
             try:
-                if follow:
-                    follow()
+                follow()
             except Exception as error:
                 log.error("a front end has not followed the devices: %r. Reload again", error)
 

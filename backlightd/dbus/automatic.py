@@ -3,9 +3,10 @@
 import math
 from typing import TYPE_CHECKING, cast
 
-from backlightd.core.errors import NotSupported, Offline
+from backlightd.core.errors import NotSupported, Stopped
 from backlightd.core.light import Light
 from backlightd.dbus.objects import Call, Method, Property
+from backlightd.dbus.transport.connection import Connection
 from backlightd.dbus.transport.text import quote
 
 if TYPE_CHECKING:
@@ -15,8 +16,20 @@ if TYPE_CHECKING:
 
 def _holds(light: Light) -> "HoldsFeature":
     if "holds" not in light.features.hooks:
-        raise Offline(f"{light.name} is being reloaded or stopped. Try again")
+        raise Stopped(f"{light.name} is being reloaded or stopped. Try again")
     return cast("HoldsFeature", light.features.hooks["holds"])
+
+
+def watch_holders(light: Light, connection: Connection | None) -> None:
+    """For holds that a new light has inherited. With no bus, their owners cannot be on it."""
+    if "holds" not in light.features.hooks:
+        return
+    holds = _holds(light)
+    for owner in holds.owners:
+        if connection:
+            connection.departures.watch(owner, holds.drop)
+        else:
+            holds.drop(owner)
 
 
 def _hold(light: Light, call: Call, percent: float | None, reason: str) -> None:

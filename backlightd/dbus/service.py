@@ -8,6 +8,7 @@ from backlightd import __version__
 from backlightd.core.light import Light
 from backlightd.dbus import names
 from backlightd.dbus.access import Groups
+from backlightd.dbus.automatic import watch_holders
 from backlightd.dbus.device import DEVICE
 from backlightd.dbus.gate import Gate
 from backlightd.dbus.objects import (
@@ -76,6 +77,8 @@ class Service:
                 self._complained, self.address = False, address
                 return
         self._complain(". ".join(problems))
+        for light in self._lights.values():
+            watch_holders(light, None)
 
     async def keep_connected(self, meanwhile: Callable[[str], Awaitable[None]]) -> None:
         """For ever. `meanwhile(address)` runs for as long as each bus lasts."""
@@ -132,6 +135,7 @@ class Service:
                 self._announce("InterfacesAdded", "oa{sa{sv}}", path, self._objects.describe(path))
             if self._connection and name not in self._publishers:
                 self._publishers[name] = Publisher(self._connection, light)
+                watch_holders(light, self._connection)
 
     def _announce(self, member: str, signature: str, *body: object) -> None:
         if self._connection:

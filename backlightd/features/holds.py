@@ -24,6 +24,14 @@ class HoldsFeature(Feature[None]):
 
     def _begin(self) -> None:
         self._holds, self._last_cookie = self._light.recall(_read_holds)
+        self._stopped = False
+
+    def close(self) -> None:
+        self._stopped = True
+
+    @property
+    def owners(self) -> set[str]:
+        return {hold.owner for hold in self._holds.values()}
 
     def add(self, owner: str, percent: float | None, reason: str) -> int:
         if percent is not None and not 0 <= percent <= 100:  # NaN fails this too
@@ -46,6 +54,8 @@ class HoldsFeature(Feature[None]):
         self.tick()
 
     def drop(self, owner: str) -> None:
+        if self._stopped:  # the next light has them, and watches their owners itself
+            return
         self._holds = {cookie: hold for cookie, hold in self._holds.items() if hold.owner != owner}
         self.tick()
 

@@ -55,6 +55,9 @@ class AutomaticMachine(LifeEvents):
             self.fill_a_folder,
         ]
 
+    def keep_only(self, *names):
+        self._events = [event for event in self._events if event.__name__ in names]
+
     def run(self, count):
         for event in self._random.choices(self._events, k=count):
             event()

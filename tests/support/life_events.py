@@ -65,11 +65,10 @@ class LifeEvents:
             self._asleep = False
             self._light.set_asleep(False)
         self._make_room()
-        if self._random.random() < 0.5:
-            self.touch()
+        self.touch()
         rig.run(_AT_REST_S)
-        if abs(rig.time.now() - self._active_s - 20) < _AT_REST_S + 2:
-            rig.run(45)  # no change of idleness must fall into what follows
+        self.touch()
+        rig.run(self._random.choice([0.1, 0.1, 21.5, 41]))  # so that idleness stays as it is
         self._seen = [rig.level]
         self._random.choice([self._restart, self._rewire, self._reboot, self._reboot])()
         rig.run(_AT_REST_S)
@@ -105,7 +104,7 @@ class LifeEvents:
         self._held, self._powered = {}, True
         if self._chosen == 0:  # with no visible choice, it is whatever else was last seen
             self._chosen = self._visible
-        if rig.places.runtime_dir and self._random.random() < 0.3:
+        if self._random.random() < 0.3:
             self._start_before_the_disk()
             return
         self._start()

@@ -37,10 +37,10 @@ class Files:
         if places.runtime_dir and places.boot_id and places.runtime_dir != places.state_dir:
             self.note = StateFile(places.runtime_dir, name, migrate, durable=False)
         self.on_disk = self.disk.load()
-        self._known_lineages = {self.on_disk.lineage} if self.on_disk else set()
         self._came_late: Saved | None = None
         ours = [self.note.load() if self.note else None, self.disk.load_draft(), self.on_disk]
         on_disk = self._of_this_place(places.state_dir, "*.json")
+        self._known_lineages = {saved.lineage for saved in (self.on_disk, *on_disk) if saved}
         others = [*on_disk, *self._of_this_place(places.state_dir, "*.json.new")]
         if self.note:
             others += self._of_this_place(self.note.path.parent, "*.json")
@@ -75,11 +75,12 @@ class Files:
         except OSError as error:
             self.disk.complain(error)
             return False
+        present = _newest(self._of_this_place(self.disk.path.parent, "*.json")) or present
         self._known_lineages.add(saved.lineage)
         if present and present.lineage not in self._known_lineages:
-            log.warning("%s came late; what it holds is kept", self.disk.path)
+            log.warning("%s came late; the state in it is kept", self.disk.path.parent)
             self._known_lineages.add(present.lineage)
-            self._came_late = present.lasting()
+            self._came_late = present.at_boot(restore=True)
         return self.disk.save(saved.laid_over(self._came_late) if self._came_late else saved)
 
     def _of_this_boot(self, states: Iterable[Saved | None]) -> list[Saved]:
