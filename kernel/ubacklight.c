@@ -12,6 +12,7 @@
 
 #include <linux/backlight.h>
 #include <linux/ctype.h>
+#include <linux/fb.h>
 #include <linux/fs.h>
 #include <linux/list.h>
 #include <linux/math64.h>
@@ -28,7 +29,9 @@
 
 #include "ubacklight.h"
 
-#define UBL_ASKED	(UBACKLIGHT_ASKED_BRIGHTNESS | UBACKLIGHT_ASKED_POWER)
+#define UBL_ASKED \
+	(UBACKLIGHT_ASKED_BRIGHTNESS | UBACKLIGHT_NEW_BRIGHTNESS | \
+	 UBACKLIGHT_ASKED_POWER)
 #define UBL_REPORT_FLAGS \
 	(UBACKLIGHT_FAILING | UBACKLIGHT_NOTIFY | UBACKLIGHT_UEVENT)
 
@@ -44,6 +47,8 @@ struct ubl_device {
 	struct list_head link;
 	struct backlight_device *bd;
 	bool from_firmware;		/* it exists without a program */
+	struct notifier_block fb_watch;
+	bool fb_counted;		/* under update_lock */
 
 	spinlock_t lock;		/* for all below */
 	struct ubl_program *program;	/* changes under ubl_mutex too */
@@ -86,19 +91,42 @@ static void ubl_take_blank(struct ubl_device *ubl, struct backlight_device *bd,
 		ubl_take_power(ubl, bd->props.power, true);
 }
 
+/*
+ * The core does not say who calls. Clients hold ops_lock and panels do not. A
+ * framebuffer holds it, but calls only as use_count leaves or reaches 0.
+ *
+ * A reader may hold the lock just as a panel calls, so "true" is not certain,
+ * and no level is taken on its word alone.
+ */
+static bool ubl_may_be_client(struct ubl_device *ubl, struct backlight_device *bd)
+{
+	bool was_counted = ubl->fb_counted;
+
+	ubl->fb_counted = bd->use_count;
+	return mutex_is_locked(&bd->ops_lock) && ubl->fb_counted == was_counted;
+}
+
 static int ubl_update_status(struct backlight_device *bd)
 {
 	struct ubl_device *ubl = bl_get_data(bd);
 	struct ubacklight_request *request = &ubl->request;
 	bool blanked = bd->props.state & BL_CORE_FBBLANK;
+	bool client = ubl_may_be_client(ubl, bd);
 	int err = 0;
 
 	spin_lock(&ubl->lock);
 	if (blanked != !!(request->flags & UBACKLIGHT_BLANKED)) {
 		ubl_take_blank(ubl, bd, blanked);
+	} else if (!client && bd->props.brightness == request->brightness) {
+		/* The display repeats itself, as a panel's first enable does. */
+		bd->props.power = request->power;
+		spin_unlock(&ubl->lock);
+		return 0;
 	} else if (bd->props.power != request->power) {
 		err = ubl_take_power(ubl, bd->props.power, blanked);
 	} else {
+		if (request->brightness != bd->props.brightness)
+			request->flags |= UBACKLIGHT_NEW_BRIGHTNESS;
 		request->brightness = bd->props.brightness;
 		request->flags |= UBACKLIGHT_ASKED_BRIGHTNESS;
 		err = ubl->failing ? -EIO : 0;
@@ -127,6 +155,45 @@ static const struct backlight_ops ubl_ops = {
 	.update_status = ubl_update_status,
 	.get_brightness = ubl_get_brightness,
 };
+
+#ifdef FB_EVENT_BLANK
+/*
+ * The core ignores the blank of a framebuffer that it has not seen unblanked.
+ * Count the first framebuffer just before the core looks. Any other is more
+ * likely another display's, and must not darken this one.
+ */
+static int ubl_fb_event(struct notifier_block *watch, unsigned long event, void *data)
+{
+	struct backlight_device *bd = container_of(watch, struct ubl_device, fb_watch)->bd;
+	struct fb_event *fb = data;
+
+	if (event != FB_EVENT_BLANK || fb->info->node || *(int *)fb->data == FB_BLANK_UNBLANK)
+		return NOTIFY_DONE;
+	mutex_lock(&bd->ops_lock);
+	if (!bd->use_count && !(bd->props.state & BL_CORE_FBBLANK)) {
+		bd->fb_bl_on[0] = true;
+		bd->use_count = 1;
+	}
+	mutex_unlock(&bd->ops_lock);
+	return NOTIFY_DONE;
+}
+
+static void ubl_watch_fb(struct ubl_device *ubl)
+{
+	ubl->fb_watch.notifier_call = ubl_fb_event;
+	ubl->fb_watch.priority = 1;
+	fb_register_client(&ubl->fb_watch);
+}
+
+static void ubl_unwatch_fb(struct ubl_device *ubl)
+{
+	fb_unregister_client(&ubl->fb_watch);
+}
+#else
+/* Later kernels tell only the core. */
+static void ubl_watch_fb(struct ubl_device *ubl) { }
+static void ubl_unwatch_fb(struct ubl_device *ubl) { }
+#endif
 
 static ssize_t ubl_show(struct ubl_device *ubl, const char *text, char *buf)
 {
@@ -222,6 +289,7 @@ static void ubl_destroy(struct ubl_device *ubl)
 	list_del(&ubl->link);
 	ubl_count--;
 
+	ubl_unwatch_fb(ubl);
 	get_device(&bd->dev);
 	backlight_device_unregister(bd);
 	/* A panel calls us without ops_lock. Wait for one that is under way. */
@@ -271,6 +339,7 @@ static struct ubl_device *ubl_create(const struct ubacklight_setup *setup,
 		return ERR_CAST(bd);
 	}
 	ubl->bd = bd;
+	ubl_watch_fb(ubl);
 	list_add(&ubl->link, &ubl_devices);
 	ubl_count++;
 

@@ -59,12 +59,16 @@ struct ubacklight_setup {
 #define UBACKLIGHT_ASKED_BRIGHTNESS	(1 << 0)
 #define UBACKLIGHT_ASKED_POWER		(1 << 1)
 #define UBACKLIGHT_BLANKED		(1 << 2)
+#define UBACKLIGHT_NEW_BRIGHTNESS	(1 << 3)
 
 /**
  * struct ubacklight_request - what clients and the display want
  * @sequence: changes with each request
  * @flags: which of the next two were written since the last report that was
- *         up to date, and whether the panel or framebuffer is blanked
+ *         up to date, and whether the panel or framebuffer is blanked.
+ *         NEW_BRIGHTNESS says that such a write changed the level. Early
+ *         modules never set it, and take a panel's enable that changes nothing
+ *         for a write. Ignore any flag that you do not know
  * @brightness: the requested level
  * @power: bl_power, where 0 is on
  * @actual: what actual_brightness reads

@@ -238,3 +238,57 @@ def test_the_device_and_a_write_to_it_outlast_a_restart(nodes, module, bus, fold
     shows(panel, 222, 222, 0)
     leds_give(daemon, 222)
     assert module.devices["panel"] is panel
+
+
+EITHER_MODULE = pytest.mark.parametrize("early", [False, True], ids=["today", "early"])
+
+
+@EITHER_MODULE
+def test_a_panel_s_first_enable_does_not_replace_the_saved_level(nodes, module, bus, early):
+    daemon = nodes.start(bus, PANEL)
+    daemon.call("FadeTo", "uu", 40, 0)
+    daemon.stop()
+    module.early = early
+    panel = module.probe("panel", max_brightness=100)
+    panel.blank(False)
+    daemon.start()
+    shows(panel, 40, 40, 0)
+    panel.store("brightness", 255)
+    leds_give(daemon, 255)
+
+
+@EITHER_MODULE
+def test_a_redundant_enable_or_unblank_does_not_cut_a_fade_short(nodes, module, bus, early):
+    module.early = early
+    panel = module.probe("panel")
+    daemon = nodes.start(bus, PANEL)
+    daemon.call("FadeTo", "uu", 200, 600_000)
+    eventually(lambda: panel.show("brightness"), 200)
+    for repeat in panel.blank, panel.blank_framebuffer:
+        repeat(False)
+        eventually(panel.acted_on)
+        assert panel.show("actual_brightness") < 150
+
+
+def test_a_first_enable_leaves_a_standby_alone(daemon, panel):
+    daemon.call("SetPower", "b", False)
+    shows(panel, INITIAL, 0, 4)
+    panel.blank(False)
+    shows(panel, INITIAL, 0, 4)
+
+
+def test_full_light_that_is_written_before_the_daemon_starts_is_a_request(nodes, module, bus):
+    panel = module.probe("panel")
+    for level in 100, 255:
+        panel.store("brightness", level)
+    leds_give(nodes.start(bus, PANEL), 255)
+
+
+def test_a_write_of_the_same_level_is_activity(nodes, module, bus):
+    daemon = nodes.start(bus, PANEL + "idle = { dim_after_s = 1, dim_percent = 5 }\n")
+    panel = module.devices["panel"]
+    daemon.becomes("LimitCode", "idle")
+    eventually(lambda: panel.show("actual_brightness") < INITIAL)
+    panel.notifications.clear()
+    panel.store("brightness", INITIAL)
+    eventually(lambda: INITIAL in panel.notifications)

@@ -1,6 +1,7 @@
 """A stand-in for /dev/ubacklight and the kernel's backlight class, after `kernel/ubacklight.c`.
 
-It speaks the frozen interface 1, and shares no code with the daemon.
+It speaks the frozen interface 1, and shares no code with the daemon. With `early`, it is the module
+of commit d13cc4b, which stays loaded across an upgrade.
 """
 
 import ctypes
@@ -9,17 +10,20 @@ import re
 from errno import EBADF, EBUSY, EEXIST, EINVAL, EIO, ENODEV, ENOSPC, ENOTTY, EPROTO
 from types import SimpleNamespace
 
+from tests.support.harness import ROOT
 from tests.support.module_header import INTERFACE_1, Header
 from tests.support.nodes import fail, in_kernel
 
 _HEADER = Header(INTERFACE_1)
 _STRUCTS, C = _HEADER.structs, SimpleNamespace(**_HEADER.numbers)
 _POWER_DOWN = 4
+_NEW_BRIGHTNESS = Header(ROOT / "kernel/ubacklight.h").numbers["NEW_BRIGHTNESS"]
 
 
 class FakeModule:
     def __init__(self, nodes, version=C.VERSION):
         self.nodes, self.version = nodes, version
+        self.early = False
         self.devices = {}
         self.foreign_names = set()  # the backlights of other drivers
         self.refused = []  # the errno of each write that failed
@@ -46,7 +50,7 @@ class FakeModule:
             fail(ENOSPC)
         if name in self.foreign_names:
             fail(EEXIST)
-        self.devices[name] = Backlight(self.nodes, name, *levels)
+        self.devices[name] = Backlight(self.nodes, self.early, name, *levels)
         return self.devices[name]
 
     @in_kernel
@@ -59,7 +63,8 @@ class FakeModule:
 class Backlight:
     """`show` and `store` are its sysfs files; `blank` is what a panel's driver does."""
 
-    def __init__(self, nodes, name, max_brightness, brightness, power):
+    def __init__(self, nodes, early, name, max_brightness, brightness, power):
+        self._early, self._fb_counted = early, False
         self.nodes, self.name, self.program = nodes, name, None
         self.from_firmware = self.failing = False
         self.uevents, self.notifications = [], []  # actual_brightness at each from the program
@@ -100,7 +105,16 @@ class Backlight:
     def blank(self, blanked):
         """backlight_disable() or backlight_enable()."""
         self._power, self._blanked = _POWER_DOWN if blanked else 0, blanked
-        self._update_status()
+        self._update_status(client=False)
+
+    @in_kernel
+    def blank_framebuffer(self, blanked):
+        """A write to fb0's `blank`. The core acts only as its count of unblanked ones changes."""
+        if blanked and not self._blanked and not self._early:
+            self._fb_counted = True
+        if self._fb_counted == blanked:
+            self._fb_counted, self._blanked = not blanked, blanked
+            self._update_status(client=False)
 
     @in_kernel
     def acted_on(self):
@@ -116,7 +130,7 @@ class Backlight:
         self.request.flags |= C.ASKED_POWER
         return 0
 
-    def _update_status(self):
+    def _update_status(self, client=True):
         request, blanked, error = self.request, self._blanked, 0
         if blanked != bool(request.flags & C.BLANKED):
             request.flags ^= C.BLANKED
@@ -124,9 +138,14 @@ class Backlight:
                 self._power = request.power
             else:
                 self._take_power(True)
+        elif not (client or self._early) and self._brightness == request.brightness:
+            self._power = request.power
+            return 0
         elif self._power != request.power:
             error = self._take_power(blanked)
         else:
+            if request.brightness != self._brightness and not self._early:
+                request.flags |= _NEW_BRIGHTNESS
             request.brightness = self._brightness
             request.flags |= C.ASKED_BRIGHTNESS
             error = EIO if self.failing else 0
@@ -158,7 +177,7 @@ class Backlight:
         request = self.request
         if report.sequence != request.sequence:
             return
-        request.flags &= ~(C.ASKED_BRIGHTNESS | C.ASKED_POWER)
+        request.flags &= ~(C.ASKED_BRIGHTNESS | _NEW_BRIGHTNESS | C.ASKED_POWER)
         request.actual = report.actual
         self._brightness = request.brightness = report.brightness
         if report.power != request.power:

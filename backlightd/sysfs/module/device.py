@@ -30,6 +30,8 @@ class ModuleDevice:
         wire.set_up(
             descriptor, light.name, light.status.max_level, light.status.requested, self._power
         )
+        # A device-tree node begins at full light, and has that until a report has got through.
+        self._may_hold_default = True
         self._take(wire.read(descriptor))
         self._loop.add_reader(descriptor, self._readable)
         light.subscribe(self._changed)
@@ -47,6 +49,8 @@ class ModuleDevice:
         return 0 if self.light.status.powered else self._off_value
 
     def _readable(self) -> None:
+        if self.descriptor < 0:
+            return
         try:
             request = wire.read(self.descriptor)
         except OSError:
@@ -62,12 +66,23 @@ class ModuleDevice:
             self._told, self._notified = (request.brightness, request.actual), request.actual
         self._off_value = request.power or POWER_OFF
         light.set_ceiling("blank", _BLANKED if request.flags & wire.BLANKED else None)
-        if request.flags & wire.ASKED_BRIGHTNESS:
+        if self._asks_for_level(request):
             light.request_level(min(request.brightness, light.status.max_level), cause="sysfs")
+        elif request.flags & wire.ASKED_BRIGHTNESS:
+            light.report_activity()
         if request.flags & wire.ASKED_POWER:
             light.request_power(not request.power)
         # Until then, `actual_brightness` keeps what the module presumed.
         light.catch_up(self._carried_out)
+
+    def _asks_for_level(self, request: wire.ClientRequest) -> bool:
+        """An early module, still loaded after an upgrade, passes a panel's enable off as a write."""
+        if request.flags & wire.NEW_BRIGHTNESS:
+            return True
+        status = self.light.status
+        is_default = self._may_hold_default and request.brightness == status.max_level
+        is_news = request.brightness != status.requested and not is_default
+        return is_news and bool(request.flags & wire.ASKED_BRIGHTNESS)
 
     def _carried_out(self, _: BacklightError | None) -> None:
         self._awaited -= 1
@@ -94,6 +109,15 @@ class ModuleDevice:
             self._reported = report
             with contextlib.suppress(OSError):  # it has gone, which the next read shows
                 wire.report(self.descriptor, report._replace(flags=report.flags | announce))
+                if self._may_hold_default:
+                    self._confirm_report()
+
+    def _confirm_report(self) -> None:
+        """The module drops the level of a report that a request has overtaken."""
+        if wire.read(self.descriptor).sequence == self._sequence:
+            self._may_hold_default = False
+        else:
+            self._loop.call_soon(self._readable)  # that read has used up the wake-up
 
     def _announcement(self, report: wire.LightReport, settled: bool) -> int:
         """A fade gets a uevent at its start and at its end. The last change is never lost."""

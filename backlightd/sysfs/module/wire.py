@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 VERSION = 1
 ASKED_BRIGHTNESS, ASKED_POWER, BLANKED = 1, 2, 4
+NEW_BRIGHTNESS = 8  # early modules never set it
 FAILING, NOTIFY, UEVENT = 1, 2, 4
 
 SETUP = struct.Struct("=2I64s3I")

@@ -6,8 +6,9 @@ from backlightd.bringup.convert import convert
 from tests.system import board
 from tests.system.arm import chip, virt
 from tests.system.board import PANEL, device_property, unit
-from tests.system.machine import Guest
+from tests.system.machine import Failed, Guest
 
+_SAVED_LEVEL = 77
 _DEFERRED = "/sys/kernel/debug/devices_deferred"
 _SWITCH = "/sys/bus/platform/devices/test-panel/enabled"
 _DRIVER = "/sys/bus/platform/drivers/ubacklight"
@@ -23,16 +24,40 @@ def apply_overlay(folder: Path) -> None:
 
 def probes(guest: Guest) -> None:
     """a panel that waits in devices_deferred probes once the module binds, with no daemon"""
+    chip.save_level(guest, _SAVED_LEVEL)
     guest.run("systemctl stop backlightd; modprobe -a fixed panel-simple test_panel")
     guest.wait(f"grep real-panel {_DEFERRED}")
+    guest.run("backlightctl doctor | grep -i 'fail.*no picture'")
     guest.run("insmod /opt/ubacklight.ko")
     guest.wait(f"[ -e /sys/bus/platform/devices/real-panel/driver ] && [ -e {_SWITCH} ]")
-    guest.run(f"udevadm settle; echo 77 >{PANEL}/brightness")
+    guest.run("udevadm settle")
     guest.expect(f"stat -c %G {PANEL}/brightness", "video")
     guest.refused("systemctl list-units --all 'systemd-backlight*' | grep panel")
-    guest.run("systemctl start backlightd")
-    chip.wait_until_lit(guest, 77)
+
+
+def first_enable(guest: Guest) -> None:
+    """an enable with no disable before it asks for nothing, before the daemon starts or after"""
+    guest.run(f"echo 1 >{_SWITCH}; systemctl start backlightd")
     guest.wait(device_property("SysfsProvider"), 's "module"')
+    guest.wait(f"cat {PANEL}/brightness", _SAVED_LEVEL)
+    chip.wait_until_lit(guest, _SAVED_LEVEL)
+    if any((write.register, write.value) == (chip.LEVEL, 255) for write in virt.writes(guest)):
+        raise Failed(f"the chip went to full light: {virt.writes(guest)}")
+    guest.run(f"busctl call {board.DEVICE} FadeTo uu 200 600000; echo 1 >{_SWITCH}; sleep 2")
+    guest.run(f"[ $(($(i2cget -y 1 0x2c {chip.LEVEL}))) -lt 200 ]")
+    chip.save_level(guest, 76)
+    chip.stand_by(guest)
+    with chip.untouched(guest):
+        guest.run(f"echo 1 >{_SWITCH}; sleep 2")
+    guest.expect(f"cat {PANEL}/bl_power; echo 0 >{PANEL}/bl_power", 4)
+    guest.wait(_IS_ON, 1)
+
+
+def early_write(guest: Guest) -> None:
+    """a level that is written while no daemon runs is taken, even full light"""
+    guest.run(f"systemctl stop backlightd; echo 255 >{PANEL}/brightness")
+    guest.run("systemctl start backlightd")
+    chip.wait_until_lit(guest, 255)
 
 
 def follows_power(guest: Guest) -> None:

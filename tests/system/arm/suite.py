@@ -26,6 +26,13 @@ class Boot(NamedTuple):
 _QUICK = "systemd.mask=systemd-udev-trigger.service"
 
 INSTALLATION = [Boot([running.install, running.dbus, booting.off], _QUICK)]
+PANEL = [
+    Boot(
+        [panel.probes, panel.first_enable, panel.early_write, panel.follows_power, panel.rebinds],
+        _QUICK,
+        tree="overlaid",
+    )
+]
 # Each is a row of boots, on its own copy of the disk that the installation left. Longest first.
 SEQUELS = [
     [
@@ -70,11 +77,12 @@ SEQUELS = [
             booting.SPLASH_WITH_PWM,
         )
     ],
-    [Boot([panel.probes, panel.follows_power, panel.rebinds], _QUICK, tree="overlaid")],
+    PANEL,
 ]
 BRING_UP = [
     [Boot([bringing_up.oracle, bringing_up.walk, bringing_up.way_back], _QUICK, tree="bring-up")]
 ]
+SUITES = {"all": SEQUELS, "bring-up": BRING_UP, "panel": [PANEL]}
 _GUESTS_AT_ONCE = 2
 
 
@@ -126,4 +134,4 @@ def main(image: Path, deb: Path, rows: list[list[Boot]]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1]), Path(sys.argv[2]), BRING_UP if sys.argv[3:] else SEQUELS))
+    sys.exit(main(Path(sys.argv[1]), Path(sys.argv[2]), SUITES[sys.argv[3]]))

@@ -52,9 +52,16 @@ def interface():
 
     (CLASS / "a/brightness").write_text("7")
     wire.report(file, REPORT)  # stale, so it must not erase that write
-    assert wire.read(file)[1:3] == (wire.ASKED_BRIGHTNESS, 7)
+    assert wire.read(file)[1:3] == (wire.ASKED_BRIGHTNESS | wire.NEW_BRIGHTNESS, 7)
     wire.report(file, REPORT._replace(sequence=wire.read(file).sequence))
     assert (CLASS / "a/brightness").read_text() == "1\n"
+
+    before = wire.read(file)
+    Path("/sys/class/graphics/fb0/blank").write_text("0")  # it was not blanked
+    assert wire.read(file) == before
+    wire.report(file, REPORT._replace(sequence=before.sequence, flags=wire.FAILING))
+    fails("EIO", (CLASS / "a/brightness").write_text, "1")  # the level that it has
+    assert wire.read(file)[1:3] == (wire.ASKED_BRIGHTNESS, 1)
 
     for number in range(63):
         wire.set_up(node(), f"many{number}", 9, 1, 0)
