@@ -1,16 +1,29 @@
 """The overlay that frees the chips, and gives their panels a backlight of the kernel module's."""
 
 import re
+import textwrap
 from collections.abc import Iterator, Mapping
 
 from backlightd.bringup.device_tree import DeviceTree, Node
 from backlightd.bringup.translate import Translation
 
 COMPATIBLE = "backlightd,ubacklight"
+WARNING = (
+    "With this overlay the panel shows NO PICTURE whenever the kernel module is missing: on a"
+    " kernel that DKMS has not built it for, or one that refuses it under Secure Boot. First"
+    " install backlightd-dkms and the meta-package of your kernel's headers, such as"
+    ' linux-headers-arm64. Give the device at_shutdown = "off" too, or the light stays on after'
+    " the panel has gone off."
+)
 
 
 def source(tree: DeviceTree, devices: Mapping[str, Translation]) -> str:
     lines = ["/dts-v1/;", "/plugin/;"]
+    if any(device.panels for device in devices.values()):
+        lines += [
+            "",
+            *(f"// {line}" for line in textwrap.wrap(WARNING, 90, break_on_hyphens=False)),
+        ]
     for number, (name, device) in enumerate(devices.items()):
         lines += _patch(tree, device.node, 'status = "disabled";')
         if device.panels:

@@ -82,6 +82,7 @@ WITH_MODULE: list[Check] = [
     module.outlives,
     module.blanking,
     module.name_clash,
+    module.initramfs,
     module.files,
     module.abuse,
     module.lockdown,

@@ -15,7 +15,11 @@ def install(guest: Guest) -> None:
     board.configure(guest)
     board.restart(guest)
     guest.wait("backlightctl status | grep 'sysfs .*FUSE, as the kernel module is not loaded'")
-    guest.run("dpkg -i /opt/dkms.deb")
+    guest.run("set -o pipefail; dpkg -i /opt/dkms.deb | grep 'systemctl restart backlightd'")
+    board.restart(guest)
+    guest.expect(device_property("SysfsProvider"), 's "module"')
+    guest.run("systemctl stop backlightd")
+    guest.wait("rmmod ubacklight")  # as at a boot, where the service loads it
     board.restart(guest)
     guest.expect(device_property("SysfsProvider"), 's "module"')
     guest.expect(MOUNTS, 0)
@@ -23,6 +27,12 @@ def install(guest: Guest) -> None:
     guest.run(board.as_user("viewer", "brightnessctl -d panel set 102"))
     guest.wait(register(0), 102)
     guest.wait("set -o pipefail; backlightctl doctor | grep 'the kernel module serves it'")
+
+
+def initramfs(guest: Guest) -> None:
+    """a new initramfs has the module"""
+    guest.run("mkinitramfs -c zstd -l 1 -o /tmp/initrd")
+    guest.run("lsinitramfs /tmp/initrd | grep /ubacklight.ko && rm /tmp/initrd")
 
 
 def uevents(guest: Guest) -> None:
@@ -88,9 +98,9 @@ def outlives(guest: Guest) -> None:
 
 
 def blanking(guest: Guest) -> None:
-    """a blanked framebuffer darkens the light, apart from bl_power, and through a restart"""
+    """a framebuffer's first blank darkens the light, apart from bl_power, and through a restart"""
     blank, is_on = "/sys/class/graphics/fb0/blank", f"echo $(($({register(1)}) & 1))"
-    guest.run(f"echo 0 >{blank}; echo 4 >{blank}")
+    guest.run(f"echo 4 >{blank}")
     guest.wait(is_on, 0)
     guest.expect(f"cat {PANEL}/bl_power", 0)
     guest.expect(device_property("LimitedBy"), 's "the panel is blanked"')
