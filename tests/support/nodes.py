@@ -13,6 +13,7 @@ import select
 import socket
 import sys
 import threading
+import time
 from dataclasses import dataclass
 from errno import ENOENT
 from pathlib import Path
@@ -45,6 +46,8 @@ class _Open:
 
 
 class Nodes:
+    now = staticmethod(time.time)
+
     def __init__(self, folder):
         self._folder, self._drivers, self._open, self._daemons = folder, {}, {}, []
         self._lock = threading.RLock()

@@ -22,8 +22,8 @@ from backlightd.daemon.devices import Devices
 from backlightd.features import sections_of_format_2
 from backlightd.features.ambient import open_light_sensor
 from backlightd.linux.drm import Connector
-from backlightd.linux.evdev import list_nodes
 from backlightd.linux.wall_clock import time_of_day
+from tests.support.virtual_input import VirtualInput, VirtualNodes
 from tests.support.virtual_time import Task, VirtualTime, VirtualWorker
 
 # The store's files are real. In memory, its syncs take no time.
@@ -59,6 +59,8 @@ class Rig:
         self.read_lux = lambda: self.chip.lux
         self.clock = lambda: (12 * 3600 + self.time.now()) % 86_400
         self.display_on = True
+        self.nodes = VirtualNodes(self.time)
+        self.touchscreen = VirtualInput(self.nodes)  # not plugged in yet
         self.run = self.time.run
         self.folder = Path(tempfile.mkdtemp(prefix="backlightd-rig-", dir=_IN_MEMORY))
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
@@ -81,7 +83,7 @@ class Rig:
             open_light_sensor: lambda *_: self._get(lambda: self.read_lux()),
             time_of_day: lambda: self.clock(),
             Connector: lambda _: SimpleNamespace(is_on=lambda: self.display_on),
-            list_nodes: set,
+            **self.nodes.stand_ins,
         }
         self.workers, self.all_workers = {}, []  # the first has the newest of each name
         self.devices = Devices(Host(self.time, self.time, self._new_worker, stand_ins), self.places)
@@ -120,6 +122,7 @@ class Rig:
 
     def crash(self):
         self.time.forget_timers()
+        self.nodes.close_all()
 
     def restart(self):
         self.stop()

@@ -53,6 +53,7 @@ class VirtualTime:
         self._now_s = 0.0
         self._timers = []
         self._order = itertools.count()
+        self.readers = {}  # by descriptor; whoever stands in for the file calls them
 
     def time(self):
         return self._now_s
@@ -72,6 +73,12 @@ class VirtualTime:
 
     def call_soon_threadsafe(self, callback):
         return self.call_later(0, callback)
+
+    def add_reader(self, descriptor, callback):
+        self.readers[descriptor] = callback
+
+    def remove_reader(self, descriptor):
+        self.readers.pop(descriptor, None)
 
     def create_future(self):
         return Future(self)
