@@ -67,6 +67,8 @@ class FeatureSet:
             log.warning("%s: %s", self._light_name, report.problem)
         if report.keeps_awake != old.keeps_awake:
             self.activity()
+        if report.wakes != old.wakes:
+            self.tick()
         self._changed()
 
     def set_section(self, name: str, section: Section) -> None:

@@ -29,5 +29,6 @@ class Report(NamedTuple):
     ready: bool = True  # until all features are, nothing is written to the chip
     level_is_coming: bool = False  # from a slow sensor, so a lit chip keeps its level till then
     keeps_awake: bool = False  # for as long as it does, the panel counts as in use
+    wakes: bool = False  # for as long as it does, nothing is dark or dim for the time of day
     problem: Problem | None = None
     facts: Mapping[str, object] = MappingProxyType({})  # for the front ends to show

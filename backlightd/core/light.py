@@ -28,7 +28,7 @@ from backlightd.core.status import Status
 from backlightd.core.store.saved import Saved, Verdicts
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
-from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling
+from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling, Until
 from backlightd.policy.lightness import Scale, rescaled
 from backlightd.policy.motion import LIMIT_RAMP_S, Motion
 from backlightd.policy.request import Origin, Request
@@ -200,6 +200,16 @@ class Light:
         self.features.stop()
         self._link.stop(done, self._shutdown_job() if going_down else None)
 
+    def give_back(self) -> None:
+        """Nobody will be there to end a dimming, so end them all. Limits and a lock-out stay."""
+        for name in self.features.hooks:
+            self.features.detach(name)
+            self.features.end_section(name)
+        self.withdraw_sensors_level(LIMIT_RAMP_S)
+        for owner, ceiling in [*self._motion.ceilings.items()]:
+            if ceiling.until > Until.RELIEF:
+                self.set_ceiling(owner, None, LIMIT_RAMP_S)
+
     def reconfigure(
         self, behaviour: Behaviour, setup: object, sensor: Sensor | None, done: Reply | None = None
     ) -> None:
@@ -237,7 +247,9 @@ class Light:
 
     def set_ceiling(self, owner: str, ceiling: Ceiling | None, fade_s: float = 0.0) -> None:
         """Each owner has one at most, and None lifts it."""
-        if ceiling != self._motion.ceilings.get(owner):
+        if ceiling != (old := self._motion.ceilings.get(owner)):
+            if old and old.until is Until.DISPLAY and ceiling is None:
+                self.report_activity()  # whoever switched the display on is waiting for a picture
             lit = self.wanted_level() if self._taken_over else 0
             self._place(owner, ceiling, lit or 0, fade_s)
             self._update()

@@ -97,6 +97,10 @@ class Status(NamedTuple):
     def kept_awake(self) -> bool:
         return any(report.keeps_awake for report in self.reports.values())
 
+    @property
+    def woken(self) -> bool:
+        return any(report.wakes for report in self.reports.values())
+
     def fact(self, feature: str, key: str, otherwise: object) -> object:
         return self.reports.get(feature, Report()).facts.get(key, otherwise)
 

@@ -63,15 +63,16 @@ class App:
         self._hotplug: Hotplug | None = None
         self._tasks: set[asyncio.Task[Any]] = set()
         self._reload_replies: list[Callable[[str], None]] = []
-        self._going_down = False
+        self._going_down = self._for_good = False
         self._changing = asyncio.Lock()  # start-up, reloads and sleep take turns
 
     async def run(self, configuration: dict[str, DeviceConfig]) -> None:
-        """Until SIGTERM, SIGINT or SIGUSR1. Raises Refused."""
+        """Until SIGTERM, SIGINT, SIGUSR1 or SIGUSR2. Raises Refused."""
         life = asyncio.create_task(self._live(configuration))
         for number in (signal.SIGTERM, signal.SIGINT):
             self._loop.add_signal_handler(number, life.cancel)
         self._loop.add_signal_handler(signal.SIGUSR1, self._go_down, life)
+        self._loop.add_signal_handler(signal.SIGUSR2, self._stop_for_good, life)
         self._loop.add_signal_handler(signal.SIGHUP, self._request_reload, lambda problem: None)
         try:
             await asyncio.wait([life])
@@ -82,6 +83,10 @@ class App:
 
     def _go_down(self, life: asyncio.Task[None]) -> None:
         self._going_down = True
+        life.cancel()
+
+    def _stop_for_good(self, life: asyncio.Task[None]) -> None:
+        self._for_good = True
         life.cancel()
 
     async def _live(self, configuration: dict[str, DeviceConfig]) -> None:
@@ -126,6 +131,7 @@ class App:
     async def _set_asleep(self, asleep: bool) -> None:
         async with self._changing:
             log.info("standby, as the system goes to sleep" if asleep else "awake")
+            systemd.pause_watchdog(asleep)
             await self._devices.set_asleep(asleep)
             # A client that waits for a frozen daemon cannot freeze, and would abort the suspend.
             await (self._sysfs.unmount() if asleep else self._sysfs.mount())
@@ -174,6 +180,8 @@ class App:
         if self._service:
             self._service.close()
         await self._sysfs.close()
+        if self._for_good and not self._going_down:
+            await self._devices.give_back()
         await self._devices.stop(self._going_down)
 
     def _spawn(self, work: Coroutine[Any, Any, _T]) -> asyncio.Task[_T]:

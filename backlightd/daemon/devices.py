@@ -65,7 +65,7 @@ class Devices(Mapping[str, Light]):
         await self._all_done(device.start for device in devices)
 
     async def finish_glides(self) -> None:
-        """Wait for those that `start` began."""
+        """Wait for those that a start or a stop began."""
         if gliding := [light for light in self.values() if light.status.gliding]:
             await self._all_done([partial(self._host.scheduler.call_later, LIMIT_RAMP_S)])
             await self._all_done(light.catch_up for light in gliding)
@@ -103,6 +103,13 @@ class Devices(Mapping[str, Light]):
         self.changed()
         await ended
         await self._all_done(device.start for device in new)
+
+    async def give_back(self) -> None:
+        """Before a stop that is no restart."""
+        for light in self.values():
+            light.give_back()
+        await self.finish_glides()
+        await self._all_done(light.catch_up for light in self.values())
 
     async def stop(self, going_down: bool = False) -> None:
         await self._all_done(_stops(self.running.values(), going_down))

@@ -33,7 +33,8 @@ def build_parser() -> argparse.ArgumentParser:
         prog="backlightd",
         description="Drive a panel's backlight, and publish it on D-Bus and in sysfs.",
         epilog="SIGHUP reloads the configuration. SIGTERM leaves the light as it is."
-        " SIGUSR1 says that the system is going down: it stops too, after `at_shutdown`.",
+        " SIGUSR1 says that the system is going down: it stops too, after `at_shutdown`."
+        " SIGUSR2 says that it stops for good: it first ends every dimming but the thermal limit.",
         allow_abbrev=False,
     )
     source = parser.add_mutually_exclusive_group()
@@ -92,7 +93,7 @@ def main() -> int:
 
 def _run() -> int:
     # Until the loop can take them, these must not end the process.
-    for number in (signal.SIGHUP, signal.SIGUSR1):
+    for number in (signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2):
         signal.signal(number, signal.SIG_IGN)
     arguments = build_parser().parse_args()
     journal.start_logging("backlightd")

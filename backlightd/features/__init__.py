@@ -20,12 +20,13 @@ class Row(NamedTuple):
 # They act in this order. The display is first, since a lid that is shut blinds the light sensor.
 FEATURES = {
     "display": Row(("display",)),
+    "rescue": Row(("idle", "schedule")),
     "schedule": Row(("schedule",)),
     "holds": Row(()),
     "idle": Row(("idle",), passing_in_format_2=("idle_state",)),
     "ambient": Row(("ambient",), ("automatic", "corrections"), ("pinned_lux",)),
 }
-KEYS = tuple(key for row in FEATURES.values() for key in row.keys)
+KEYS = tuple(dict.fromkeys(key for row in FEATURES.values() for key in row.keys))
 
 
 def load(name: str) -> "type[Feature[Any]]":

@@ -9,14 +9,15 @@ DRM_CLASS = Path("/sys/class/drm")
 
 
 class Connector:
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, self_refresh: bool = False) -> None:
+        self._name, self._self_refresh = name, self_refresh
         self._folder: Path | None = None
 
     def is_on(self) -> bool:
         """Raises OSError."""
         folder, self._folder = self._folder or self._find(), None
-        on = read_value(folder / "dpms") == "On" and read_value(folder / "enabled") == "enabled"
+        powered = self._self_refresh or read_value(folder / "dpms") == "On"
+        on = powered and read_value(folder / "enabled") == "enabled"
         self._folder = folder
         return on
 

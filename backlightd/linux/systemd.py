@@ -7,6 +7,7 @@ import socket
 from pathlib import Path
 
 CGROUP = Path("/proc/self/cgroup")
+UNITS = Path("/run/systemd/units")  # a link for each unit that is running
 
 _ANSWER_S = 1.0
 _FIRST_PASSED = 3
@@ -66,6 +67,19 @@ def restarting() -> bool:
     except (OSError, IndexError, subprocess.TimeoutExpired):
         return False
     return b"restart" in jobs.split()
+
+
+def in_rescue() -> bool:
+    """Whether a rescue or emergency shell runs. There may be no bus then, so the files have to tell."""
+    return any(
+        os.path.lexists(UNITS / f"invocation:{name}.service") for name in ("rescue", "emergency")
+    )
+
+
+def pause_watchdog(paused: bool) -> None:
+    """For a sleep: on some boards the clock that it goes by runs on while we are frozen."""
+    if timeout_s := watchdog_s():
+        notify(f"WATCHDOG_USEC={0 if paused else round(timeout_s * 1e6)}")
 
 
 def watchdog_s() -> float | None:

@@ -130,7 +130,7 @@ def test_a_clock_that_is_not_set_darkens_nothing():
 def test_it_is_dark_with_its_display_but_leaves_touches_to_whoever_wakes_that():
     rig = lit(DISPLAY)
     rig.display_on = False
-    assert (seen(rig, 0.3), rig.status.decision.hides_touches) == (
+    assert (seen(rig, 0.35), rig.status.decision.hides_touches) == (
         (None, "the display is off"),
         False,
     )

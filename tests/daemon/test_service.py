@@ -105,6 +105,17 @@ async def test_standby_comes_before_sleep_and_all_returns_after_a_power_loss(
         assert daemon.call("GetSettings")["current_ma"]["data"] == 10
 
 
+async def test_the_watchdog_rests_while_the_system_sleeps(start, bus, manager):
+    listener, environment = manager
+    logind = await Logind().start(bus)
+    start("--simulate", "lp8556", env=environment | {"WATCHDOG_USEC": "600000000"})
+    await logind.until_delayed(True)
+    for asleep, said in ((True, b"WATCHDOG_USEC=0"), (False, b"WATCHDOG_USEC=600000000")):
+        await logind.announce(asleep)
+        await logind.until_delayed(not asleep)
+        assert said in drain(listener)
+
+
 async def test_the_light_returns_if_logind_dies_before_saying_so(start, bus):
     logind = await Logind().start(bus)
     daemon = start("--simulate", "lp8556")

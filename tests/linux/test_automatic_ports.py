@@ -80,6 +80,40 @@ def test_a_clock_that_cannot_be_believed(clock, folder):
     assert clock(now_s) == now_s % 86_400
 
 
+@pytest.mark.parametrize("restorer", ["var/lib/systemd/timesync/clock", "etc/fake-hwclock.data"])
+@pytest.mark.parametrize(
+    ("rtc_ahead_s", "synchronised", "proven"),
+    [
+        (None, False, False),
+        (-1_800_000_000, False, False),  # it has no battery
+        (3, False, True),
+        (3600, False, True),  # it is kept in local time
+        (7.5 * 3600, False, False),  # it is right, and the clock is not
+        (None, True, True),
+    ],
+)
+def test_a_restored_clock_needs_proof(
+    clock, folder, monkeypatch, restorer, rtc_ahead_s, synchronised, proven
+):
+    now_s, path = 1_800_000_000, folder / restorer
+    monkeypatch.setattr(wall_clock, "_kernel_is_synchronised", lambda: synchronised)
+    assert isinstance(clock(now_s, "CET-1"), float | int)
+    files(path.parent, **{path.name: ""})
+    if rtc_ahead_s is not None:
+        files(folder / "sys/class/rtc/rtc0", since_epoch=int(now_s + rtc_ahead_s))
+    assert "last shutdown" in clock(now_s, "CET-1")
+    assert wall_clock.seek_proof(patiently=False) == proven
+    assert wall_clock.time_of_day(proven=True) == (now_s + 3600) % 86_400
+
+
+def test_a_panel_in_self_refresh_is_on(folder, monkeypatch):
+    monkeypatch.setattr(drm, "DRM_CLASS", folder)
+    files(folder / "card0-eDP-1", dpms="Off", enabled="enabled")
+    assert [drm.Connector("eDP-1", psr).is_on() for psr in (False, True)] == [False, True]
+    files(folder / "card0-eDP-1", enabled="disabled")
+    assert not drm.Connector("eDP-1", self_refresh=True).is_on()
+
+
 @pytest.mark.parametrize(
     ("quality", "keys", "relative", "absolute", "kinds"),
     [

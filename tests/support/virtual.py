@@ -22,7 +22,8 @@ from backlightd.daemon.devices import Devices
 from backlightd.features import sections_of_format_2
 from backlightd.features.ambient import open_light_sensor
 from backlightd.linux.drm import Connector
-from backlightd.linux.wall_clock import time_of_day
+from backlightd.linux.systemd import in_rescue
+from backlightd.linux.wall_clock import seek_proof, time_of_day
 from tests.support.virtual_input import VirtualInput, VirtualNodes
 from tests.support.virtual_time import Task, VirtualTime, VirtualWorker
 
@@ -61,6 +62,7 @@ class Rig:
         self.display_on = True
         self.nodes = VirtualNodes(self.time)
         self.touchscreen = VirtualInput(self.nodes)  # not plugged in yet
+        self.clock_is_restored = self.clock_has_proof = self.in_rescue = False
         self.run = self.time.run
         self.folder = Path(tempfile.mkdtemp(prefix="backlightd-rig-", dir=_IN_MEMORY))
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
@@ -81,9 +83,13 @@ class Rig:
             open_hardware: lambda *_: self._get(self.hardware),  # a chip outlasts its daemons
             open_heat_sensor: lambda *_: self._get(lambda: self.read_sensor()),
             open_light_sensor: lambda *_: self._get(lambda: self.read_lux()),
-            time_of_day: lambda: self.clock(),
-            Connector: lambda _: SimpleNamespace(is_on=lambda: self.display_on),
             **self.nodes.stand_ins,
+            time_of_day: lambda proven: (
+                self.clock() if proven or not self.clock_is_restored else "it is restored"
+            ),
+            seek_proof: lambda patiently: self.clock_has_proof,
+            in_rescue: lambda: self.in_rescue,
+            Connector: lambda *_: SimpleNamespace(is_on=lambda: self.display_on),
         }
         self.workers, self.all_workers = {}, []  # the first has the newest of each name
         self.devices = Devices(Host(self.time, self.time, self._new_worker, stand_ins), self.places)
