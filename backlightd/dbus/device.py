@@ -10,7 +10,6 @@ from backlightd.dbus import automatic, names
 from backlightd.dbus.objects import Call, Interface, Method, Property
 from backlightd.dbus.transport.connection import Variant
 from backlightd.dbus.transport.text import clean, quote
-from backlightd.policy.ceiling import Until
 
 _SIGNATURES = {bool: "b", int: "i", float: "d", str: "s"}
 
@@ -55,8 +54,7 @@ def _move(light: Light, call: Call, amount: float, unit: str, duration_ms: int) 
 
 
 def _toggle_power(light: Light, call: Call, duration_ms: int) -> None:
-    status = light.status
-    on = not status.powered or Until.ACTIVITY in status.decision.dark_until
+    on = bool(light.status.decision.dark_until)  # a dark panel is never switched off unseen
     light.request_power(on, _replying(call, on), duration_ms / 1000)
 
 

@@ -1,6 +1,7 @@
 """`get`, `set`, `on`, `off`, `toggle` and `reload`: the commands that scripts and hotkeys run."""
 
 import re
+import sys
 from argparse import Namespace
 
 from backlightd.ctl.client import Client, Properties
@@ -92,8 +93,25 @@ async def reload(client: Client, arguments: Namespace) -> None:
 
 
 async def _report(client: Client, arguments: Namespace) -> None:
+    if arguments.command == "off" and not arguments.json:
+        return
+    devices = [await client.refresh(name) for name in client.devices]
     if arguments.json:
-        _print_levels([await client.refresh(name) for name in client.devices], arguments)
+        _print_levels(devices, arguments)
+    for device in devices:
+        if why := _why_held_down(device, arguments.command):
+            print(f"backlightctl: {device['Name']}: {why}", file=sys.stderr)
+
+
+def _why_held_down(device: Properties, command: str) -> str:
+    """What would make the user think that the command has done nothing."""
+    if command != "set" and not device["Powered"]:
+        return ""
+    if not device["Brightness"]:
+        return "" if command == "set" else "it is on, but its level is 0. Set a higher one"
+    if device.get("LimitCode", "") in ("", "chip") and device["ActualBrightness"]:
+        return ""
+    return f"the light is held down: {device['LimitedBy']}" if device.get("LimitedBy") else ""
 
 
 def _print_levels(devices: list[Properties], arguments: Namespace) -> None:
