@@ -305,3 +305,13 @@ def test_quick_switching_never_looks_like_an_easyscale_entry_to_a_tps_on_pwm():
         rig.light.request_power(on)
         rig.run(wait_s)
     assert rig.level == rig.status.requested
+
+
+def test_settings_are_not_restored_under_a_pin_that_alone_would_give_full_light():
+    text = 'control = "register+pwm"\npwm = { chip = 0 }\nsettings.current_ma = 10'
+    rig = Rig("lp8556", text + "\nsettings.boost_max_v = 25", options={"contrary": ["blank-eprom"]})
+    rig.set(20)
+    rig.chip.reset()
+    trace = rig.trace(lambda: rig.level if rig.chip.current_ma() else 0)
+    rig.run(2)
+    assert max(trace) == trace[-1] == 20

@@ -381,6 +381,7 @@ class Machine:
             "paused, not hung",
         )
         bus.hang(was_hung)
+        self._sensor_lost_s = self.rig.time.now()  # a hang is counted only from now
         self._hang_sensor(self._sensor_hangs)
 
     def reset(self):

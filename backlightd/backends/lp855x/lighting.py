@@ -11,6 +11,7 @@ from backlightd.backends.lp855x.quirks import way_out
 from backlightd.backends.lp855x.registers.plan import Plan
 from backlightd.backends.lp855x.setup import Ports, Setup
 from backlightd.backends.lp855x.steps import Lp855xSteps
+from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL
 from backlightd.core.driver import ChipError
 
 _MOST_STARTS = 6
@@ -50,6 +51,7 @@ class Lp855xLighting(Lp855xSteps):
                 return False
             if self._running():
                 self._prepare_for(level)
+                self._rein_in_the_pin(level)
             ready = self._configure_live() if self._running() else self._seems_lit_as_planned()
             if not (ready or self._spares_a_blink(drifted)):
                 if was_lit:
@@ -70,6 +72,12 @@ class Lp855xLighting(Lp855xSteps):
             self._show(0)
         self._stand_by()
         raise self._refuse(RESETS, self._next_pause_s())
+
+    def _rein_in_the_pin(self, level: int) -> None:
+        """After a reset, the pin that we hold high sets the light alone."""
+        pwm, light = self.ports.pwm, level / self.max_level
+        if pwm and not (self.setup.dims_by_pin or self._follows_register()) and pwm.duty() > light:
+            pwm.set_duty(self.fit_pulse(self.setup, round(light * PWM_MAX_LEVEL)) / PWM_MAX_LEVEL)
 
     def _configure_halted(self) -> bool:
         """Hold it at level 0, as it would come back with the factory's current. True if configured."""
