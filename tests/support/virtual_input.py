@@ -41,7 +41,7 @@ class VirtualNodes:
 
     def __init__(self, time):
         self.time, self.now = time, time.now
-        self._drivers, self._inodes, self._descriptors = {}, {}, []
+        self._drivers, self._inodes, self._files = {}, {}, {}
         self.stand_ins = {
             evdev.list_nodes: lambda: set(self._inodes.items()),
             evdev.InputDevice: lambda path: _evdev.InputDevice(lambda f: self._open(path, f)),
@@ -55,11 +55,11 @@ class VirtualNodes:
 
     def close_all(self):
         """As when the daemon's process ends."""
-        for descriptor in self._descriptors:
+        for descriptor in self._files:
             if descriptor in _FILES:
                 _FILES.pop(descriptor).release()
                 self.time.remove_reader(descriptor)
-        self._descriptors.clear()
+        self._files.clear()
 
     @contextlib.contextmanager
     def running(self):
@@ -68,9 +68,9 @@ class VirtualNodes:
 
     def _open(self, path, flags):
         file = (self._drivers.get(path) or fail(ENOENT)).open(flags)
-        self._descriptors.append(next(_NUMBERS))
-        _FILES[self._descriptors[-1]] = file
-        return self._descriptors[-1]
+        descriptor = next(_NUMBERS)
+        _FILES[descriptor] = self._files[descriptor] = file
+        return descriptor
 
     def _ready(self):
         return [each for each in self.time.readers if each in _FILES and _FILES[each].ready]
