@@ -63,8 +63,10 @@
     </method>
 
     <!-- A ceiling from 0 to 100 percent, until it is released or its caller leaves the bus. Of
-         several, the lowest wins. A caller may have 32, counting KeepAwake; then it gets
-         org.freedesktop.DBus.Error.LimitsExceeded. LimitedBy shows the reason. -->
+         several, the lowest wins. A caller may have 32, counting KeepAwake, and a device 512; then
+         it gets org.freedesktop.DBus.Error.LimitsExceeded. LimitedBy shows the reason. It outlasts a
+         restart of the daemon. Taken again after one, with the same reason or percent, it replaces
+         the old hold and keeps its cookie. -->
     <method name="Hold">
       <arg name="percent" type="d" direction="in"/>
       <arg name="reason" type="s" direction="in"/>

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, cast
 from backlightd.core.errors import NotSupported, Stopped
 from backlightd.core.light import Light
 from backlightd.dbus.objects import Call, Method, Property
-from backlightd.dbus.transport.connection import Connection
 from backlightd.dbus.transport.text import quote
 
 if TYPE_CHECKING:
@@ -20,21 +19,9 @@ def _holds(light: Light) -> "HoldsFeature":
     return cast("HoldsFeature", light.features.hooks["holds"])
 
 
-def watch_holders(light: Light, connection: Connection | None) -> None:
-    """For holds that a new light has inherited. With no bus, their owners cannot be on it."""
-    if "holds" not in light.features.hooks:
-        return
-    holds = _holds(light)
-    for owner in holds.owners:
-        if connection:
-            connection.departures.watch(owner, holds.drop)
-        else:
-            holds.drop(owner)
-
-
 def _hold(light: Light, call: Call, percent: float | None, reason: str) -> None:
     cookie = _holds(light).add(call.message.sender, percent, quote(reason))
-    call.when_caller_leaves(_holds(light).drop)
+    call.watch_caller()
     call.reply(cookie)
 
 

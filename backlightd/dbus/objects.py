@@ -66,8 +66,8 @@ class Call:
         except Exception as error:
             self.finish(error)
 
-    def when_caller_leaves(self, callback: Callable[[str], None]) -> None:
-        self._connection.departures.watch(self.message.sender, callback)
+    def watch_caller(self) -> None:
+        self._connection.departures.watch(self.message.sender)
 
     def reply(self, *body: object) -> None:
         self._connection.reply(self.message, "".join(self.method.gives.values()), body)

@@ -8,9 +8,9 @@ from backlightd import __version__
 from backlightd.core.light import Light
 from backlightd.dbus import names
 from backlightd.dbus.access import Groups
-from backlightd.dbus.automatic import watch_holders
 from backlightd.dbus.device import DEVICE
 from backlightd.dbus.gate import Gate
+from backlightd.dbus.holders import Holders, end_holds
 from backlightd.dbus.objects import (
     OBJECT_MANAGER,
     Call,
@@ -59,6 +59,7 @@ class Service:
         self._publishers: dict[str, Publisher] = {}
         self._connection: Connection | None = None
         self._groups: Groups | None = None
+        self._holders: Holders | None = None
         self._complained = self._stalled = False
         self.address = ""
         self.devices_changed()
@@ -77,8 +78,7 @@ class Service:
                 self._complained, self.address = False, address
                 return
         self._complain(". ".join(problems))
-        for light in self._lights.values():
-            watch_holders(light, None)
+        end_holds(self._lights)
 
     async def keep_connected(self, meanwhile: Callable[[str], Awaitable[None]]) -> None:
         """For ever. `meanwhile(address)` runs for as long as each bus lasts."""
@@ -109,6 +109,7 @@ class Service:
                 await self.connect()
             except NameTaken as error:  # we have the chip, so the light still depends on us
                 self._complain(str(error))
+                end_holds(self._lights)
 
     def close(self) -> None:
         while self._publishers:
@@ -117,7 +118,7 @@ class Service:
             self._connection.close()
         if self._groups:
             self._groups.close()
-        self._connection, self.address = None, ""
+        self._connection, self._holders, self.address = None, None, ""
 
     def devices_changed(self) -> None:
         for name, light in list(self._exported.items()):
@@ -135,7 +136,8 @@ class Service:
                 self._announce("InterfacesAdded", "oa{sa{sv}}", path, self._objects.describe(path))
             if self._connection and name not in self._publishers:
                 self._publishers[name] = Publisher(self._connection, light)
-                watch_holders(light, self._connection)
+        if self._holders:
+            self._holders.follow_lights()
 
     def _announce(self, member: str, signature: str, *body: object) -> None:
         if self._connection:
@@ -156,6 +158,7 @@ class Service:
         # A bus that has stopped reading does not see us hang up, and keeps our name there.
         flags = _DO_NOT_QUEUE | _ALLOW_REPLACEMENT | _REPLACE_EXISTING * self._stalled
         try:
+            (bus_id,) = await connection.call(BUS, "GetId")
             reply = await connection.call(BUS, "RequestName", "su", names.BUS_NAME, flags)
             if reply[0] != _PRIMARY_OWNER:
                 raise NameTaken
@@ -169,7 +172,7 @@ class Service:
                 ) from None
             raise
         connection.abandon_if_stalled()
-        self._connection = connection
+        self._connection, self._holders = connection, Holders(self._lights, connection, bus_id)
         self.devices_changed()
 
     def _complain(self, problem: str) -> None:

@@ -9,12 +9,14 @@ from backlightd.keys import Table
 from backlightd.policy.ceiling import Ceiling, Until
 
 MOST_OF_AN_OWNER = 32
+MOST_OF_A_DEVICE = 512  # each is in every note of the state
 
 
 class _Hold(NamedTuple):
     owner: str
     percent: float | None  # None keeps the panel awake
     reason: str
+    visit: str  # the connection of ours on which it was taken
 
 
 class HoldsFeature(Feature[None]):
@@ -23,11 +25,15 @@ class HoldsFeature(Feature[None]):
         """It has no keys."""
 
     def _begin(self) -> None:
-        self._holds, self._last_cookie = self._light.recall(_read_holds)
-        self._stopped = False
+        self._holds, self._last_cookie, self._bus_id = self._light.recall(_read_holds)
+        self._visit = ""
 
-    def close(self) -> None:
-        self._stopped = True
+    def join_bus(self, bus_id: str, visit: str) -> None:
+        """A new bus gives the old one's names to others. `visit` differs for each connection."""
+        if bus_id != self._bus_id:
+            self._holds = {}
+        self._bus_id, self._visit = bus_id, visit
+        self.tick()
 
     @property
     def owners(self) -> set[str]:
@@ -36,10 +42,16 @@ class HoldsFeature(Feature[None]):
     def add(self, owner: str, percent: float | None, reason: str) -> int:
         if percent is not None and not 0 <= percent <= 100:  # NaN fails this too
             raise InvalidRequest(f"percent cannot be {percent:g}: use 0 to 100")
-        if sum(hold.owner == owner for hold in self._holds.values()) >= MOST_OF_AN_OWNER:
-            raise TooManyHolds(f"a caller may have {MOST_OF_AN_OWNER} holds. Release one first")
-        cookie = self._last_cookie = (self._last_cookie + 1) % (1 << 32)
-        self._holds[cookie] = _Hold(owner, percent, reason)
+        hold = _Hold(owner, percent, reason, self._visit)
+        own = {cookie: held for cookie, held in self._holds.items() if held.owner == owner}
+        cookie = _taken_again(hold, own)
+        if cookie is None:
+            if len(own) >= MOST_OF_AN_OWNER:
+                raise TooManyHolds(f"a caller may have {MOST_OF_AN_OWNER} holds. Release one first")
+            if len(self._holds) >= MOST_OF_A_DEVICE:
+                raise TooManyHolds(f"a device may have {MOST_OF_A_DEVICE} holds. Release one first")
+            cookie = self._last_cookie = (self._last_cookie + 1) % (1 << 32)
+        self._holds[cookie] = hold
         self.tick()
         return cookie
 
@@ -54,7 +66,7 @@ class HoldsFeature(Feature[None]):
         self.tick()
 
     def drop(self, owner: str) -> None:
-        if self._stopped:  # the next light has them, and watches their owners itself
+        if owner not in self.owners:
             return
         self._holds = {cookie: hold for cookie, hold in self._holds.items() if hold.owner != owner}
         self.tick()
@@ -72,17 +84,30 @@ class HoldsFeature(Feature[None]):
     def _remember(self) -> None:
         if self._last_cookie:
             holds = [[cookie, *hold] for cookie, hold in self._holds.items()]
-            self._light.remember(Section(passing={"holds": holds, "cookie": self._last_cookie}))
+            passing = {"holds": holds, "cookie": self._last_cookie, "bus": self._bus_id}
+            self._light.remember(Section(passing=passing))
 
 
-def _read_holds(section: Section) -> tuple[dict[int, _Hold], int]:
+def _taken_again(new: _Hold, own: dict[int, _Hold]) -> int | None:
+    """Clients take their holds again whenever we come on the bus, and mean no second one."""
+    likeness = {
+        cookie: 2 * (old.reason == new.reason) + (old.percent == new.percent)
+        for cookie, old in own.items()
+        if old.visit != new.visit and (old.percent is None) == (new.percent is None)
+    }
+    return max(filter(likeness.get, likeness), key=likeness.__getitem__, default=None)
+
+
+def _read_holds(section: Section) -> tuple[dict[int, _Hold], int, str]:
     holds = {
-        int(cookie): _Hold(str(owner), None if percent is None else float(percent), str(reason))
-        for cookie, owner, percent, reason in section.passing.get("holds", ())
+        int(cookie): _Hold(
+            str(owner), None if percent is None else float(percent), str(reason), str(visit)
+        )
+        for cookie, owner, percent, reason, visit in section.passing.get("holds", ())
     }
     if not all(0 <= (hold.percent or 0) <= 100 for hold in holds.values()):
         raise ValueError(holds)
-    return holds, int(section.passing.get("cookie", 0))
+    return holds, int(section.passing.get("cookie", 0)), str(section.passing.get("bus", ""))
 
 
 FEATURE = HoldsFeature

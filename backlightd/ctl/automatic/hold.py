@@ -7,13 +7,15 @@ import re
 import signal
 import sys
 from argparse import Namespace
+from collections.abc import Awaitable, Callable
 
-from backlightd.ctl.client import Client, Properties
+from backlightd.ctl.client import Client, Properties, buses_to_try
 from backlightd.ctl.output import Failure, UsageError
 from backlightd.dbus import names
-from backlightd.dbus.transport.connection import BUS, Signal
+from backlightd.dbus.transport.connection import BUS, BusError, Connection, Signal
 
 _RULE = f"type='signal',sender='{BUS[0]}',member='NameOwnerChanged',arg0='{names.BUS_NAME}'"
+_RETRY_S = 0.5
 
 
 async def hold(client: Client, arguments: Namespace) -> int:
@@ -30,24 +32,57 @@ async def hold(client: Client, arguments: Namespace) -> int:
         else:
             await client.call("Hold", "ds", percent, reason, on=device["Name"])
 
-    restarts: asyncio.Queue[Signal] = asyncio.Queue()
+    events: asyncio.Queue[Signal | None] = asyncio.Queue()  # None: the bus has gone
+
+    async def listen(connection: Connection) -> None:
+        await connection.call(BUS, "AddMatch", "s", _RULE)
+        connection.on_signal = events.put_nowait
+        connection.on_close = lambda: events.put_nowait(None)
+        client.connection = connection
 
     async def take_after_each_restart() -> None:
+        ended = False
         while True:
-            if (await restarts.get()).body[2]:
-                try:
-                    await client.each(arguments.several, take)
-                except Failure as failure:
-                    print(f"backlightctl: the hold has ended: {failure}", file=sys.stderr)
+            if (event := await events.get()) is None:
+                _say("the hold has ended, as the bus has gone away. Waiting for it to return")
+                ended = True
+                await _find_daemon(arguments.bus, listen)
+            elif not event.body[2]:
+                continue
+            try:
+                await client.each(arguments.several, take)
+            except Failure as failure:
+                _say(f"the hold may have ended: {failure}")
+            else:
+                if ended:
+                    _say("the hold is in force again")
+                ended = False
 
-    client.connection.on_signal = restarts.put_nowait
-    await client.connection.call(BUS, "AddMatch", "s", _RULE)
+    await listen(client.connection)
     await client.each(arguments.several, take)
     keeper = asyncio.create_task(take_after_each_restart())
     try:
         return await _run(arguments.program)
     finally:
         keeper.cancel()
+
+
+async def _find_daemon(bus: str | None, listen: Callable[[Connection], Awaitable[None]]) -> None:
+    """Wait until it is on a bus again. Unlike `Client.open`, this does not start it."""
+    while True:
+        await asyncio.sleep(_RETRY_S)
+        for address in buses_to_try(bus):
+            with contextlib.suppress(BusError), contextlib.ExitStack() as undo:
+                connection = await Connection.open(address)
+                undo.callback(connection.close)
+                await connection.call(BUS, "GetNameOwner", "s", names.BUS_NAME)
+                await listen(connection)
+                undo.pop_all()
+                return
+
+
+def _say(text: str) -> None:
+    print(f"backlightctl: {text}", file=sys.stderr)
 
 
 def _percent(text: str) -> float:

@@ -95,10 +95,9 @@ class Connection:
 
     @cached_property
     def departures(self) -> Departures:
-        """It takes over `on_signal` and `on_close`."""
+        """It takes over `on_signal`."""
         departures = Departures(self._ask_bus, self.closed)
         self.on_signal = lambda signal: departures.hear(signal.member, signal.body)
-        self.on_close = departures.all_left
         return departures
 
     async def _ask_bus(self, member: str, word: str) -> list[Any] | None:

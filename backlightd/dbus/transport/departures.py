@@ -7,6 +7,7 @@ from typing import Any
 from backlightd.dbus.names import BUS
 
 _RULE = f"type='signal',sender='{BUS[0]}',member='NameOwnerChanged',arg2=''"
+_ASK_AGAIN_S = 1.0
 
 # Calls a method of the bus itself with one string. Gives the reply, or None after an error.
 AskBus = Callable[[str, str], Coroutine[Any, Any, list[Any] | None]]
@@ -15,37 +16,36 @@ AskBus = Callable[[str, str], Coroutine[Any, Any, list[Any] | None]]
 class Departures:
     def __init__(self, ask_bus: AskBus, closed: asyncio.Event) -> None:
         self._ask_bus, self._closed = ask_bus, closed
-        self._watched: dict[str, set[Callable[[str], None]]] = {}
+        self.on_left: Callable[[str], None] = lambda name: None
+        self._watched: set[str] = set()
         self._tasks: set[asyncio.Task[object]] = set()
 
-    def watch(self, name: str, callback: Callable[[str], None]) -> None:
-        if self._closed.is_set():
-            callback(name)
+    def watch(self, name: str) -> None:
+        if name in self._watched or self._closed.is_set():
             return
         if not self._watched:
             self._spawn(self._ask_bus("AddMatch", _RULE))
-        if name not in self._watched:
-            self._spawn(self._check(name))
-        self._watched.setdefault(name, set()).add(callback)
+        self._watched.add(name)
+        self._spawn(self._check(name))
 
     async def _check(self, name: str) -> None:
         """It may have left before the match was in place. The bus answers in order."""
-        if await self._ask_bus("NameHasOwner", name) != [True]:
+        while (answer := await self._ask_bus("NameHasOwner", name)) is None:
+            if self._closed.is_set():
+                return
+            await asyncio.sleep(_ASK_AGAIN_S)
+        if answer != [True]:
             self._left(name)
 
     def hear(self, signal: str, body: list[Any]) -> None:
         if signal == "NameOwnerChanged":
             self._left(body[0])
 
-    def all_left(self) -> None:
-        for name in [*self._watched]:
-            self._left(name)
-
     def _left(self, name: str) -> None:
         if name not in self._watched:
             return
-        for callback in self._watched.pop(name):
-            callback(name)
+        self._watched.remove(name)
+        self.on_left(name)
         if not (self._watched or self._closed.is_set()):
             self._spawn(self._ask_bus("RemoveMatch", _RULE))
 
