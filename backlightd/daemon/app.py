@@ -111,10 +111,10 @@ class App:
         if timeout_s := systemd.watchdog_s():
             self._spawn(watchdog.feed(timeout_s, self._devices, self._sysfs.answers))
         service = await joining
-        log.info("ready: %s; bus: %s", lights, service.address or "none yet")
         from backlightd.dbus.logind import SleepWatcher
         from backlightd.sysfs.mounting.helper import root_inhibitor
 
+        log.info("ready: %s; bus: %s", lights, service.address or "none yet")
         await service.keep_connected(SleepWatcher(self._set_asleep, root_inhibitor()).watch)
 
     def _devices_changed(self) -> None:

@@ -33,6 +33,8 @@ class SysfsChoice:
         self._tree: SysfsFrontend | None = None
         self._in_tree: dict[str, Light] = {}
         self._why_fuse: dict[str, str] = {}
+        self._problem = ""  # why there is no tree
+        self._may_remount = True
 
     def register(self) -> None:
         """Before a light starts, so that a panel which is blanked does not flash."""
@@ -45,12 +47,21 @@ class SysfsChoice:
         if not (self._kernel and self._may_use_module):
             why = "the kernel module is not loaded" if self._may_use_module else "--sysfs is given"
             refusals = dict.fromkeys(self._lights, why)
-        self._why_fuse = refusals
+        self._why_fuse, self._may_remount = refusals, True
+        self._in_tree.clear()
+        self._in_tree |= {n: light for n, light in self._lights.items() if n in refusals}
+        if self._tree:
+            self._tree.devices_changed()
+        self._note_providers()
+
+    def _note_providers(self) -> None:
         for name, light in self._lights.items():
             if self._folder is None:
                 light.note_sysfs("none", "--no-sysfs is given")
-            elif name in refusals:
-                light.note_sysfs("fuse", refusals[name])
+            elif name in self._in_tree and self._problem:
+                light.note_sysfs("none", self._problem)
+            elif name in self._in_tree:
+                light.note_sysfs("fuse", self._why_fuse[name])
             else:
                 light.note_sysfs("module", "the kernel module is loaded")
 
@@ -58,8 +69,6 @@ class SysfsChoice:
         """Bring the FUSE tree in line with `register`. It is mounted only while a light needs it."""
         if self._folder is None:
             return
-        self._in_tree.clear()
-        self._in_tree |= {n: light for n, light in self._lights.items() if n in self._why_fuse}
         if not self._in_tree:
             await self.unmount()
             return
@@ -70,26 +79,38 @@ class SysfsChoice:
         self._tree = self._tree or SysfsFrontend(
             asyncio.get_running_loop(), self._in_tree, mount_for(self._folder)
         )
-        problem = ""
+        self._tree.on_lost = self._tree_lost
         try:
             await self._tree.start()
         except MountError as error:
-            problem = str(error)
-            log.warning("no sysfs tree: %s. D-Bus is served all the same", problem)
-        for name, light in self._in_tree.items():
-            light.note_sysfs("none" if problem else "fuse", problem or self._why_fuse.get(name, ""))
+            self._problem = str(error)
+            log.warning("no sysfs tree: %s. D-Bus is served all the same", error)
+        else:
+            self._problem = ""
+        self._note_providers()
 
     async def unmount(self) -> None:
         if self._tree:
             await self._tree.stop()
 
     async def answers(self) -> bool:
-        return self._tree is None or await self._tree.alive()
+        """A tree that is gone does not hang, and is no reason to restart the daemon."""
+        return self._tree is None or await self._tree.alive() or await self._tree.is_lost()
 
     async def close(self) -> None:
         if self._kernel:
             self._kernel.close()
         await self.unmount()
+
+    def _tree_lost(self, why: str) -> None:
+        self._problem = f"{self._folder} is not served: {why}; `backlightctl reload` mounts it"
+        self._note_providers()
+        if self._may_remount:  # once only: whoever unmounts it again means it
+            self._may_remount = False
+            log.warning("sysfs: mounting %s again, as %s", self._folder, why)
+            self._remount()
+        else:
+            log.warning("sysfs: leaving it so; `backlightctl reload` mounts it")
 
     def _device_lost(self) -> None:
         self.register()

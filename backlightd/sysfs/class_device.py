@@ -4,11 +4,13 @@ import errno
 import os
 from collections.abc import Callable
 
-from backlightd.core.errors import BacklightError, InvalidRequest
+from backlightd.core.errors import BacklightError, InvalidRequest, Stopped
 from backlightd.core.light import Light
+from backlightd.core.phase import ENDED
 from backlightd.core.status import Status
 
 Reply = Callable[[int], None]  # takes an errno, or 0
+_Done = Callable[[Exception | None], None]
 
 _POWER_ON = 0
 _POWER_OFF = 4
@@ -24,6 +26,7 @@ class ClassDevice:
         self._announce = announce
         self._announced_level = light.status.actual
         self._off_value = _POWER_OFF
+        self._cut_short: list[_Done] = []
         light.subscribe(self._follow)
 
     @property
@@ -41,11 +44,15 @@ class ClassDevice:
         self.light = light
         light.subscribe(self._follow)
         self._notify(self.light.status)
+        while self._cut_short:
+            light.catch_up(self._cut_short.pop(0))
 
     def remove(self) -> None:
         self.light.unsubscribe(self._follow)
         self.removed = True
         self._notify(self.light.status)
+        while self._cut_short:
+            self._cut_short.pop(0)(Stopped(f"{self.name} has been removed"))
 
     def store_brightness(self, level: int, reply: Reply) -> None:
         def done(error: Exception | None) -> None:
@@ -53,18 +60,18 @@ class ClassDevice:
             reply(_errno(error))
 
         try:
-            self.light.request_level(level, cause="sysfs", done=done)
+            self.light.request_level(level, cause="sysfs", done=self._across_reload(done))
         except BacklightError as error:
             done(error)
 
     def store_bl_power(self, value: int, reply: Reply) -> None:
-        light, old = self.light, self.bl_power
+        old = self.bl_power
         on, was_on = value == _POWER_ON, old == _POWER_ON
 
         def done(error: Exception | None) -> None:
             if error:
-                if on != was_on and light.status.powered == on:
-                    light.request_power(was_on)
+                if on != was_on and self.light.status.powered == on and not self.removed:
+                    self.light.request_power(was_on)
                 self._off_value = old or _POWER_OFF
             reply(_errno(error))
 
@@ -73,9 +80,20 @@ class ClassDevice:
             return
         self._off_value = value or _POWER_OFF
         try:
-            light.request_power(on, done)
+            self.light.request_power(on, self._across_reload(done))
         except BacklightError as error:
             done(error)
+
+    def _across_reload(self, done: _Done) -> _Done:
+        """A light that is replaced hands its requests on, so the next one gives the answer."""
+
+        def answered(error: Exception | None) -> None:
+            if error and self.light.status.phase in ENDED:
+                self._cut_short.append(done)
+            else:
+                done(error)
+
+        return answered
 
     def _follow(self, status: Status) -> None:
         if status.powered:

@@ -68,8 +68,20 @@ def test_the_watchdog_starves_when_the_tree_is_lost(start, manager, folder, may_
     listener, environment = manager
     (tree := folder / "tree").mkdir()
     daemon = start("--simulate", "lp8556", "--sysfs", tree, env=environment)
-    assert run("umount", "-l", tree).returncode == 0
+    assert run("mount", "-t", "tmpfs", "none", tree).returncode == 0
     eventually(lambda: logged(daemon, listener, "this hangs: the sysfs tree"))
+    assert run("umount", tree).returncode == 0
+
+
+def test_an_unmounted_tree_does_not_starve_the_watchdog(start, manager, folder, may_mount):
+    listener, environment = manager
+    (tree := folder / "tree").mkdir()
+    daemon = start("--simulate", "lp8556", "--sysfs", tree, env=environment)
+    with (tree / "panel/brightness").open():  # so the kernel does not tell
+        assert run("umount", "-l", tree).returncode == 0
+        eventually(lambda: logged(daemon, listener, "again, as it was unmounted"))
+    eventually((tree / "panel").exists)
+    assert "this hangs" not in daemon.log
 
 
 def test_with_no_device_it_tells_systemd_and_the_journal(manager, folder):

@@ -12,6 +12,7 @@ from backlightd.sysfs.fuse import wire
 log = logging.getLogger(__name__)
 
 PAGE_BYTES = os.sysconf("SC_PAGESIZE")
+UNMOUNTED = "it was unmounted from outside"
 REQUESTS_PER_TURN = 8  # then fades and D-Bus have theirs
 
 # Open, read and close come in a row. Sleeping here for the next costs half as much as a turn of
@@ -59,7 +60,7 @@ class FuseConnection:
         except OSError as error:
             # The request or the node is gone, or else the mount is, which the next read finds.
             if error.errno not in (errno.ENOENT, errno.ENODEV):
-                self._lose(f"the kernel refused a reply ({error.strerror})")
+                self.lose(f"the kernel refused a reply ({error.strerror})")
 
     def close(self) -> None:
         """The kernel then fails every request, so that no client is left waiting."""
@@ -69,7 +70,7 @@ class FuseConnection:
             os.close(descriptor)
         self.settled.set()
 
-    def _lose(self, why: str) -> None:
+    def lose(self, why: str) -> None:
         if not self.closed:
             self.close()
             self._on_lost(why)
@@ -84,7 +85,7 @@ class FuseConnection:
             except (OSError, wire.Malformed) as error:
                 # The descriptor would stay readable for ever, or a client without its answer.
                 unmounted = isinstance(error, OSError) and error.errno == errno.ENODEV
-                self._lose("it was unmounted from outside" if unmounted else f"/dev/fuse: {error}")
+                self.lose(UNMOUNTED if unmounted else f"/dev/fuse: {error}")
                 return
             self.requests_served += 1
             try:
@@ -103,7 +104,7 @@ class FuseConnection:
         major, minor = wire.init_in(request)
         if (major, minor) < (wire.MAJOR, wire.OLDEST_MINOR):
             self.send(wire.failure(unique, errno.EPROTO))
-            self._lose(f"the kernel's FUSE {major}.{minor} is too old; use Linux 5.10 or later")
+            self.lose(f"the kernel's FUSE {major}.{minor} is too old; use Linux 5.10 or later")
             return None
         if major > wire.MAJOR:  # it asks again, in our version
             return wire.init_out(wire.MINOR, _MAX_WRITE_BYTES)

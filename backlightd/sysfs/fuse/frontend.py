@@ -3,7 +3,7 @@
 import asyncio
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from backlightd.core.light import Light
@@ -20,6 +20,7 @@ class SysfsFrontend:
         self, loop: asyncio.AbstractEventLoop, lights: Mapping[str, Light], mount: Mount
     ) -> None:
         self._loop, self._lights, self._mount = loop, lights, mount
+        self.on_lost: Callable[[str], None] = lambda why: None  # `start` brings it back
         self._tree = Tree(mount.path)
         self._server: Server | None = None
         self._transition = asyncio.Lock()
@@ -39,12 +40,17 @@ class SysfsFrontend:
         server = self._server
         return not server or await server.answers() or server is not self._server
 
+    async def is_lost(self) -> bool:
+        return self._server is not None and await self._server.is_lost()
+
     def devices_changed(self) -> None:
         old = self._tree.devices
         self._tree.devices = new = {
             name: old.get(name) or ClassDevice(name, light, self._announce)
             for name, light in self._lights.items()
         }
+        for name in new:  # listed in this order, whichever a client looks up first
+            self._tree.folder_node(name)
         for name, device in old.items():
             if name not in new:
                 device.remove()
@@ -61,9 +67,15 @@ class SysfsFrontend:
 
     async def _bring_up(self) -> None:
         async with self._transition:
+            if server := self._server:
+                server.on_lost = lambda why: None  # it is mended here and now
+                if await server.is_lost():
+                    self._server = None
+                    await server.close()
             if not self._server:
                 await asyncio.to_thread(self._refuse_to_cover_ourselves)
                 self._server = await Server.start(self._loop, self._tree, self._mount)
+            self._server.on_lost = self.on_lost
 
     def _refuse_to_cover_ourselves(self) -> None:
         """The loop would wait for its own answer, for ever."""

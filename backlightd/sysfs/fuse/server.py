@@ -4,15 +4,17 @@ import asyncio
 import contextlib
 import logging
 import os
+from collections.abc import Callable
 from functools import partial
 from typing import Self
 
-from backlightd.sysfs.fuse.connection import FuseConnection
+from backlightd.sysfs.fuse.connection import UNMOUNTED, FuseConnection
 from backlightd.sysfs.fuse.notifier import Notifier
 from backlightd.sysfs.fuse.operations import Operations
 from backlightd.sysfs.fuse.tree import Tree
 from backlightd.sysfs.mounting.client import ClientThread
 from backlightd.sysfs.mounting.mount import Mount, MountError
+from backlightd.sysfs.mounting.mountinfo import mounted_on
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +26,7 @@ class Server:
         self, loop: asyncio.AbstractEventLoop, tree: Tree, mount: Mount, fuse: int
     ) -> None:
         self._loop, self._tree, self._mount = loop, tree, mount
+        self.on_lost: Callable[[str], None] = lambda why: None
         self._serving = False
         self._problem = "the kernel's FUSE sent no greeting"
         self._connection = FuseConnection(loop, fuse, self._lost)
@@ -68,6 +71,13 @@ class Server:
             return False
         return self._connection.requests_served != before  # not another file system at that path
 
+    async def is_lost(self) -> bool:
+        """After a lazy unmount, the kernel tells us nothing while a client has a file open."""
+        with contextlib.suppress(OSError):
+            if await asyncio.to_thread(mounted_on, self._mount.path) is None:
+                self._connection.lose(UNMOUNTED)
+        return self._connection.closed
+
     async def close(self) -> None:
         self._serving = False
         self.notifier.close()
@@ -82,7 +92,8 @@ class Server:
     def _lost(self, why: str) -> None:
         self._problem = why
         if self._serving:
-            log.warning("sysfs: %s is not served: %s. Restart the daemon", self._mount.path, why)
+            log.warning("sysfs: %s is not served: %s", self._mount.path, why)
+            self.on_lost(why)
 
     def _deliver(self, name: str) -> None:
         """On the notifier's thread."""
