@@ -108,10 +108,15 @@ class Table:
 
     def pairs(self, key: str, allowed: str) -> list[list[object]]:
         pairs = self.content.get(key)
-        if not isinstance(pairs, list) or not 0 < len(pairs) <= _MOST_PAIRS:
+        if not isinstance(pairs, list):
             raise self.wrong(key, allowed)
-        if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
-            raise self.wrong(key, allowed)
+        if len(pairs) > _MOST_PAIRS:
+            raise self.error(key, f"has {len(pairs)} points. Allowed: at most {_MOST_PAIRS}")
+        if not pairs:
+            raise self.error(key, f"is empty. Allowed: {allowed}")
+        for number, pair in enumerate(pairs, 1):
+            if not isinstance(pair, list) or len(pair) != 2:
+                raise self.error(key, f"its item {number} is not a pair. Allowed: {allowed}")
         return pairs
 
     def flag(self, key: str) -> bool:

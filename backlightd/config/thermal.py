@@ -59,6 +59,8 @@ def read_thermal(table: Table, output: Output) -> tuple[str | None, ThermalRules
 
 def _plausible(table: Table) -> tuple[float, float]:
     ends = table.content["plausible_c"]
+    if isinstance(ends, list) and len(ends) > 2:
+        raise table.error("plausible_c", f"has {len(ends)} items. Allowed: 2, as [lowest, highest]")
     if isinstance(ends, list) and len(ends) == 2:
         low, high = map(parse_number, ends)
         if (
