@@ -16,6 +16,8 @@ _LIST = re.compile(r"([\w-]+,)?(e?ep)?rom[-_]data")
 _CFG = re.compile(r"cfg([0-9a-f])[-_]reg")  # the LP8556's CFG0 to CFGF
 _BOOKKEEPING = ("name", "phandle", "linux,phandle", "#address-cells", "#size-cells")
 _FAMILY = re.compile(r"lp[-_]?855[0-9x]|tps6116[23x]", re.IGNORECASE)
+_ADDRESS = re.compile(r"reg|.*addr(ess)?")
+_OWN_NAME = re.compile(r"(?!regulator-).*[-_,](name|type|model|chip|ic)|type|model|chip")
 _SHOWN_BYTES = 48
 
 
@@ -27,7 +29,18 @@ def looks_like_ours(node: Node) -> bool:
         any(map(_FAMILY.search, texts))
         or bool({"dev-ctrl", "init-brt"} & {*node.properties})
         or any("rom-addr" in child.properties for child in node.children)
+        or bool(_mention(node))
     )
+
+
+def _mention(node: Node) -> str:
+    """A vendor's own property that names a chip, in a node that has an address."""
+    if not any(_ADDRESS.fullmatch(name) for name in node.properties):
+        return ""
+    for name in node.properties:
+        if _OWN_NAME.fullmatch(name) and any(map(_FAMILY.search, node.strings(name))):
+            return name
+    return ""
 
 
 def chip_of(node: Node) -> tuple[str, str]:
@@ -41,6 +54,11 @@ def chip_of(node: Node) -> tuple[str, str]:
         return chips[0], ""
     if any("tps6116" in text.lower() for text in (node.name, *node.strings("compatible"))):
         return "", "a TPS6116xA has no binding to import: see docs/tps6116x.md"
+    if mention := _mention(node):
+        return "", (
+            f"its {printable(mention)} names a chip in a vendor's own binding. Start from an"
+            " example, with the address and the values of this node"
+        )
     return "", "it names no chip that the daemon drives"
 
 

@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 from backlightd.bringup import InputError
-from backlightd.bringup.device_tree import DEEPEST_LEVELS, DeviceTree, Node, too_large
+from backlightd.bringup.device_tree import DEEPEST_LEVELS, MOST_NODES, DeviceTree, Node, too_large
 from backlightd.config import text
 from backlightd.keys import ConfigError
 
@@ -80,6 +80,12 @@ def _read_blob(path: str, data: bytes) -> Node:
     damaged = InputError(f"{path}: this compiled tree is damaged or cut short. Copy it again")
     if int.from_bytes(data[20:24]) < 16 or fdt.fdt_check_full(blob, ctypes.c_size_t(len(data))):
         raise damaged
+    at = 0
+    for _ in range(MOST_NODES):
+        if (at := fdt.fdt_next_node(blob, at, None)) < 0:
+            break
+    else:
+        raise too_large(path, f"{MOST_NODES} nodes")
 
     def fill(node: Node, offset: int, depth: int) -> None:
         if depth > DEEPEST_LEVELS:
