@@ -28,12 +28,18 @@ def read_text(path: Path, largest_bytes: int = LARGEST_BYTES) -> str:
         raise ConfigError(f"{path}: cannot be read: {error.strerror}") from None
 
 
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the first four bytes show it."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return encoding
+
+
 def decode(data: bytes, source: str, largest_bytes: int = LARGEST_BYTES) -> str:
     if len(data) > largest_bytes:
         raise ConfigError(f"{source}: larger than {largest_bytes >> 20} MiB. Is it the right file?")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:

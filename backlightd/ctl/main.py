@@ -113,9 +113,17 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_replay(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("trace", metavar="FILE", help="a CSV with the columns t_s and lux, or -")
+    parser.add_argument("trace", metavar="FILE", help="a CSV with times and lux, or -")
     parser.add_argument("--config", metavar="FILE", help="its [ambient] instead of the defaults")
     parser.add_argument("--svg", metavar="FILE", help="draw the lux and the light")
+    log = parser.add_argument_group("where the file leaves a doubt")
+    for what in "time", "date", "lux":
+        log.add_argument(f"--{what}-column", metavar="NAME", help="its heading, or its number")
+    log.add_argument("--time-unit", choices=("s", "ms", "us", "ns", "min", "h", "d"))
+    log.add_argument("--lux-unit", choices=("lx", "klx", "mlx", "fc"))
+    log.add_argument("--date-order", choices=("dmy", "mdy", "ymd"))
+    log.add_argument("--time-zone", metavar="ZONE", help="such as Europe/Berlin, for summer time")
+    log.add_argument("--entity", metavar="ID", help="the sensor, in an export of Home Assistant")
 
 
 def _add_doctor(parser: argparse.ArgumentParser) -> None:

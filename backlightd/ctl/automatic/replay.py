@@ -1,47 +1,81 @@
 """`backlightctl replay`: what the ambient policy would have done, with no daemon."""
 
+import json
 import sys
 from argparse import Namespace
 from pathlib import Path
+from tempfile import TemporaryFile
 
-from backlightd.bringup import InputError, lux_csv
-from backlightd.config import reader, text
+from backlightd.bringup import InputError
+from backlightd.bringup.lux_log import Choices
+from backlightd.bringup.lux_log.rows import open_rows
+from backlightd.bringup.lux_log.trace import Trace
+from backlightd.config import reader
 from backlightd.ctl.automatic import replay_svg
-from backlightd.ctl.output import Failure, UsageError, print_json, print_table
+from backlightd.ctl.automatic.replay_series import Series
+from backlightd.ctl.output import Failure, UsageError
 from backlightd.keys import ConfigError
 from backlightd.policy.ambient import AmbientRules
-from backlightd.policy.replay import replay as run
+from backlightd.policy.replay import follow
 
-_LARGEST_BYTES = 64 << 20
+_MOST_NOTES = 10
 
 
 def replay(arguments: Namespace) -> None:
-    try:
-        rules = _rules(arguments.config, arguments.device) if arguments.config else AmbientRules()
-        trace = lux_csv.parse(_read(arguments.trace), arguments.trace)
-    except (ConfigError, InputError) as error:
-        raise UsageError(str(error)) from None
-    moves, distance = run(trace, rules)
-    if not moves:
-        raise UsageError(f"{arguments.trace}: no reading is usable. Check the column lux")
-    if arguments.svg:
-        _draw(Path(arguments.svg), replay_svg.draw(trace, moves), arguments)
-    if arguments.json:
-        listed = [{"Time": round(at_s, 3), "Percent": round(to, 2)} for at_s, to in moves]
-        print_json({"Moves": listed, "MeanDistance": round(distance, 2)})
-        return
-    print_table([("TIME", "PERCENT"), *((f"{at_s:.1f}", f"{to:.1f}") for at_s, to in moves)])
+    with TemporaryFile() as trace_file, TemporaryFile() as moves_file:
+        trace, moves = Series(trace_file), Series(moves_file)
+        try:
+            config = arguments.config
+            rules = _rules(config, arguments.device) if config else AmbientRules()
+            _read(arguments, trace)
+            distance = follow(trace, rules, moves.append)
+        except (ConfigError, InputError) as error:
+            raise UsageError(str(error)) from None
+        except OSError as error:
+            raise Failure(
+                f"{arguments.trace}: cannot be copied to a temporary file: {error.strerror}."
+                " Check the file, or set TMPDIR to a folder with room"
+            ) from None
+        if not moves:
+            raise UsageError(f"{arguments.trace}: no reading is usable. Check the column lux")
+        if arguments.svg:
+            _draw(Path(arguments.svg), replay_svg.draw(trace, moves), arguments)
+        if arguments.json:
+            _print_json(moves, distance)
+        else:
+            _print_table(moves, trace.end_s - trace.start_s, distance)
+
+
+def _read(arguments: Namespace, trace: Series) -> None:
+    notes = set[str]()
+
+    def note(text: str) -> None:
+        if text not in notes and len(notes) < _MOST_NOTES:
+            notes.add(text)
+            print(f"backlightctl: {text}", file=sys.stderr)
+
+    choices = Choices(*(getattr(arguments, name) for name in Choices._fields))
+    with open_rows(arguments.trace) as rows:
+        for reading in Trace(rows, choices, note):
+            trace.append(reading)
+
+
+def _print_json(moves: Series, distance: float) -> None:
+    print('{"Moves": [', end="")
+    for number, (at_s, percent) in enumerate(moves):
+        move = json.dumps({"Time": round(at_s, 3), "Percent": round(percent, 2)})
+        print(f", {move}" if number else move, end="")
+    print(f'], "MeanDistance": {round(distance, 2)}}}', flush=True)
+
+
+def _print_table(moves: Series, span_s: float, distance: float) -> None:
+    width = max(len("TIME"), len(f"{moves.start_s:.1f}"), len(f"{moves.end_s:.1f}"))
+    print(f"{'TIME':{width}}  PERCENT")
+    for at_s, percent in moves:
+        print(f"{at_s:<{width}.1f}  {percent:.1f}")
     print(
-        f"{len(moves) - 1} moves in {trace[-1][0] - trace[0][0]:.0f} s,"
-        f" on average {distance:.1f} points from the curve"
+        f"{len(moves) - 1} moves in {span_s:.0f} s, on average {distance:.1f} points from the curve"
     )
-
-
-def _read(path: str) -> str:
-    if path != "-":
-        return text.read_text(Path(path), _LARGEST_BYTES)
-    data = sys.stdin.buffer.read(_LARGEST_BYTES + 1) if sys.stdin else b""
-    return text.decode(data, "stdin", _LARGEST_BYTES)
 
 
 def _rules(path: str, name: str | None) -> AmbientRules:
