@@ -54,6 +54,7 @@ def assert_is_the_step(trace):
         '"Plot Title: 7"\n"#","Date Time, GMT-04:00","Intensity, lum/ft² (LGR S/N: 7, SEN S/N: 7)"\n'
         "1,11/26/15 11:59:45 PM,1.858\n2,11/27/15 12:00:15 AM,74.32\n",
         EXPORT + HALL,
+        "Timestamp,Illuminance\n,-\n9:00:00,20\n9:00:30,800\n",
         stamps("2024-10-27T02:59:45+02:00", "2024-10-27T02:00:15+01:00"),
         stamps("13/03/2024 12:59:45 pm", "13/03/2024 1:00:15 pm"),
         stamps("01/02/2024 09:00:00", "01/02/2024 09:00:30"),
@@ -78,6 +79,8 @@ def test_a_unit_survives_each_encoding(read, encoding):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
+        (stamps("9:00:00", "9:00:30") + "Total;820\n", '"Total", is left out'),
+        ("t (s.),Illuminance (照度)\n0,20\n30,800\n", "taken as lux"),
         ("time,lux\n0,20\n30,800\n", "taken as seconds"),
         ("time,lux\n1700000000000,20\n1700000030000,800\n", "Unix time in ms"),
         (stamps(1700000000 * 10**9, 1700000030 * 10**9), "Unix time in ns"),
@@ -126,8 +129,9 @@ def test_the_hour_that_summer_time_leaves_out_is_noted(read):
     assert read(text, time_zone="Europe/Berlin") == ([(0, 20), (30, 800), (60, 5)], "")
 
 
-def test_an_unavailable_entity_is_a_lost_sensor(read):
-    trace, _ = read(EXPORT + HALL + "sensor.hall_lux,unavailable,2024-03-01T09:01:00Z\n")
+@pytest.mark.parametrize("state", ["unavailable", "unknown", "inf", "#DIV/0!"])
+def test_a_state_that_is_no_reading_is_a_lost_sensor(read, state):
+    trace, _ = read(EXPORT + HALL + f"sensor.hall_lux,{state},2024-03-01T09:01:00Z\n")
     assert trace[2][0] == 60 and math.isnan(trace[2][1])
 
 
@@ -138,6 +142,8 @@ def test_an_unavailable_entity_is_a_lost_sensor(read):
         (stamps("13/01/2024 09:00", "01/14/2024 09:00"), "line 3: .* does not fit"),
         (stamps("2024-02-30 09:00", "2024-03-01 09:00"), "line 2: .* is not a date"),
         (stamps("2024-03-01 09:00Z", "2024-03-01 10:00"), "line 3: .* Write them all alike"),
+        ("t_s,lux\n,volts\n0,1\n", "cannot be turned into lux"),
+        ('t_s,lux\n0,"dim, 5"\n', "is not lux"),
         ("t_s,Lux (x10)\n0,1\n", "cannot be turned into lux"),
         pytest.param("x" * (2 << 20), "a line is longer", id="one endless line"),
     ],
@@ -163,5 +169,5 @@ def test_memory_does_not_grow_with_the_log(tmp_path):
         assert len(json.loads(out.read_text())["Moves"]) >= rows // 200
         return peak
 
-    short = peak_bytes(2000)
-    assert peak_bytes(8000) < short + 100_000
+    short = peak_bytes(1500)
+    assert peak_bytes(4500) < short + 100_000

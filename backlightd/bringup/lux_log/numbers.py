@@ -29,7 +29,7 @@ class Numbers:
             if mark in text and self._mark not in (",", mark):
                 if decimal.fullmatch(text) and not grouped.fullmatch(text):
                     self._mark = mark
-                elif mark == "," or self._delimiter == ";":
+                elif (mark == "," or self._delimiter == ";") and not re.search("[a-df-z]", text):
                     self._doubtful = self._doubtful or (line, text)
 
     @property

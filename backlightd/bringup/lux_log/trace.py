@@ -13,6 +13,8 @@ from backlightd.bringup.lux_log.rows import Row, Rows
 from backlightd.keys import printable
 
 _NO_READING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "unavailable", "unknown"}
+_NO_READING |= {"inf", "-inf", "infinity", "ovf", "#div/0!", "#value!", "#num!"}
+_SUMMARIES = ("total", "sum", "average", "mean")
 _LARGEST = 1e13
 _UNIX_S = (9e8, 4.2e9)  # 1998 to 2103
 _MOST_ENTITIES = 1000
@@ -69,6 +71,9 @@ class Trace:
         for line, cells in self._rows.split_at(self._columns.delimiter):
             if line <= self._top_line or cells == headings or cells[0].startswith(("# ", "```")):
                 continue
+            if cells[0].lower() in _SUMMARIES and self._columns.time == 0:
+                self._note(f'line {line}, "{cells[0]}", is left out')
+                continue
             if any(cells[len(headings) :]):
                 raise self._error(
                     "it has more cells than the heading. With decimal commas, separate the cells"
@@ -90,9 +95,9 @@ class Trace:
     def _take_row_of_units(self) -> None:
         for line, cells in islice(self._body(), 1):
             time, lux = (
-                cells[at].lower().strip("[()]") for at in (self._columns.time, self._columns.lux)
+                cells[at].lower().strip("[()].") for at in (self._columns.time, self._columns.lux)
             )
-            if time in units.SECONDS or (lux in units.LUX and not re.search("[0-9]", time)):
+            if time in units.SECONDS or (lux and not re.search("[0-9]", time + lux)):
                 self._top_line = line
                 self._time = self._time._replace(unit=time or self._time.unit)
                 if lux not in _NO_READING:
@@ -167,13 +172,15 @@ class Trace:
         if unit in units.LUX:
             return units.LUX[unit]
         heading = printable(self._columns.headings[self._columns.lux])
-        if unit:
+        # Brackets in another script are more often a translation than a unit.
+        foreign = self._columns.is_plain and unit.isalpha() and not re.search("[a-z]", unit)
+        if unit and not foreign:
             raise self._error(
                 f'the unit of "{heading}" cannot be turned into lux. Give --lux-column another'
                 " column, or --lux-unit lx and a lux_factor in --config"
             )
-        if not (self._columns.is_plain or _LIGHT.search(f"{heading} {self._entity}")):
-            self._note(f'"{heading}" has no unit, and is taken as lux. See --lux-unit')
+        if foreign or not (self._columns.is_plain or _LIGHT.search(f"{heading} {self._entity}")):
+            self._note(f'"{heading}" has no known unit, and is taken as lux. See --lux-unit')
         return 1.0
 
     def _amount(self, text: str, what: str, known: dict[str, float], factor: float) -> float:

@@ -41,7 +41,7 @@ def heading(cell: str, known: dict[str, float]) -> Heading:
     """Of `Time (ms)`, `time_ms`, `timeMs`, `t / ms` or `Intensity, Lux (LGR S/N: 1)`."""
     text = re.sub(r"\(lgr s/n.*", "", cell.lower()).strip()
     if marked := re.fullmatch(r"([^(\[,]*)[(\[,]([^)\]]*)[)\]]?", text):
-        name, unit = marked[1], marked[2].replace(" ", "")
+        name, unit = marked[1], marked[2].replace(" ", "").rstrip(".")
         if unit not in known and (inner := heading(name, known)).unit and _is_label(unit):
             return inner
         return Heading(_letters(name), "" if unit.isdigit() else unit)
