@@ -37,12 +37,13 @@ class IdleFeature(Feature[IdleRules]):
     def _begin(self) -> None:
         self._state, self._may_go_off = self._light.recall(_read_state), True
         self._active_s = self._scheduler.time() - self.rules.idle_for_s(self._state)
+        self._inputs, self._asking = self._host.shared(Inputs), False
         simulated, after_s = self._simulator is not None, self.rules.next_change_s(0)
         self._user = User(
             self._light, self.rules.inputs, after_s, simulated, self.set_input_problem
         )
         if self.rules.inputs:
-            self._host.shared(Inputs).add(self._user)
+            self._inputs.add(self._user)
 
     def activity(self) -> None:
         self._active_s = self._scheduler.time()
@@ -57,22 +58,45 @@ class IdleFeature(Feature[IdleRules]):
         self.tick()
 
     def tick(self) -> None:
-        light, status, now_s = self._light, self._light.status, self._scheduler.time()
-        if status.kept_awake:
-            self._active_s = now_s
-        idle_s = now_s - self._active_s + _TIMER_SLACK_S
+        if self._asking:
+            return
+        if self._light.status.kept_awake:
+            self._active_s = self._scheduler.time()
+        self._ask_inputs()
+        light, status, idle_s = self._light, self._light.status, self._idle_s()
         self._cancel_tick()
         if not status.kept_awake and (after_s := self.rules.next_change_s(idle_s)) < math.inf:
             self._tick_at(self._active_s + after_s)
-        state = self._state = self.rules.state(idle_s, may_go_off=self._may_go_off)
+        state, words = self._due_state(), "dimmed, as it is idle"
+        if state == OFF != self._state:
+            if self._inputs.grab_would_strand_a_finger(self._user):
+                state, words = DIMMED, f"{words} and the next touch cannot be hidden"
+            else:
+                self._inputs.went_dark(self._user)
+        self._state = state
         light.remember(Section(passing={"idle_state": state}))
         if state == DIMMED:
             level = status.scale.level(self.rules.dim_percent)
-            ceiling = Ceiling("idle", level, "dimmed, as it is idle", Until.ACTIVITY)
+            ceiling = Ceiling("idle", level, words, Until.ACTIVITY)
             light.set_ceiling(ceiling, _DIM_S)
         else:
             light.set_ceiling(_OFF if state == OFF else None)
         light.report(facts={"state": state})
+
+    def _idle_s(self) -> float:
+        return self._scheduler.time() - self._active_s + _TIMER_SLACK_S
+
+    def _due_state(self) -> str:
+        return self.rules.state(self._idle_s(), may_go_off=self._may_go_off)
+
+    def _ask_inputs(self) -> None:
+        """Before each step down. They answer through `activity` and `set_input_problem`."""
+        if (due := self._due_state()) not in (ACTIVE, self._state) and self._state != OFF:
+            self._asking = True
+            try:
+                self._inputs.before_idling(self._user, going_dark=due == OFF)
+            finally:
+                self._asking = False
 
     def stop(self) -> None:
         super().stop()

@@ -7,6 +7,7 @@ from backlightd.core.problem import Problem
 from backlightd.core.store.saved import Section
 from backlightd.features.clock import BelievedClock
 from backlightd.features.feature import Feature
+from backlightd.features.inputs import Inputs, User
 from backlightd.keys import Table, parse_number, quote
 from backlightd.policy.ceiling import Ceiling, Until, darkness
 from backlightd.policy.schedule import Point, Schedule, in_force
@@ -53,6 +54,12 @@ class ScheduleFeature(Feature[ScheduleRules]):
         proven = self._light.recall(lambda section: section.passing.get("clock_proven") is True)
         self._clock.proven = proven
         self._clock.trusted = self.rules.trust_clock
+        if any(point.percent is None for point in self.rules.points):
+            self._host.shared(Inputs).add(User(self._light))  # to hide touches while it is off
+
+    def stop(self) -> None:
+        super().stop()
+        self._host.shared(Inputs).remove(User(self._light))
 
     def tick(self) -> None:
         time_s, now_s = self._clock.time_of_day(), self._scheduler.time()

@@ -48,8 +48,9 @@ class Decision(NamedTuple):
 
     @property
     def hides_touches(self) -> bool:
-        """It is dark, and not merely for a display that waits for a touch to come back."""
-        return any(until is not Until.DISPLAY for until in self.dark_until)
+        """All of its darkness is our own. Whoever else darkened it may be waiting for a touch."""
+        others = (Until.REQUEST, Until.DISPLAY, Until.RELEASE)
+        return bool(self.dark_until) and not any(until in others for until in self.dark_until)
 
 
 def decide(requested: int, ceilings: Collection[Ceiling], max_level: int) -> Decision:

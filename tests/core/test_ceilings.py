@@ -142,11 +142,12 @@ def test_it_is_dark_with_its_display_but_leaves_touches_to_whoever_wakes_that():
 
 
 @pytest.mark.parametrize("darken", ["idle", "off", "zero", "schedule"])
-def test_touches_are_hidden_whatever_darkened_it(darken):
+def test_touches_are_hidden_only_in_the_daemon_s_own_darkness(darken):
     rig = lit(IDLE + SCHEDULE)
     assert not rig.status.decision.hides_touches
     rig.clock = lambda: 3600 * (3 if darken == "schedule" else 12)
     rig.light.request_power(darken != "off")
     rig.set(0 if darken == "zero" else 9)
     rig.run(130 if darken == "idle" else 6)
-    assert rig.status.decision.hides_touches and not rig.level
+    assert not rig.level
+    assert rig.status.decision.hides_touches == (darken in ("idle", "schedule"))

@@ -89,22 +89,6 @@ def test_a_tap_on_a_dimmed_panel_wakes_it_and_reaches_the_application(nodes, idl
     assert (screen.seen_by_others, screen.grabs) == (["down", "up"], 0)
 
 
-@pytest.mark.parametrize("model", ["touchscreen", "slots only"])
-def test_whoever_saw_a_finger_land_sees_it_lift(nodes, start, model):
-    screen = FakeInput(nodes, model)
-    daemon = start(config(off_after_s=NEVER_S))
-    screen.press()
-    caught_up(daemon, screen)
-    daemon.call("SetPower", "b", False)
-    daemon.becomes("ActualBrightness", 0)
-    assert screen.grabs == 0  # even a brief one could swallow the lift
-    screen.lift()
-    eventually(screen.is_grabbed)
-    assert screen.seen_by_others == ["down", "up"]
-    daemon.call("SetPower", "b", True)
-    eventually(screen.is_grabbed, False)
-
-
 @pytest.mark.parametrize("model", ["keyboard", "mouse", "touchpad"])
 def test_keys_and_pointers_wake_it_and_are_never_grabbed(nodes, idle, model):
     device = FakeInput(nodes, model)
@@ -121,10 +105,11 @@ def test_only_the_configured_kinds_are_kept_open(nodes, start):
     def kept_open():
         return {model for model, device in devices.items() if device.is_open()}
 
-    eventually(kept_open, {"touchscreen", "slots only", "resistive"})
+    screens = {"touchscreen", "slots only", "resistive", "with power key", "goodix"}
+    eventually(kept_open, {*screens, "absolute mouse"})
     for inputs, models in (
         (["keys"], {"keyboard"}),
-        (["pointer"], {"mouse", "touchpad"}),
+        (["pointer"], {"mouse", "touchpad", "absolute mouse"}),
         ([], set()),
     ):
         reload(daemon, config(off_after_s=NEVER_S, inputs=inputs))
@@ -133,12 +118,14 @@ def test_only_the_configured_kinds_are_kept_open(nodes, start):
 
 def test_a_shared_touchscreen_is_grabbed_only_while_every_panel_is_dark(nodes, start):
     screen = FakeInput(nodes, "touchscreen")
-    daemon = start(config(off_after_s=NEVER_S) + config("second", off_after_s=NEVER_S))
-    daemon.call("SetPower", "b", False)
+    first, second = config(off_after_s=SOON_S), config("second", off_after_s=NEVER_S)
+    daemon = start(config(off_after_s=NEVER_S) + second)
+    reload(daemon, first + second)
+    daemon.becomes("IdleState", "off")
     screen.tap()
     caught_up(daemon, screen)
     assert screen.grabs == 0
-    daemon.call("SetPower", "b", False, device="second")
+    reload(daemon, first + config("second", off_after_s=SOON_S))
     eventually(screen.is_grabbed)
 
 
@@ -151,13 +138,15 @@ def test_a_reload_without_idleness_frees_the_touchscreen_and_lights_the_panel(no
     daemon.becomes("ActualBrightness", LEVEL)
 
 
-def test_an_application_s_grab_is_left_alone_and_ours_follows_it(nodes, idle):
+def test_an_application_s_grab_is_left_alone_and_ours_follows_it(nodes, start):
     screen = FakeInput(nodes, "touchscreen")
     screen.grab_by_application(True)
-    daemon = idle("off")
-    assert screen.grabs == 0
+    daemon = start(config(off_after_s=SOON_S))
+    eventually(lambda: "another program has grabbed" in daemon.get("StateReason"))
+    assert (screen.grabs, daemon.get("IdleState")) == (0, "active")
     screen.grab_by_application(False)
     eventually(screen.is_grabbed)
+    reload(daemon, config(off_after_s=NEVER_S))
     screen.tap()
     daemon.becomes("ActualBrightness", LEVEL)
 

@@ -129,10 +129,11 @@ def test_a_panel_in_self_refresh_is_on(folder, monkeypatch):
     ids=["screen", "old screen", "pad", "mouse", "button", "tilt", "old tilt", "gamepad"],
 )
 def test_only_devices_that_people_work_count(monkeypatch, quality, keys, relative, absolute, kinds):
-    bits = {0x09: quality, 0x21: keys, 0x22: relative, 0x23: absolute}
+    bits = {0x09: quality, 0x21: keys, 0x22: relative, 0x23: absolute, 0x25: []}
     monkeypatch.setattr(
         evdev.InputDevice, "_bits", lambda _, request: sum(1 << bit for bit in bits[request])
     )
+    monkeypatch.setattr(evdev.InputDevice, "_ask_axes", lambda _: None)
     device = evdev.InputDevice(os.devnull)
     device.close()
     assert device.kinds == kinds

@@ -77,11 +77,11 @@ def test_a_stuck_contact_keeps_neither_the_panel_awake_nor_the_grab():
 
 
 @pytest.mark.parametrize(("every_s", "believed_s"), [(1, 1800), (30, 86_400)])
-def test_ghost_touches_are_not_believed_for_ever(every_s, believed_s):
+def test_a_jittering_mouse_is_not_believed_for_ever(every_s, believed_s):
     screen, times_s = watch(), range(100, believed_s + 1000, every_s)
-    counted = [now_s for now_s in times_s if screen.events(now_s, down=False, pressed=True)]
+    counted = [now_s for now_s in times_s if screen.events(now_s, down=False, pressed=False)]
     assert counted == [*range(100, believed_s + 100, every_s)]
-    assert screen.events(times_s[-1] + 60, down=False, pressed=True)
+    assert screen.events(times_s[-1] + 60, down=False, pressed=False)
 
 
 def test_replay_skips_no_sample_that_matters():

@@ -10,6 +10,7 @@ from tests.support.nodes import fail, in_kernel
 EV_SYN, EV_KEY, EV_REL, EV_ABS, EV_SW = 0, 1, 2, 3, 5
 SYN_REPORT, SYN_DROPPED = 0, 3
 KEY_A, BTN_LEFT, BTN_TRIGGER, BTN_TOOL_FINGER, BTN_TOUCH = 30, 0x110, 0x120, 0x145, 0x14A
+KEY_POWER, KEY_LEFTMETA = 116, 125
 X, Y, ABS_MT_SLOT, ABS_MT_X, ABS_MT_Y, ABS_MT_TRACKING_ID = 0, 1, 0x2F, 0x35, 0x36, 0x39
 PROP_POINTER, PROP_DIRECT, PROP_ACCELEROMETER = 0, 1, 6
 
@@ -19,6 +20,9 @@ MODELS = {
     "touchscreen": ([PROP_DIRECT], {EV_KEY: [BTN_TOUCH], EV_ABS: [X, Y, *_MULTI_TOUCH]}),
     "slots only": ([PROP_DIRECT], {EV_ABS: _MULTI_TOUCH}),
     "resistive": ([], {EV_KEY: [BTN_TOUCH], EV_ABS: [X, Y]}),
+    "absolute mouse": ([], {EV_KEY: [BTN_LEFT], EV_ABS: [X, Y]}),
+    "with power key": ([PROP_DIRECT], {EV_KEY: [BTN_TOUCH, KEY_POWER], EV_ABS: [X, Y]}),
+    "goodix": ([PROP_DIRECT], {EV_KEY: [BTN_TOUCH, KEY_LEFTMETA, *range(59, 65)], EV_ABS: [X, Y]}),
     "touchpad": ([PROP_POINTER], {EV_KEY: [BTN_TOUCH, BTN_TOOL_FINGER, BTN_LEFT], EV_ABS: [X, Y]}),
     "mouse": ([], {EV_KEY: [BTN_LEFT], EV_REL: [X, Y]}),
     "keyboard": ([], {EV_KEY: [KEY_A]}),
@@ -42,7 +46,7 @@ class FakeInput:
         self.axes, self._ago_s = Counter(), 0
         self.held_for_others, self._others_slot = set(), 0  # the slots, as an application has them
         self.clients, self.grabber, self.exists = [], None, True
-        self.grabs = 0
+        self.grabs = 0  # that were kept: not those given back in the very next call
         self.seen_by_others = []  # "down" and "up", as an application gets them
         nodes.add(self._path, self)
 
@@ -142,6 +146,7 @@ class FakeInput:
 class _Client:
     def __init__(self, device):
         self._device, self.queue, self.gone = device, [], False
+        self._just_grabbed = False
 
     @property
     def ready(self):
@@ -154,6 +159,7 @@ class _Client:
                 self.queue = [(*event[:2], EV_SYN, SYN_DROPPED, 0), event]
 
     def read(self, size):
+        self._just_grabbed = False
         if size < _EVENT.size:
             fail(EINVAL)
         if self.gone:
@@ -168,6 +174,7 @@ class _Client:
             fail(ENODEV)
         if request == _EVIOCGRAB:
             return self._grab(argument != 0)
+        self._just_grabbed = False
         if (request >> 30, request >> 8 & 0xFF) != (_READING, ord("E")):
             fail(EINVAL)
         assert size <= len(argument), "the kernel would write beyond the buffer"
@@ -199,7 +206,8 @@ class _Client:
         if not on and device.grabber is not self:
             fail(EINVAL)
         device.grabber = self if on else None
-        device.grabs += on
+        device.grabs += on - self._just_grabbed
+        self._just_grabbed = on
 
 
 def _bitmap(codes, size):

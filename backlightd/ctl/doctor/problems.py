@@ -13,6 +13,8 @@ _CHECKS = {
     "light-sensor": "ambient",
     "input-missing": "input",
     "input-faulty": "input",
+    "input-grabbed": "input",
+    "input-unpowered": "input",
     "clock": "schedule",
 }
 _STATUS = "See `backlightctl status`"
