@@ -91,8 +91,12 @@ def _entries(folder: Path, stem: str) -> list[str]:
 
 
 def _place(entry: Path | str) -> str:
-    """Where a zone's or hwmon's device sits, without the numbers that depend on probing order."""
-    device = Path(os.path.realpath(f"{entry}/device"))
+    return place_of(f"{entry}/device")
+
+
+def place_of(link: str) -> str:
+    """Where a device sits, without the numbers that depend on probing order."""
+    device = Path(os.path.realpath(link))
     if (node := device / "of_node").exists():
         return str(node.resolve()).partition("/devicetree/base/")[2].replace("/", ":")
     for acpi_path in (device / "firmware_node/path", device / "path"):
