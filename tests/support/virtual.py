@@ -104,7 +104,9 @@ class Rig:
         return thing
 
     def _new_worker(self, name):
-        self.workers[name] = self._get(VirtualWorker(self.time))
+        last, self.workers[name] = self.workers.get(name), self._get(VirtualWorker(self.time))
+        # A light sensor that hangs does so on the next thread too. The old one stays stuck.
+        self.workers[name].hung = name == "lux" and last is not None and last.hung
         self.all_workers.append(self.workers[name])
         return self.workers[name]
 
