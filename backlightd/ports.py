@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 # Well above the longest waveform, which takes 9 ms.
 _UNDISTURBED_S = 0.02
@@ -128,3 +128,12 @@ class Note(Protocol):
 
     def set(self, true: bool) -> None:
         """Never fails: a note that cannot be kept is false."""
+
+
+class LuxReading(NamedTuple):
+    """What a light sensor says."""
+
+    lux: float
+    saturated: bool = False  # so there is at least this much light
+    easily_blinded: bool = False  # its driver gives a false 0 well short of sunlight
+    warning: str = ""

@@ -100,7 +100,7 @@ def test_darkness_is_valid_and_never_black():
 def test_waking_reads_afresh():
     rig = rig_at(10_000)
     rig.light.request_power(False)
-    shine(rig, 0, 1)
+    shine(rig, 0, 7)  # longer than a hand's shadow
     rig.light.request_power(True)
     rig.run(1.5)
     assert rig.percent == 8
@@ -118,7 +118,7 @@ def test_a_false_zero_after_a_resume_is_dropped():
     assert rig.percent == 70
 
 
-def test_nothing_is_sampled_under_a_shut_lid():
+def test_the_darkness_under_a_shut_lid_does_not_outlast_it():
     rig = rig_at(1000, f'{AMBIENT}[device.panel.display]\nconnector = "DSI-1"')
     rig.display_on = False
     shine(rig, 0, 100)

@@ -33,7 +33,7 @@ def test_an_iio_sensor(folder, monkeypatch, channel, lux):
         with pytest.raises(OSError, match=lux):
             light_sensor.read_lux("iio:opt3001")
     else:
-        assert light_sensor.read_lux("iio:opt3001") == lux
+        assert light_sensor.read_lux("iio:opt3001").lux == lux
     with pytest.raises(OSError, match="Present: adc, opt3001"):
         light_sensor.read_lux("iio:other")
 
