@@ -11,7 +11,17 @@ from backlightd.backends.shared.keys import GpioLine, PwmChannel
 from backlightd.backends.tps6116x.output import Tps6116xOutput
 from backlightd.config import reader
 from backlightd.config.model import DeviceConfig
-from backlightd.ctl.doctor import account, i2c, logind, module, mount, pins, sensor, service
+from backlightd.ctl.doctor import (
+    account,
+    ambient,
+    i2c,
+    logind,
+    module,
+    mount,
+    pins,
+    sensor,
+    service,
+)
 from backlightd.ctl.doctor.finding import Finding, explained, fail, note, ok, skip
 from backlightd.ctl.doctor.survey import Survey
 from backlightd.ctl.output import Failure, UsageError
@@ -30,10 +40,8 @@ def walk(survey: Survey, config: str | None, sysfs: str | None, only: str | None
         found = _device(configured[name], survey, user) if name in configured else []
         if survey.daemon:
             # The daemon's word on its sensor is news only if our own look found nothing wrong.
-            known = any(f.check == sensor.CHECK and f.status == "fail" for f in found)
-            found += [
-                f for f in service.chip(name, survey) if not (known and f.check == sensor.CHECK)
-            ]
+            known = {f.check for f in found if f.status == "fail"} & {sensor.CHECK, ambient.CHECK}
+            found += [f for f in service.chip(name, survey) if f.check not in known]
         elif not any(finding.check == "chip" for finding in found):
             found.append(skip("chip", _why_unasked(configured[name])))
         findings += (finding._replace(device=name) for finding in dict.fromkeys(found))
@@ -92,6 +100,7 @@ def _configuration(
 
 def _device(device: DeviceConfig, survey: Survey, user: account.Account) -> list[Finding]:
     findings, output = _guarded("sensor", lambda: sensor.check(device, survey, user)), device.output
+    findings += _guarded(ambient.CHECK, lambda: ambient.check(device, survey, user))
     if output.simulated:
         return findings
     if isinstance(output, Lp855xOutput):

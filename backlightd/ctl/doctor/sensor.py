@@ -48,7 +48,7 @@ def check(device: DeviceConfig, survey: Survey, user: account.Account) -> Iterat
     sources = [Seen(*row) for row in rows]
     labels = [spec] if len(sources) == 1 else [_label(seen, sources) for seen in sources]
     findings = [
-        _out_of_reach(seen, survey, user, entered) or _judge(label, seen, rules)
+        out_of_reach(seen, survey, user, entered) or _judge(label, seen, rules)
         for label, seen in zip(labels, sources, strict=True)
     ]
     if len(sources) > 1:
@@ -82,7 +82,7 @@ def _label(seen: Seen, sources: list[Seen]) -> str:
     return seen.own_spec if seen.own_spec and unique else seen.file
 
 
-def _out_of_reach(
+def out_of_reach(
     seen: Seen, survey: Survey, user: account.Account, entered: bool
 ) -> Finding | None:
     file = Path(seen.file)
