@@ -31,7 +31,8 @@ def follow(trace: Iterable[Pair], rules: AmbientRules, on_move: Callable[[Pair],
     for time_s, end_s, lux in _spans(trace):
         start_s = time_s if start_s is None else start_s
         first, last = (math.ceil((at_s - start_s) / SAMPLE_S - 1e-6) for at_s in (time_s, end_s))
-        goal = policy.curve.percent(lux * rules.lux_factor) if 0 <= lux <= BRIGHTEST_LUX else None
+        around_lux = lux * rules.lux_factor
+        goal = policy.curve.percent(around_lux) if 0 <= around_lux <= BRIGHTEST_LUX else None
         for tick in range(first, last):
             now_s = start_s + tick * SAMPLE_S
             if move := policy.sample(lux, now_s):
