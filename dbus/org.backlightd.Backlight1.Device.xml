@@ -3,7 +3,7 @@
 <node>
   <!-- One backlight, at /org/backlightd/Backlight1/NAME (escaped as by sd_bus_path_encode).
 
-       A level is the chip's own linear unit, and 0 is dark. A percent is perceived lightness
+       A level is the device's own unit, and 0 is dark. A percent is perceived lightness
        (CIE L*), from MinBrightness at 0 to MaxBrightness at 100.
 
        Errors: org.freedesktop.DBus.Error.InvalidArgs and .AccessDenied change nothing. Nor does
@@ -19,6 +19,11 @@
     <!-- The same, from 0 to 100. It never darkens the panel. -->
     <method name="SetPercent">
       <arg name="percent" type="d" direction="in"/>
+    </method>
+    <!-- As SetPercent, in that time. With -1 it is the configured ramp_ms. -->
+    <method name="FadeToPercent">
+      <arg name="percent" type="d" direction="in"/>
+      <arg name="duration_ms" type="i" direction="in"/>
     </method>
 
     <!-- Fades from wherever the light is, over at most an hour. With 0 ms, the reply comes once
@@ -156,6 +161,8 @@
          the last level known. It is 0 if the chip does not acknowledge, as one with no power does,
          unless that would hide that switching off or a limit has failed. -->
     <property name="ActualBrightness" type="u" access="read"/>
+    <!-- ActualBrightness as a percent. -->
+    <property name="ActualPercent" type="d" access="read"/>
     <!-- What keeps the light under Brightness, in words; else empty. -->
     <property name="LimitedBy" type="s" access="read"/>
     <!-- The same for programs: empty, "off", "sleep", "display", "idle", "schedule", "hold",

@@ -23,10 +23,12 @@ def _set_brightness(light: Light, call: Call, level: int) -> None:
     _request(light, call, level, light.status.behaviour.ramp_s)
 
 
-def _set_percent(light: Light, call: Call, percent: float) -> None:
+def _fade_to_percent(light: Light, call: Call, percent: float, duration_ms: int = -1) -> None:
     if not 0 <= percent <= 100:  # NaN fails this too
         raise InvalidRequest(f"percent cannot be {percent:g}: use 0 to 100")
-    _set_brightness(light, call, light.status.scale.level(percent))
+    status = light.status
+    duration_s = status.behaviour.ramp_s if duration_ms == -1 else duration_ms / 1000
+    _request(light, call, status.scale.level(percent), duration_s)
 
 
 def _fade_to(light: Light, call: Call, level: int, duration_ms: int) -> None:
@@ -112,6 +114,7 @@ PROPERTIES = {
     "Brightness": Property("u", lambda status: status.requested),
     "Percent": Property("d", lambda status: status.scale.percent(status.requested)),
     "ActualBrightness": Property("u", lambda status: status.actual),
+    "ActualPercent": Property("d", lambda status: status.scale.percent(status.actual)),
     "LimitedBy": Property("s", lambda status: clean(status.limited_by)),
     "LimitCode": Property("s", lambda status: status.limit_code),
     "Powered": Property("b", lambda status: status.powered),
@@ -133,7 +136,10 @@ DEVICE = Interface(
     names.DEVICE,
     methods={
         "SetBrightness": Method(_set_brightness, {"level": "u"}, changes=True),
-        "SetPercent": Method(_set_percent, {"percent": "d"}, changes=True),
+        "SetPercent": Method(_fade_to_percent, {"percent": "d"}, changes=True),
+        "FadeToPercent": Method(
+            _fade_to_percent, {"percent": "d", "duration_ms": "i"}, changes=True
+        ),
         "FadeTo": Method(_fade_to, {"level": "u", "duration_ms": "u"}, changes=True),
         "Step": Method(
             lambda light, call, percent: _move(light, call, percent, "percent", -1),

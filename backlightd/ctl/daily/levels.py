@@ -7,7 +7,6 @@ from argparse import Namespace
 from backlightd.ctl.client import Client, Properties
 from backlightd.ctl.output import UsageError, print_json, print_table
 from backlightd.dbus import names
-from backlightd.policy.lightness import Scale
 
 _LEVEL_KEYS = ("Name", "Brightness", "Percent", "ActualBrightness", "MaxBrightness", "Powered")
 _UNITS_MS = {"ms": 1, "s": 1000, "m": 60_000, "min": 60_000}
@@ -55,17 +54,18 @@ async def set_level(client: Client, arguments: Namespace) -> None:
 
     async def change(device: Properties) -> None:
         name = device["Name"]
+        duration_ms = -1 if fade_ms is None else min(fade_ms, _LARGEST >> 1)
         if direction:  # in the daemon, so that presses of a held key cannot overtake each other
-            duration_ms = -1 if fade_ms is None else min(fade_ms, _LARGEST >> 1)
             unit = "percent" if percent else "levels"
             await client.call("Move", "dsi", direction * amount, unit, duration_ms, on=name)
-            return
-        scale = Scale(device["MinBrightness"], device["MaxBrightness"])
-        level = scale.level(amount) if percent else min(_LARGEST, int(amount))
-        if fade_ms is None:
-            await client.call("SetBrightness", "u", level, on=name)
+        elif percent and fade_ms is None:  # only the daemon knows the device's curve
+            await client.call("SetPercent", "d", amount, on=name)
+        elif percent:
+            await client.call("FadeToPercent", "di", amount, duration_ms, on=name)
+        elif fade_ms is None:
+            await client.call("SetBrightness", "u", min(_LARGEST, int(amount)), on=name)
         else:
-            await client.call("FadeTo", "uu", level, fade_ms, on=name)
+            await client.call("FadeTo", "uu", min(_LARGEST, int(amount)), fade_ms, on=name)
 
     await client.each(arguments.several, change)
     await _report(client, arguments)

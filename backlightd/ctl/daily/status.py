@@ -8,7 +8,6 @@ from argparse import Namespace
 from backlightd.ctl.client import HEAT_CODES, Client, Properties
 from backlightd.ctl.output import paint, print_json, print_table
 from backlightd.policy.faults import ADVICE
-from backlightd.policy.lightness import Scale
 
 _BAR_CELLS = 30
 _PROVIDERS = {
@@ -35,13 +34,16 @@ def difference(device: Properties) -> str:
 
 def _bar(device: Properties) -> str:
     """Solid up to the actual level, shaded from there to the requested one."""
-    scale = Scale(device["MinBrightness"], device["MaxBrightness"])
-
-    def cells(level: int) -> int:
-        """Any light at all fills one."""
-        return max(1, round(scale.percent(level) / 100 * _BAR_CELLS)) if level else 0
-
-    lit, wanted = cells(device["ActualBrightness"]), cells(device["Brightness"])
+    percents = (
+        device["ActualPercent" if "ActualPercent" in device else "Percent"],
+        device["Percent"],
+    )
+    lit, wanted = (
+        max(min(level, 1), round(percent / 100 * _BAR_CELLS))
+        for level, percent in zip(
+            (device["ActualBrightness"], device["Brightness"]), percents, strict=True
+        )
+    )
     solid, shaded, empty = "█▒·" if sys.stdout.encoding.lower().startswith("utf") else "#=."
     rest = _BAR_CELLS - max(lit, wanted)
     return paint(solid * lit, "yellow") + shaded * (wanted - lit) + paint(empty * rest, "dim")
