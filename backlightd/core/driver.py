@@ -6,6 +6,9 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Protocol
 
+from backlightd.policy.pace import Pace
+from backlightd.policy.response import Response
+
 Settings = Mapping[str, bool | int | float | str]
 
 
@@ -50,6 +53,7 @@ class Reading(NamedTuple):
     warning: str = ""  # a way in which the chip falls short of its configuration
     found: Found | None = None  # at this driver's first read, where there is more than a level
     level_range: LevelRange | None = None  # from a driver that learns it from the device
+    response: Response | None = None  # with it, unless the levels are fine and linear in light
 
 
 class RegisterFile(Protocol):
@@ -68,6 +72,8 @@ class Driver(ABC):
     ROUNDING: ClassVar[str] = ""  # why `nearest_level` may give less, in words
     # It has a register for each range, so after a change of range it may show any old level.
     LEVEL_REGISTER_PER_RANGE: ClassVar[bool] = False
+
+    PACE: ClassVar[Pace | None] = None  # where each write costs the system much
 
     name: str  # of the chip
     control: str  # how the level reaches it

@@ -46,7 +46,7 @@ class FaultWatch:
 
     def limit(self, scale: Scale) -> int:
         """The most light that the boost can carry."""
-        return max(scale.min_level, int(self.load.fraction * scale.max_level))
+        return scale.at_most(self.load.fraction)
 
     def forget(self) -> None:
         self.lockout, self.load = Lockout(), LoadCap()

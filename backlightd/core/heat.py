@@ -68,7 +68,7 @@ class Heat:
     def limit(self, scale: Scale) -> int:
         """Only a limit of nothing at all takes the light below its visible floor."""
         fraction = self._fraction
-        return max(scale.min_level, int(fraction * scale.max_level + 1e-9)) if fraction else 0
+        return scale.at_most(fraction) if fraction else 0
 
     @property
     def is_failsafe(self) -> bool:

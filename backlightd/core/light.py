@@ -32,6 +32,7 @@ from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling, Until
 from backlightd.policy.lightness import Scale, rescaled
 from backlightd.policy.motion import LIMIT_RAMP_S, Motion
 from backlightd.policy.request import Origin, Request
+from backlightd.policy.response import Response
 
 LONGEST_FADE_S = 3600
 # Well above the longest honest job, an EasyScale entry with its retries.
@@ -70,7 +71,7 @@ class Light:
         self._found = driver.found = saved.found if saved else None
         self._firmware_light = saved.firmware_light if saved else None
         self._requests = takeover.recalled(saved, self._scale, behaviour.initial_percent)
-        self._motion = Motion(*self._range, self._requests.latest.level)
+        self._motion = Motion(self._range.lowest, self._scale, self._requests.latest.level)
         self._motion.switch(saved.powered if saved else True, 0, scheduler.time(), 0.0)
         self._place(LOCKED_OUT.code, self._protection.lock_out())
         self.features = FeatureSet(name, saved.sections if saved else {}, self._features_changed)
@@ -214,7 +215,7 @@ class Light:
         self, behaviour: Behaviour, setup: object, sensor: Sensor | None, done: Reply | None = None
     ) -> None:
         old, self._behaviour = self._behaviour, behaviour
-        self._scale = Scale.of(*self._range, behaviour.min_level)
+        self._scale = Scale.of(*self._range, behaviour.min_level, self._scale.response)
         self._protection.heat.configure(behaviour, sensor)
         self._protection.heat.poll()
         self._link.retune(setup)
@@ -277,9 +278,13 @@ class Light:
     # The link's side
 
     def wanted_level(self) -> int | None:
-        level = self._motion.level(self._link.shown_level, self._scheduler.time())
+        shown, now_s, pace = self._link.shown_level, self._scheduler.time(), self._link.driver.PACE
+        level = self._motion.level(shown, pace.frame_began_s(now_s) if pace else now_s)
         if not level:
             return level
+        on_its_way = shown and level != self._motion.decision.level
+        if pace and on_its_way and not pace.is_seen(self._scale, shown, level):
+            return shown
         return 0 if self._protection.heat.awaits_chip else self._link.driver.nearest_level(level)
 
     def most_while_offline(self, *, lasting: bool) -> int:
@@ -296,8 +301,9 @@ class Light:
         return self._link.reading.stopping_faults.isdisjoint(self._protection.faults.log.present)
 
     def chip_read(self, reading: Reading, *, poll: bool) -> None:
-        if reading.level_range and reading.level_range != self._range:
-            self._rescale(reading.level_range)
+        told = reading.level_range, reading.response
+        if reading.level_range and told != (self._range, self._scale.response):
+            self._rescale(reading.level_range, reading.response)
         self._found = reading.found or self._found or Found(reading.level / self._scale.max_level)
         if poll:
             self._polls_owed = 0
@@ -369,16 +375,20 @@ class Light:
             return driver.switch_off
         return partial(driver.hand_back, self._found, limit) if self._found else None
 
-    def _rescale(self, level_range: LevelRange) -> None:
+    def _rescale(self, level_range: LevelRange, response: Response | None) -> None:
         """The device has told its range, or has come back with another."""
         convert = partial(rescaled, old_max=self._range.highest, new_max=level_range.highest)
-        self._range, self._scale = level_range, Scale.of(*level_range, self._behaviour.min_level)
+        self._range = level_range
+        self._scale = Scale.of(*level_range, self._behaviour.min_level, response)
         if self._taken_over or self._requests.latest.cause:
             self._requests = self._requests.converted(convert)
         else:
             initial_percent = self._behaviour.initial_percent
             self._requests = takeover.recalled(self._saved, self._scale, initial_percent)
-        old, self._motion = self._motion, Motion(*level_range, self._requests.latest.level)
+        old, self._motion = (
+            self._motion,
+            Motion(level_range.lowest, self._scale, self._requests.latest.level),
+        )
         for owner, ceiling in old.ceilings.items():
             self._place(owner, ceiling._replace(level=convert(ceiling.level)))
         self.features.tick()
@@ -444,7 +454,10 @@ class Light:
         self._link.sync(done)
         if self._frame_timer:
             self._frame_timer.cancel()
-        due_s = self._motion.next_frame_s(now_s)
+        pace = self._link.driver.PACE
+        due_s = self._motion.next_frame_s(pace.frame_began_s(now_s) if pace else now_s)
+        if pace and due_s < math.inf:
+            due_s = max(pace.frame_at_or_after_s(due_s), pace.frame_began_s(now_s) + pace.frame_s)
         moving = due_s < math.inf and self._phase not in ENDED
         self._frame_timer = self._scheduler.call_at(due_s, self._update) if moving else None
         self._notify()

@@ -154,7 +154,7 @@ class AmbientFeature(Feature[AmbientRules]):
         move = self.policy.sample(
             reading.lux,
             now_s,
-            None if unread else status.actual / status.max_level,
+            None if unread else status.scale.light(status.actual),
             in_use=now_s - self._used_s < _IN_USE_S,
             dark=_is_dark(status),
             saturated=reading.saturated,

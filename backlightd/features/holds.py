@@ -77,7 +77,7 @@ class HoldsFeature(Feature[None]):
         if ceilings := [(hold.percent, hold.reason) for hold in holds if hold.percent is not None]:
             percent, reason = min(ceilings)
             words = f"held at {percent:g} %: {reason}" if reason else f"held at {percent:g} %"
-            ceiling = Ceiling("hold", status.scale.level(percent), words, Until.RELEASE)
+            ceiling = Ceiling("hold", status.scale.ceiling(percent), words, Until.RELEASE)
         self._light.set_ceiling(ceiling, status.behaviour.ramp_s)
         self._light.report(keeps_awake=len(ceilings) < len(holds))
 

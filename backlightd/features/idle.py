@@ -76,7 +76,7 @@ class IdleFeature(Feature[IdleRules]):
         self._state = state
         light.remember(Section(passing={"idle_state": state}))
         if state == DIMMED:
-            level = status.scale.level(self.rules.dim_percent)
+            level = status.scale.ceiling(self.rules.dim_percent)
             ceiling = Ceiling("idle", level, words, Until.ACTIVITY)
             light.set_ceiling(ceiling, _DIM_S)
         else:

@@ -80,7 +80,7 @@ class ScheduleFeature(Feature[ScheduleRules]):
             words = f"off by the schedule until {end.clock}"
             self._light.set_ceiling(darkness("schedule", words, Until.CLOCK))
         else:
-            level = self._light.status.scale.level(point.percent)
+            level = self._light.status.scale.ceiling(point.percent)
             words = f"the schedule allows {point.percent:g} % until {end.clock}"
             self._light.set_ceiling(Ceiling("schedule", level, words, Until.CLOCK), _FADE_S)
         self._light.report(ready=True, problem=None)

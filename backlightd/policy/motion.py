@@ -3,6 +3,7 @@
 import math
 
 from backlightd.policy.ceiling import SWITCHED_OFF, Ceiling, decide
+from backlightd.policy.lightness import Scale
 from backlightd.policy.ramp import Ramp
 
 LIMIT_RAMP_S = 1.0
@@ -11,11 +12,11 @@ LIMIT_RAMP_S = 1.0
 class Motion:
     """In every method, `lit` is the level that the chip shows at that moment."""
 
-    def __init__(self, lowest_level: int, max_level: int, requested: int) -> None:
-        self._lowest_level, self._max_level = lowest_level, max_level
-        self._request = Ramp(requested, requested, max_level)
+    def __init__(self, lowest_level: int, scale: Scale, requested: int) -> None:
+        self._lowest_level, self._scale, self._max_level = lowest_level, scale, scale.max_level
+        self._request = Ramp(requested, requested, scale)
         # Limits glide apart from the other ceilings, so that neither can cut the other's glide short.
-        self._limit = self._dimming = Ramp(max_level, max_level, max_level)
+        self._limit = self._dimming = Ramp(scale.max_level, scale.max_level, scale)
         self._fade_outs: dict[str, Ramp] = {}  # for each dark ceiling
         self.ceilings: dict[str, Ceiling] = {}  # by whose it is
         self._decide()
@@ -38,14 +39,14 @@ class Motion:
 
     def switch(self, on: bool, lit: int, now_s: float, duration_s: float) -> None:
         if on and duration_s and not self.powered:
-            self._request = Ramp(lit, self.requested, self._max_level, now_s, duration_s)
+            self._request = Ramp(lit, self.requested, self._scale, now_s, duration_s)
         self.set_ceiling(SWITCHED_OFF.code, None if on else SWITCHED_OFF, lit, now_s, duration_s)
 
     def set_ceiling(
         self, owner: str, ceiling: Ceiling | None, lit: int, now_s: float, duration_s: float
     ) -> None:
         """Each owner has one at most, and None lifts it."""
-        fade_out = self._fade_outs.pop(owner, Ramp(0, 0, self._max_level))
+        fade_out = self._fade_outs.pop(owner, Ramp(0, 0, self._scale))
         if ceiling is None:
             self.ceilings.pop(owner, None)
         else:
@@ -59,7 +60,7 @@ class Motion:
     def glide_under_ceilings(self, lit: int, now_s: float) -> None:
         """For a chip that is found lit above one."""
         if lit > (ceiling := self._dimming.to_level):
-            self._dimming = Ramp(lit, ceiling, self._max_level, now_s, LIMIT_RAMP_S)
+            self._dimming = Ramp(lit, ceiling, self._scale, now_s, LIMIT_RAMP_S)
 
     def level(self, lit: int, now_s: float) -> int | None:
         """What the chip should show now, on its way to the decision. None is standby."""

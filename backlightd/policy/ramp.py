@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from backlightd.policy.lightness import lightness, luminance
+from backlightd.policy.lightness import Scale, lightness, luminance
 
 FRAME_S = 1 / 120
 
@@ -17,7 +17,7 @@ _TIMER_SLACK_S = 1e-6
 class Ramp(NamedTuple):
     from_level: int
     to_level: int
-    max_level: int
+    scale: Scale
     start_s: float = 0.0
     duration_s: float = 0.0
 
@@ -28,9 +28,11 @@ class Ramp(NamedTuple):
         frame, frames = self._position(now_s)
         if frame >= frames:
             return self.to_level
-        first = lightness(self.from_level / self.max_level)
-        last = lightness(self.to_level / self.max_level)
-        return round(self.max_level * luminance(first + (last - first) * frame / frames))
+        first = lightness(self.scale.light(self.from_level))
+        last = lightness(self.scale.light(self.to_level))
+        level = self.scale.nearest(luminance(first + (last - first) * frame / frames))
+        # Levels that give the same light must not lead it outside its ends.
+        return sorted((self.from_level, level, self.to_level))[1]
 
     def moving(self, now_s: float) -> bool:
         frame, frames = self._position(now_s)
@@ -53,7 +55,7 @@ class Ramp(NamedTuple):
         if frame < frames:
             beat_s = self.start_s + self.duration_s * frame / frames
             now_s = beat_s if now_s - beat_s < 2 * FRAME_S else now_s
-        return Ramp(from_level, to_level, self.max_level, now_s, duration_s)
+        return Ramp(from_level, to_level, self.scale, now_s, duration_s)
 
     def _position(self, now_s: float) -> tuple[int, int]:
         """The frame that has begun, and how many there are."""

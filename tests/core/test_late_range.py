@@ -3,6 +3,7 @@
 import errno
 import sys
 from dataclasses import dataclass
+from itertools import pairwise
 
 import pytest
 
@@ -14,23 +15,31 @@ from backlightd.core.errors import NotSupported
 from backlightd.core.host import Host
 from backlightd.core.store.places import Places
 from backlightd.daemon.devices import Devices
+from backlightd.policy.lightness import luminance
+from backlightd.policy.pace import Pace
+from backlightd.policy.response import Response
 from tests.support.virtual_time import Task, VirtualTime, VirtualWorker
 
 
 class Bulb(Driver, Hardware):
     name, control, setup = "lamp", "dial", None
+    response = None
     highest, level = None, 0  # absent, as yet
 
     def new_driver(self, setup):
+        self.written = []
         return self
 
     def read(self, faults):
         if self.highest is None:
             raise OSError(errno.ENODEV, "it is not there")
-        return Reading(self.level, True, level_range=LevelRange(1, self.highest))
+        return Reading(
+            self.level, True, level_range=LevelRange(1, self.highest), response=self.response
+        )
 
     def apply(self, level):
         self.level = level or 0
+        self.written.append(self.level)
         assert self.level <= self.highest
         return False
 
@@ -81,7 +90,7 @@ def lamps(monkeypatch):
 def test_the_initial_percent_is_of_the_range_that_the_device_tells(tmp_path, highest, floor, level):
     desk = Desk(tmp_path, "initial_percent = 50")
     status = desk.plug(highest)
-    assert (status.scale, status.requested, desk.bulb.level) == ((floor, highest), level, level)
+    assert (status.scale[:2], status.requested, desk.bulb.level) == ((floor, highest), level, level)
     with pytest.raises(NotSupported, match="no registers"):
         desk.light.read_chip(print)
 
@@ -107,3 +116,24 @@ def test_a_saved_level_waits_for_the_device_unharmed(tmp_path):
     desk.time.run(1)
     desk = Desk(tmp_path)
     assert desk.light.status.requested == desk.plug(96_000).actual == 12_345
+
+
+CURVED = Response(tuple(range(0, 4001, 40)), tuple(map(luminance, range(101))))
+
+
+@pytest.mark.parametrize(
+    ("to_percent", "fade_s", "most"), [(100, 1, 31), (100, 20, 161), (22, 5, 5)]
+)
+def test_a_paced_fade_writes_rarely_and_nothing_that_cannot_be_seen(
+    tmp_path, to_percent, fade_s, most
+):
+    desk = Desk(tmp_path, "initial_percent = 20")
+    desk.bulb.response, desk.bulb.PACE = CURVED, Pace(1 / 30, 0.5)
+    scale = desk.plug(4000).scale
+    desk.bulb.written.clear()
+    desk.light.request_level(goal := scale.level(to_percent), fade_s)
+    desk.time.run(fade_s + 0.1)
+    written = desk.bulb.written
+    assert most / 2 < len(written) <= most and written[-1] == goal
+    assert all(after - before >= 20 for before, after in pairwise(written[:-1]))
+    assert not desk.light.status.gliding

@@ -2,6 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from backlightd.policy.ceiling import SWITCHED_OFF, Ceiling, Until, darkness, decide
+from backlightd.policy.lightness import Scale
 from backlightd.policy.motion import Motion
 
 levels = st.integers(0, 255)
@@ -27,7 +28,7 @@ def test_the_lowest_ceiling_decides_and_is_named(requested, ceilings):
     ),
 )
 def test_every_glide_ends_at_the_decision(requested, changes):
-    motion, lit = Motion(1, 255, requested), requested
+    motion, lit = Motion(1, Scale(1, 255), requested), requested
     for now_s, (owner, ceiling, fade_s) in enumerate(changes):
         motion.set_ceiling(owner, ceiling, lit, now_s, fade_s)
         lit = motion.level(lit, now_s + 0.5) or 0
@@ -37,7 +38,7 @@ def test_every_glide_ends_at_the_decision(requested, changes):
 
 
 def test_a_ceiling_of_0_counts_and_does_not_mask_a_standby():
-    motion = Motion(1, 255, 200)
+    motion = Motion(1, Scale(1, 255), 200)
     motion.set_ceiling("first", Ceiling("hold", 0, "", Until.RELEASE), 200, 0, 0)
     assert motion.level(200, 1) == 0
     motion.set_ceiling("second", darkness("idle", "", Until.ACTIVITY), 0, 1, 0)

@@ -25,7 +25,7 @@ def test_mid_grey_is_18_percent_luminance():
 def test_percent_and_level_are_inverses(scale, data):
     level = data.draw(st.integers(scale.min_level, scale.max_level))
     assert scale.level(scale.percent(level)) == level
-    assert (scale.level(0), scale.level(100)) == scale
+    assert (scale.level(0), scale.level(100)) == scale[:2]
 
 
 @given(scales, st.data(), st.floats(-100, 100))
@@ -49,7 +49,7 @@ def frames(ramp):
 
 @given(st.integers(0, 4095), st.integers(0, 4095), st.floats(0.01, 3), st.floats(0, 1e6))
 def test_a_ramp_is_monotonic_at_most_120_hz_and_ends_on_time(first, last, duration_s, start_s):
-    ramp = Ramp(first, last, 4095, start_s, duration_s)
+    ramp = Ramp(first, last, Scale(1, 4095), start_s, duration_s)
     times = frames(ramp)
     levels = [ramp.level(time_s) for time_s in times]
     assert levels == sorted(levels, reverse=last < first)
@@ -59,17 +59,17 @@ def test_a_ramp_is_monotonic_at_most_120_hz_and_ends_on_time(first, last, durati
 
 
 def test_a_ramp_is_even_in_lightness():
-    ramp = Ramp(0, 4095, 4095, 0, 1)
+    ramp = Ramp(0, 4095, Scale(1, 4095), 0, 1)
     for share in (0.25, 0.5, 0.75):
         assert lightness(ramp.level(share) / 4095) == pytest.approx(share * 100, abs=0.1)
 
 
 def test_a_late_frame_does_not_move_the_later_deadlines():
-    assert Ramp(0, 4095, 4095, 0, 1).next_frame_s(0.5 + 0.005) == pytest.approx(61 / 120)
+    assert Ramp(0, 4095, Scale(1, 4095), 0, 1).next_frame_s(0.5 + 0.005) == pytest.approx(61 / 120)
 
 
 def test_the_light_never_rises_while_above_a_new_limit():
-    motion = Motion(1, 255, 255)
+    motion = Motion(1, Scale(1, 255), 255)
     motion.set_ceiling("limit", Ceiling("heat", 100, "", Until.RELIEF), 255, 0, 1)
     assert 100 < motion.level(255, 0.5) < 255
     assert motion.level(10, 0.5) == 100

@@ -9,6 +9,7 @@ from statistics import quantiles
 
 from backlightd.dbus import names
 from backlightd.dbus.transport.connection import BUS, Connection
+from backlightd.policy.lightness import Scale
 from backlightd.policy.ramp import FRAME_S, Ramp
 from tools.bench.stand import Row, Stand, background, device, run
 
@@ -34,7 +35,7 @@ def fades(stand: Stand) -> Iterator[Row]:
         ]
         late, ends = [], []
         for start_s, first, last in daemon.notes["fades"]:
-            ramp, sign = Ramp(first, last, 4095, start_s, 1), 1 if last > first else -1
+            ramp, sign = Ramp(first, last, Scale(1, 4095), start_s, 1), 1 if last > first else -1
             later = writes[bisect_left(writes, (start_s, 0)) :]
             for frame in range(1, 121):
                 # A frame that was skipped counts as late until a later one has reached the chip.
