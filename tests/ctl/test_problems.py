@@ -49,10 +49,9 @@ def test_status_gives_both_to_programs(start):
     assert (device()["LimitCode"], device()["Problems"]) == ("", [])
     daemon.ctl("sim", "fault", "led-open")
     daemon.becomes("Faults", ["led-open"])
-    daemon.ctl("off")
-    now = device()
-    (problem,) = now["Problems"]
-    assert (now["LimitCode"], list(problem)) == ("off", ["Code", "Text", "Remedy"])
+    (problem,) = device()["Problems"]
+    daemon.ctl("off")  # in which the chip cannot see that fault
+    assert (device()["LimitCode"], list(problem)) == ("off", ["Code", "Text", "Remedy"])
     assert problem["Code"] == "fault:led-open"
     assert problem["Remedy"] == daemon.call("GetFaultLog")[0][1]
 

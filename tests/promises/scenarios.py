@@ -240,6 +240,10 @@ def sysfs(see, run, start, folder, frozen):
         see(f"{name} < {text!r}", write(name, text))
 
 
+def _but(table, key):
+    return {other: value for other, value in table.items() if other != key}
+
+
 def _meaning(see, run, daemon):
     """The levels, the registers and the thermal limit of each simulated device."""
 
@@ -250,7 +254,10 @@ def _meaning(see, run, daemon):
     see("at the start", properties)
     found = devices(run, daemon)
     for name in sorted(found):
-        if found[name]["Chip"].startswith("lp") and name != "slow":
+        # Whether `dark` was ever lit, and so what its level register holds, is a race.
+        if name == "dark":
+            see("registers of dark", lambda: _but(registers(daemon, "dark"), "00"))
+        elif found[name]["Chip"].startswith("lp") and name != "slow":
             see(f"registers of {name}", lambda n=name: registers(daemon, n))
     measuring = [name for name in found if found[name]["Temperature"] is not None]
     for celsius in 75, 105, 95, 65:
