@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from backlightd.bringup import InputError
 from backlightd.bringup.convert import Imported, NotUnderstood, convert
+from backlightd.bringup.overlay import WARNING
 from backlightd.ctl.output import UsageError, print_json
 
 
@@ -23,7 +24,9 @@ def import_dt(arguments: Namespace) -> None:
             }
         )
     elif arguments.overlay:
-        print(result.overlay, end="")
+        print(result.overlay, end="", flush=True)
+        if "backlightd,ubacklight" in result.overlay:  # dtc would drop the comment that says so
+            print(f"backlightctl: {WARNING}", file=sys.stderr)
     else:
         print(result.configuration, end="", flush=True)
         notes = [f"{device.name}: {note}" for device in result.devices for note in device.notes]
