@@ -18,13 +18,17 @@ from backlightd.core.status import Status
 from backlightd.core.store.places import Files
 from backlightd.core.store.saved import Saved
 from backlightd.core.worker import Channel
+from backlightd.features.clock import BelievedClock
 from backlightd.features.holds import HoldsFeature
+from backlightd.policy.ambient import Ambient
+from backlightd.policy.ceiling import Decision
 from backlightd.policy.faults import FaultLog
 from backlightd.policy.motion import Motion
 from backlightd.sim.contrary import CONTRARIES
 from tests.support import automatic_machine
 from tests.support.contrary_machine import CASES, ContraryMachine
 from tests.support.machine import VARIANTS, Machine
+from tests.support.waking_machine import WakingMachine
 
 
 @pytest.fixture(autouse=True)
@@ -160,4 +164,35 @@ def test_each_promise_of_a_new_light_can_fail(monkeypatch, owner, name, bug, not
     monkeypatch.setattr(owner, name, bug)
     machine = automatic_machine.AutomaticMachine("lp8556", seed=0)
     machine.keep_only("request", "hold", "lux", "upheaval", "settle")  # to find it sooner
+    assert finds(machine, noticed)
+
+
+def test_a_tap_and_steady_light_always_get_somewhere():
+    machine = WakingMachine("lp8556", seed=0)
+    machine.run(200)
+    assert machine.violations[:5] == []
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "bug", "noticed"),
+    [
+        (
+            Decision,
+            "hides_touches",
+            property(lambda self: bool(self.dark_until)),
+            "a tap did nothing",
+        ),
+        (
+            BelievedClock,
+            "_sought",
+            lambda self, _: vars(self).update(proven=True, ready=True),
+            "a tap did nothing",
+        ),
+        (Ambient, "_dwell", lambda *_: None, "off the curve"),
+    ],
+)
+def test_each_check_of_progress_can_fail(monkeypatch, owner, name, bug, noticed):
+    monkeypatch.setattr(owner, name, bug)
+    machine = WakingMachine("lp8556", seed=0)
+    machine.keep_only("power", "restore_the_clock", "tap", "steady_light")
     assert finds(machine, noticed)

@@ -27,12 +27,14 @@ _SETTLE_S = 8  # a look at the clock, and its fade
 class AutomaticMachine(LifeEvents):
     """What is expected comes from this file's own model, but for the level that the sensor gives."""
 
+    TEXT = CONFIGURATION
+
     def __init__(self, chip, seed):
         self.violations = []
         self._random = random.Random(f"{chip} {seed}")
-        self.rig = rig = Rig(chip, CONFIGURATION, start=False)
+        self.rig = rig = Rig(chip, self.TEXT, start=False)
         self._hour, self._held = 12, {}
-        self._begin_life(CONFIGURATION)
+        self._begin_life(self.TEXT)
         rig.clock = lambda: "unset" if self._hour is None else self._hour * 3600
         rig.start()
         self._powered, self._asleep, self._active_s = True, False, 0.0

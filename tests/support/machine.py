@@ -94,6 +94,7 @@ LATCHED = {
 DIMMED = ("lp8555", "lp8556")  # for an over-current
 
 ERRNOS = [errno.EREMOTEIO, errno.ENXIO, errno.ENODEV, errno.EIO, errno.ETIMEDOUT, errno.EAGAIN]
+_LONGEST_SLOPE_S = 1.0
 
 
 def curve(celsius):
@@ -130,7 +131,7 @@ class Machine:
         )  # of idleness, a hold or a schedule; None is dark
         self._causes, self._owed = set(), {}
         self._may_lock_out = self._may_be_capped = self._current_excused = False
-        self._found_forced = 0
+        self._found_forced, self._written_s = 0, 0.0
         self._ambushed = False  # by a reset between two transfers
         self._firmwares_boost = False  # it has started the boost, and we may not have looked yet
         self._unanswered = 0
@@ -541,9 +542,7 @@ class Machine:
         def submit_watched(job, done):
             kind, driver = getattr(job, "func", None), self.light._link.driver
             if kind == driver.read:
-                return submit(
-                    job, lambda result: (setattr(self, "_disturbed", False), done(result))
-                )
+                return submit(job, lambda result: (self._has_looked(), done(result)))
             if kind != self.light._link._write:
                 return submit(job, done)
             believed = self.light.status.actual
@@ -565,6 +564,10 @@ class Machine:
             return submit(watched, done)
 
         self.rig.bus.submit = submit_watched
+
+    def _has_looked(self):
+        # During a slope, a foreign level may pass for the sloper's: a limit that the docs state.
+        self._disturbed &= self.rig.time.now() - self._written_s < _LONGEST_SLOPE_S
 
     def _changed(self):
         shown, before = self.rig.level, self._shown
@@ -588,6 +591,7 @@ class Machine:
         self._check(not getattr(self.chip, "short_pulses", 0), "a pulse was too short")
 
     def _written(self, first, data):
+        self._written_s = self.rig.time.now()
         for register, value in enumerate(data, first):
             forced = register == 0x04 and value and self.model in ("lp8551", "lp8556")
             forced = forced and value != self._found_forced  # bring-up leaves a chip as it was

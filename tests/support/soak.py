@@ -12,11 +12,13 @@ from pathlib import Path
 from tests.support.automatic_machine import CHIPS, AutomaticMachine
 from tests.support.contrary_machine import CASES, ContraryMachine
 from tests.support.machine import VARIANTS, Machine
+from tests.support.waking_machine import WakingMachine
 
 ROUNDS = 10
 # By name: its share of the events, and how to make it. One that waits long at rest gets fewer.
 MACHINES = {variant: (1, partial(Machine, variant)) for variant in VARIANTS}
 MACHINES |= {f"{chip}, automatic": (0.25, partial(AutomaticMachine, chip)) for chip in CHIPS}
+MACHINES |= {f"{chip}, waking": (0.05, partial(WakingMachine, chip)) for chip in CHIPS}
 MACHINES |= {
     f"{variant}, {name}, way out {way_out}": (
         0.01,
