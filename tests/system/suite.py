@@ -89,6 +89,7 @@ WITH_MODULE: list[Check] = [
     automatic.iio,
     automatic.no_opt_in,
     automatic.touch,
+    automatic.libinput,
     automatic.display,
     module.purge,
 ]

@@ -76,6 +76,63 @@ def touch(guest: Guest) -> None:
     guest.wait(device_property("State"))
 
 
+def _hands(guest: Guest, line: str) -> None:
+    guest.run(f"echo {line} >/run/hands; sleep 1")
+
+
+def _seen(event: str) -> str:
+    return f"grep -c {event} /run/libinput || true"
+
+
+def libinput(guest: Guest) -> None:
+    """libinput gets each touch and key that is meant for it, and keeps no finger down"""
+
+    def touches(count: int) -> None:
+        guest.wait(_seen("TOUCH_DOWN"), count)
+        guest.wait(_seen("TOUCH_UP"), count)
+
+    reader = "-p StandardOutput=truncate:/run/libinput stdbuf -oL libinput debug-events"
+    with board.drop_in(guest, _OPT_IN):
+        _reload(guest, "[device.panel.idle]\noff_after_s = 5\n")
+        board.restart(guest)
+        guest.run(f"systemd-run -q -u libinput {reader}")
+        guest.wait("grep 'test screen' /run/libinput")
+        _idle(guest, "off")
+        _hands(guest, "ghost")
+        guest.expect(device_property("IdleState"), 's "off"')
+        _hands(guest, "click 5 5")
+        _idle(guest, "active")
+        _idle(guest, "off")
+        guest.expect(_seen("POINTER_BUTTON"), 0)
+        _hands(guest, "home")
+        guest.wait(_seen("KEYBOARD_KEY"), 2)
+        _idle(guest, "off")
+        _hands(guest, "fingers 1")  # the only one that is hidden
+        _hands(guest, "fingers 3")
+        touches(3)
+        _idle(guest, "dimmed")
+        _hands(guest, "fingers 1")
+        _hands(guest, "fingers 2")
+        touches(6)
+        # After two fingers the waking tap is hidden, and the next two still leave none down.
+        _idle(guest, "off")
+        _hands(guest, "fingers 1")
+        _hands(guest, "fingers 2")
+        guest.wait(f"[ $({_seen('TOUCH_DOWN')}) = $({_seen('TOUCH_UP')}) ]")
+        before = int(guest.run(_seen("TOUCH_DOWN")))
+        guest.run("backlightctl off; sleep 7")
+        _hands(guest, "fingers 1")
+        touches(before + 1)
+        guest.run(f"systemctl stop libinput; systemd-run -q -u libinput {reader} --grab")
+        guest.wait("grep 'test screen' /run/libinput")
+        guest.run("backlightctl on")
+        guest.wait(f"{device_property('StateReason')} | grep 'another program has grabbed'")
+        guest.expect(f"sleep 6; {device_property('IdleState')}", 's "active"')
+        guest.run("systemctl stop libinput")
+        _idle(guest, "off")
+    guest.wait(device_property("State"))
+
+
 def display(guest: Guest) -> None:
     """it is dark while the DRM connector is off"""
     blank = "/sys/class/graphics/fb0/blank"
