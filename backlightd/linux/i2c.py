@@ -7,6 +7,7 @@ from pathlib import Path
 
 from smbus2 import SMBus
 
+from backlightd.linux import udev
 from backlightd.linux.claim import claim
 
 _I2C_SLAVE = 0x0703  # never I2C_SLAVE_FORCE: a kernel driver may be using the chip
@@ -36,15 +37,7 @@ def find_node(bus: str) -> str:
 
 
 def _adapters() -> dict[str, str]:
-    import pyudev  # slow to import, and only names need it
-
-    try:
-        # Filtered: a full enumeration would walk into our own sysfs tree.
-        devices = pyudev.Context().list_devices(subsystem="i2c-dev")
-    except ImportError:
-        raise OSError(
-            errno.ENOENT, "finding an adapter by name needs libudev: install it"
-        ) from None
+    devices = udev.list_devices("i2c-dev")
     return {
         f"/dev/{device.sys_name}": (device.attributes.get("name") or b"").decode(errors="replace")
         for device in devices

@@ -1,7 +1,8 @@
 """Devices that come and go, such as I2C adapters, and kernel drivers that bind to them.
 
-The socket is read directly. pyudev raises on an overflow without reading, which leaves the error
-set for good, and libudev skips any number of other subsystems' events within one call.
+pyudev lists them. The socket of their events is read directly: pyudev raises on an overflow
+without reading, which leaves the error set for good, and libudev skips any number of other
+subsystems' events within one call.
 """
 
 import asyncio
@@ -10,6 +11,7 @@ import logging
 import os
 import socket
 from collections.abc import Callable, Collection
+from typing import Any
 
 EVENTS_PER_TURN = 32
 FLOOD_PAUSE_S = 0.005
@@ -21,8 +23,24 @@ _KERNEL_GROUP = 1
 _LARGEST_BYTES = 8192
 _QUEUE_BYTES = 1 << 19  # for the burst at boot; the kernel may grant less
 _LOST = ""
+_LIBRARY = "libudev.so.1"  # also the name of eudev's and of libudev-zero's
 
 log = logging.getLogger(__name__)
+
+
+def list_devices(subsystem: str) -> list[Any]:
+    """pyudev's devices. Raises OSError. Never all of them, which would walk into our own tree."""
+    import pyudev  # slow to import, and seldom needed
+    from pyudev._ctypeslib import utils
+
+    # pyudev would ask ldconfig and then a compiler, which a small image lacks. The loader knows.
+    utils.find_library = lambda _: _LIBRARY
+    try:
+        context = pyudev.Context()
+    except OSError as error:
+        text = f"looking for devices needs libudev ({error}). Install it: on Debian, libudev1"
+        raise OSError(errno.ENOENT, text) from None
+    return list(context.list_devices(subsystem=subsystem))
 
 
 class Hotplug:
