@@ -137,3 +137,34 @@ class LuxReading(NamedTuple):
     saturated: bool = False  # so there is at least this much light
     easily_blinded: bool = False  # its driver gives a false 0 well short of sunlight
     warning: str = ""
+
+
+class KernelLight(NamedTuple):
+    """What a backlight or an LED of the kernel's says of itself."""
+
+    name: str
+    highest: int
+    is_led: bool = False
+    has_power: bool = True  # a file `bl_power`
+    scale: str = "unknown"
+    table: tuple[int, ...] = ()  # the device tree's `brightness-levels`
+    steps: int = 0  # and its `num-interpolated-steps`
+    age_s: float = float("inf")  # since it appeared, where that is known
+    warning: str = ""
+
+
+class KernelLightPort(Protocol):
+    """Its files `brightness` and `bl_power`. This port is opened only by `open`."""
+
+    def open(self) -> KernelLight:
+        """The very same object for as long as it is the same device, and open."""
+
+    def read(self, file: str) -> int | None:
+        """None while a plain file is being rewritten."""
+
+    def write(self, file: str, value: int) -> None: ...
+
+    def written(self) -> set[str]:
+        """The files that any program, this one too, has written since the last call."""
+
+    def close(self) -> None: ...

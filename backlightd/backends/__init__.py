@@ -24,6 +24,7 @@ TPS6116X_CHIPS = ("tps61162a", "tps61163a")
 CHIPS = LP855X_CHIPS + TPS6116X_CHIPS
 
 BACK_ENDS = (
+    BackEnd("kernel.output", "KernelOutput", "backlight"),
     BackEnd("lp855x.output", "Lp855xOutput", "chip", LP855X_CHIPS),
     BackEnd("tps6116x.output", "Tps6116xOutput", "chip", TPS6116X_CHIPS),
 )
@@ -34,7 +35,7 @@ def read_output(name: str, table: Table, other_keys: Collection[str] = ()) -> Ou
     key = next((row.key for row in BACK_ENDS if row.key in table), None)
     if key is None:
         table.only([*all_keys(), *other_keys])  # it may be misspelt
-        key = BACK_ENDS[0].key
+        key = "chip"
     rows = [row for row in BACK_ENDS if row.key == key]
     by_value = {value: row for row in rows for value in row.values}
     output = (by_value[table.word(key, by_value)] if by_value else rows[0]).load()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from backlightd.core.driver import Driver, LevelRange, Reading
+from backlightd.core.worker import Scheduler
 from backlightd.keys import Table
 from backlightd.ports import Clock
 
@@ -36,6 +37,9 @@ class Hardware(ABC):
     def watch(self, alert: Callback, call_soon: CallSoon) -> None:  # noqa: B027
         """Call `alert` on the event loop whenever the device asks to be read, as by a fault pin."""
 
+    def listen(self, changed: Callback, scheduler: Scheduler) -> None:  # noqa: B027
+        """Before the first read: call `changed` whenever another may have written to the device."""
+
     def unwatch(self, call_later: CallLater) -> None:  # noqa: B027
         """The device stops."""
 
@@ -56,6 +60,7 @@ class Output(ABC):
     """What a device's keys say of its hardware. It is a value, and touches nothing."""
 
     KEYS: ClassVar[tuple[str, ...]]
+    HAS_FOLDER: ClassVar[bool] = False  # in sysfs already, so the daemon publishes none
 
     chip: str
     simulated: bool

@@ -35,6 +35,13 @@ class Found(NamedTuple):
     has_run: bool = False  # the firmware has lit it, so it has loaded its factory values
 
 
+class Asked(NamedTuple):
+    """What a user has asked of the device itself, past the daemon."""
+
+    level: int | None = None
+    on: bool | None = None
+
+
 class Reading(NamedTuple):
     level: int  # what the chip shows; 0 if dark or unknown
     intact: bool  # it still holds all that the last `apply` gave it
@@ -54,6 +61,8 @@ class Reading(NamedTuple):
     found: Found | None = None  # at this driver's first read, where there is more than a level
     level_range: LevelRange | None = None  # from a driver that learns it from the device
     response: Response | None = None  # with it, unless the levels are fine and linear in light
+    asked: Asked | None = None  # since the last reading
+    blanked: bool = False  # the display's driver keeps it dark, and will light it at `level`
 
 
 class RegisterFile(Protocol):

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 
 from backlightd.core import takeover
-from backlightd.core.driver import Driver, Found, LevelRange, Reading
+from backlightd.core.driver import Asked, Driver, Found, LevelRange, Reading
 from backlightd.core.errors import (
     BacklightError,
     InvalidRequest,
@@ -122,6 +122,7 @@ class Light:
             self.features.reports,
             self.features.sections,
             self._sysfs,
+            link.contest.is_on,
         )
 
     def subscribe(self, listener: Listener) -> None:
@@ -244,6 +245,10 @@ class Light:
         if self._protection.faults.heed_pin():
             self._link.look()
 
+    def device_changed(self) -> None:
+        """Someone may have written to the device itself."""
+        self._link.look()
+
     # The features' side
 
     def set_ceiling(self, owner: str, ceiling: Ceiling | None, fade_s: float = 0.0) -> None:
@@ -251,7 +256,8 @@ class Light:
         if ceiling != (old := self._motion.ceilings.get(owner)):
             if old and old.until is Until.DISPLAY and ceiling is None:
                 self.report_activity()  # whoever switched the display on is waiting for a picture
-            lit = self.wanted_level() if self._taken_over else 0
+            # A request from the device shows already, so a fade would first take it back.
+            lit = self.wanted_level() if self._taken_over and not self._link.relaying else 0
             self._place(owner, ceiling, lit or 0, fade_s)
             self._update()
 
@@ -314,6 +320,12 @@ class Light:
         self._protection.chip_read(reading, shown, self._behaviour, self._scale, poll=poll)
         self._place(LOCKED_OUT.code, self._protection.lock_out())
         self._take_stock()
+
+    def device_asked(self, asked: Asked) -> None:
+        if asked.level is not None:
+            self.request_level(asked.level)
+        if asked.on is not None:
+            self.request_power(asked.on)
 
     def link_failed(self) -> None:
         self._polls_owed = 0

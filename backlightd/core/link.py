@@ -7,7 +7,8 @@ from functools import partial
 from typing import Protocol
 
 from backlightd.core.callers import Callers, answer
-from backlightd.core.driver import ChipError, Driver, Reading
+from backlightd.core.contest import Contest
+from backlightd.core.driver import Asked, ChipError, Driver, Reading
 from backlightd.core.errors import Offline, Reply
 from backlightd.core.fallback import Fallback
 from backlightd.core.link_state import (
@@ -45,6 +46,8 @@ class Owner(Protocol):
 
     def chip_read(self, reading: Reading, *, poll: bool) -> None: ...
 
+    def device_asked(self, asked: Asked) -> None: ...
+
     def link_failed(self) -> None: ...
 
     def link_changed(self) -> None: ...
@@ -65,6 +68,8 @@ class Link:
         self.reading = Reading(level=0, intact=False)
         self.shown_level = 0  # as last known
         self.unanswering = False  # the last failure was that of a chip with no power
+        self.relaying = False  # the owner is taking a request from the device, so no job starts
+        self.contest = Contest(owner.name, scheduler, self._start_next_job)
         self._owner, self._scheduler = owner, scheduler
         self._channel = Channel(worker, scheduler, HANG_S, self._hung)
         self._callers = Callers()
@@ -171,12 +176,14 @@ class Link:
         self._start_next_job()
 
     def _start_next_job(self) -> None:
-        if self._channel.busy or self.state is State.STOPPED:
+        if self._channel.busy or self.relaying or self.state is State.STOPPED:
             return
         level = self._owner.wanted_level()
         behind = self._owner.may_write() and needs_write(self.state, self._written_level, level)
         if self.problem and self._fallback.busy:  # the level depends on what that leaves lit
             behind = False
+        if behind and self.contest.asked and level == self._written_level and not self.problem:
+            behind = not self.contest.postpones(level)
         job = next_job(Needs(bool(self._chores), bool(self._due), behind), self._last_job)
         if job is Job.CHORE:
             self._move(Event.RESTARTED)
@@ -189,6 +196,7 @@ class Link:
             self._channel.run(read, partial(self._read_done, poll))
         elif job is Job.WRITE:
             self._callers.job_starts(job)
+            self.contest.writing(level)
             self._channel.run(partial(self._write, level), partial(self._write_done, level))
         if not behind and self.state in HOLDS_LEVEL:
             answer(self._callers.take_waiting(Job.WRITE))
@@ -204,16 +212,26 @@ class Link:
             self._failed(result)
             return
         self._last_job, self.reading = Job.READ, result
-        if not (result.intact and self.state in WRITABLE):
+        if result.asked or not (result.intact and self.state in WRITABLE):
             self.shown_level = result.level
         if result.look_again_s:
             self._look_after(result.look_again_s)
         # Other repairs wait for a poll: a chip that never holds must not be rewritten in a loop.
         verdict = Event.READ_INTACT if result.intact else Event.READ_CHANGED
-        self._move(verdict if poll or result.excess else Event.READ)
+        event = verdict if poll or result.excess else Event.READ
+        self._move(Event.ASKED if result.asked else event)
         served = self._callers.take_served()  # before the owner can start the next job
+        if result.asked and self.state is not State.STOPPED:
+            self._relay(result.asked)
         self._owner.chip_read(result, poll=poll)
         self._finish_job(served)
+
+    def _relay(self, asked: Asked) -> None:
+        self.contest.asked, self.relaying = asked, True
+        try:
+            self._owner.device_asked(asked)
+        finally:
+            self.relaying = False
 
     def _write_done(self, level: int | None, started_up: bool | Exception) -> None:
         if isinstance(started_up, Exception):

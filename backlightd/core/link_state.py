@@ -23,6 +23,7 @@ class Event(Enum):
     READ = auto()  # and it neither confirms the chip's state nor calls for a repair
     READ_INTACT = auto()
     READ_CHANGED = auto()
+    ASKED = auto()  # a read found that a user has written to the device itself
     WRITTEN = auto()
     FAILED = auto()
     REFUSED = auto()
@@ -30,9 +31,10 @@ class Event(Enum):
     STOPPED = auto()
 
 
-_READS = (Event.READ, Event.READ_INTACT, Event.READ_CHANGED)
+_READS = (Event.READ, Event.READ_INTACT, Event.READ_CHANGED, Event.ASKED)
 _FROM_ANY = {Event.FAILED: State.OFFLINE, Event.STOPPED: State.STOPPED}
 _FROM_ONLINE = _FROM_ANY | {Event.REFUSED: State.REFUSED, Event.RESTARTED: State.SEARCHING}
+_FROM_WRITTEN = _FROM_ONLINE | {Event.ASKED: State.FOUND}
 # A refusal by a chip that has not just been read means that it is the wrong chip.
 _FROM_UNREAD = _FROM_ANY | {Event.REFUSED: State.OFFLINE}
 
@@ -40,9 +42,9 @@ _FROM_UNREAD = _FROM_ANY | {Event.REFUSED: State.OFFLINE}
 TRANSITIONS: dict[State, dict[Event, State]] = {
     State.SEARCHING: _FROM_UNREAD | dict.fromkeys(_READS, State.FOUND),
     State.FOUND: _FROM_ONLINE | {Event.WRITTEN: State.DRIVING},
-    State.DRIVING: _FROM_ONLINE | {Event.READ_CHANGED: State.DRIFTED},
-    State.DRIFTED: _FROM_ONLINE | {Event.WRITTEN: State.REPAIRED},
-    State.REPAIRED: _FROM_ONLINE
+    State.DRIVING: _FROM_WRITTEN | {Event.READ_CHANGED: State.DRIFTED},
+    State.DRIFTED: _FROM_WRITTEN | {Event.WRITTEN: State.REPAIRED},
+    State.REPAIRED: _FROM_WRITTEN
     | {Event.READ_INTACT: State.DRIVING, Event.READ_CHANGED: State.DRIFTED},
     State.OFFLINE: _FROM_UNREAD | dict.fromkeys(_READS, State.RETURNING),
     State.REFUSED: _FROM_UNREAD | dict.fromkeys(_READS, State.RETURNING),

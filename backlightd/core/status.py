@@ -47,6 +47,7 @@ class Status(NamedTuple):
     reports: Mapping[str, Report]  # by feature
     sections: Mapping[str, Section]
     sysfs: tuple[str, str]  # who serves its folder there, and why
+    contested: bool = False  # another program keeps writing to the device what a ceiling forbids
 
     @property
     def max_level(self) -> int:
@@ -63,7 +64,7 @@ class Status(NamedTuple):
     @property
     def actual(self) -> int:
         if not self.link_problem:
-            return 0 if self.reading.halted_by else self.shown_level
+            return 0 if self.reading.halted_by or self.reading.blanked else self.shown_level
         # A chip that does not acknowledge most likely has no power. But where the light ought to
         # have gone down, 0 would pass for a confirmation.
         dark = self.decision.dark_until and self.phase is not Phase.STARTING
@@ -150,6 +151,13 @@ class Status(NamedTuple):
             yield Problem("chip-halted", halt, "See `backlightctl faults`")
         elif derating := self._derating():
             yield Problem("chip-derating", derating, "Improve its cooling, or lower the light")
+        if self.contested:
+            yield Problem(
+                "contested",
+                "another program keeps raising the light above its ceiling, so that and the"
+                " thermal limit are only best effort",
+                "Stop that program, or switch its automatic brightness off",
+            )
         if warning := self.reading.warning:
             yield from_message("chip-warning", warning, "See `backlightctl registers`")
 
@@ -159,6 +167,8 @@ class Status(NamedTuple):
             return "offline", "the device is offline"
         if self.reading.halted_by and held_by not in (LOCKED_OUT, SWITCHED_OFF, ASLEEP):
             return "chip", f"the chip is {self._halt()}"
+        if self.reading.blanked and not self.decision.dark_until:
+            return "display", "the kernel has switched the display off"
         if held_by:
             return held_by.code, held_by.words
         if self.driver.nearest_level(self.requested) < self.requested:

@@ -58,6 +58,7 @@ class App:
             options.may_use_module,
             self._devices,
             lambda: self._spawn(self._remount()),
+            self._devices.has_folder,
         )
         self._devices.changed = self._devices_changed
         self._hotplug: Hotplug | None = None

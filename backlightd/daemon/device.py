@@ -113,6 +113,7 @@ class Device:
         self._fit_features(self._first_parts)
 
     def start(self, done: Done) -> None:
+        self.hardware.listen(self.light.device_changed, self.host.scheduler)
         self.light.start(done)
         self.hardware.watch(self.light.alert, self.host.scheduler.call_soon_threadsafe)
 

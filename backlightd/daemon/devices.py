@@ -47,6 +47,9 @@ class Devices(Mapping[str, Light]):
     def simulator(self, name: str) -> "SimulatedChip | None":
         return self.running[name].hardware.simulator
 
+    def has_folder(self, name: str) -> bool:
+        return self.running[name].config.output.HAS_FOLDER
+
     async def start(self, configuration: dict[str, DeviceConfig]) -> None:
         """Raises OSError, before any chip is touched, if another daemon drives one of them."""
         with ExitStack() as undo:

@@ -25,10 +25,11 @@ class SysfsChoice:
         may_use_module: bool,
         lights: Mapping[str, Light],
         remount: Callable[[], object],
+        has_folder: Callable[[str], bool] = lambda name: False,
     ) -> None:
         """`lights` is the daemon's live mapping. `remount` is to call `mount` soon."""
         self._folder, self._may_use_module = folder, may_use_module
-        self._lights, self._remount = lights, remount
+        self._lights, self._remount, self._has_folder = lights, remount, has_folder
         self._kernel: KernelDevices | None = None
         self._tree: SysfsFrontend | None = None
         self._in_tree: dict[str, Light] = {}
@@ -38,15 +39,16 @@ class SysfsChoice:
 
     def register(self) -> None:
         """Before a light starts, so that a panel which is blanked does not flash."""
+        lights = {n: light for n, light in self._lights.items() if not self._has_folder(n)}
         if self._kernel is None and os.path.exists(MODULE_NODE):
             from backlightd.daemon.kernel_devices import KernelDevices
 
             self._kernel = KernelDevices(MODULE_NODE, self._device_lost)
         if self._kernel:
-            refusals = self._kernel.follow(self._lights if self._may_use_module else {})
+            refusals = self._kernel.follow(lights if self._may_use_module else {})
         if not (self._kernel and self._may_use_module):
             why = "the kernel module is not loaded" if self._may_use_module else "--sysfs is given"
-            refusals = dict.fromkeys(self._lights, why)
+            refusals = dict.fromkeys(lights, why)
         self._why_fuse, self._may_remount = refusals, True
         self._in_tree.clear()
         self._in_tree |= {n: light for n, light in self._lights.items() if n in refusals}
@@ -56,7 +58,9 @@ class SysfsChoice:
 
     def _note_providers(self) -> None:
         for name, light in self._lights.items():
-            if self._folder is None:
+            if self._has_folder(name):
+                light.note_sysfs("kernel", "the kernel's own driver has the folder")
+            elif self._folder is None:
                 light.note_sysfs("none", "--no-sysfs is given")
             elif name in self._in_tree and self._problem:
                 light.note_sysfs("none", self._problem)

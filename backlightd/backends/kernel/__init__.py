@@ -1,0 +1,1 @@
+"""A backlight or an LED that a driver in the kernel runs."""
