@@ -68,6 +68,8 @@ def build_parser() -> argparse.ArgumentParser:
     command("monitor", "daily.monitor.monitor", "print changes as they happen")
     faults = command("faults", "daily.status.faults", "show the fault log")
     faults.add_argument("--clear", action="store_true", help="end a lock-out and try again")
+    text = "print a configuration for what this machine has, or set the service up with it"
+    _add_init(command("init", "setup.command.init", text, daemon=False))
     command("reload", "daily.levels.reload", "apply a changed configuration")
     auto = command(
         "auto", "automatic.auto.auto", "follow the light sensor or not, or show its curve"
@@ -110,6 +112,25 @@ def build_parser() -> argparse.ArgumentParser:
     text = "let GNOME and logind use the sysfs tree, by loosening a check of systemd's"
     _add_desktop(command("desktop", "desktop.desktop", text, daemon=False))
     return parser
+
+
+def _add_init(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--backlight",
+        metavar="NAME",
+        action="append",
+        help="the kernel's backlight or LED to use, if there are several; may be repeated",
+    )
+    parser.add_argument(
+        "--write", action="store_true", help="save it, start the service and run doctor"
+    )
+    parser.add_argument("--yes", action="store_true", help="write without asking")
+    parser.add_argument("--config", metavar="FILE", help="write this instead of the default file")
+    parser.add_argument(
+        "--allow-input",
+        action="store_true",
+        help="also let the service read input devices, and so every keystroke, for idle dimming",
+    )
 
 
 def _add_replay(parser: argparse.ArgumentParser) -> None:

@@ -1,0 +1,1 @@
+"""`backlightctl init`: from a bare machine to a running service."""
