@@ -104,8 +104,9 @@ def _run() -> int:
         if configuration := reader.load(arguments.config):
             return configuration
         raise ConfigError(
-            f"{arguments.config or reader.DEFAULT_PATH}: no device is configured. Add [device.panel]"
-            ' with chip = "lp8556" and i2c = 1, or try `backlightd --simulate lp8556`'
+            f"{arguments.config or reader.DEFAULT_PATH}: no device is configured. Run"
+            ' `sudo backlightctl init --write`, or add [device.panel] with chip = "lp8556" and'
+            " i2c = 1, or try `backlightd --simulate lp8556`"
         )
 
     try:

@@ -16,7 +16,10 @@ def load_device(path: str | None, name: str | None, chip: str | None) -> DeviceC
     except ConfigError as error:
         raise UsageError(str(error)) from None
     if not devices:
-        raise UsageError(f"{source}: no device is configured. Name another file with --config")
+        raise UsageError(
+            f"{source}: no device is configured. See `backlightctl init`, or name another file"
+            " with --config"
+        )
     if name is not None:
         if name not in devices:
             raise UsageError(f"{source} has no device {name!r}. Allowed: {', '.join(devices)}")

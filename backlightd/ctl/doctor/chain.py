@@ -91,7 +91,10 @@ def _configuration(
         fix = "Correct the file; `backlightd --check` validates it"
         return {}, [fail(check, str(error), fix)]
     if not devices:
-        fix = 'Add [device.panel] with chip = "lp8556" and i2c = 1, or see `backlightctl import-dt`'
+        fix = (
+            'Run `sudo backlightctl init --write`, or add [device.panel] with chip = "lp8556"'
+            " and i2c = 1"
+        )
         return {}, [fail(check, f"{path}: no device is configured", fix)]
     listing = ", ".join(f"{device.name} ({device.output.chip})" for device in devices.values())
     access = _guarded(check, lambda: (account.check(user, file, os.R_OK) for file in files))

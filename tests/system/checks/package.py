@@ -8,13 +8,16 @@ from tests.system.machine import Guest
 
 
 def install(guest: Guest) -> None:
-    """the package installs with no device configured"""
-    guest.run("dpkg -i /opt/first.deb")
+    """the package installs with no device configured, points to `init`, and leaves no failed unit"""
+    said = guest.run("dpkg -i /opt/first.deb 2>&1")
+    assert "backlightctl init --write" in said and "Could not execute" not in said, said
+    guest.expect(unit("ActiveState"), "inactive")
     guest.expect("systemctl is-enabled backlightd", "enabled")
 
 
 def no_device(guest: Guest) -> None:
     """with no device the service says so, as an error, and does not restart"""
+    guest.refused("systemctl start backlightd")
     guest.wait(unit("SubState"), "failed")  # a restart would be pending as auto-restart
     guest.expect(unit("NRestarts"), 0)
     guest.expect(unit("ExecMainStatus"), 2)
