@@ -98,8 +98,8 @@ def _features(machine: Machine) -> Iterator[str]:
     if machine.touchscreens:
         yield _prose(
             f"Dim and go dark while nobody touches {', '.join(map(quoted, machine.touchscreens))}."
-            " The service must be allowed to read input devices, by `init --write --allow-input`"
-            " or as idle.md describes."
+            " The service must be allowed to read input devices: follow idle.md, unless this was"
+            " written with `init --write --allow-input`."
         ) + _suggested("[device.panel.idle]\ndim_after_s = 60\noff_after_s = 300\n")
     if machine.thermal_zones:
         about = (
