@@ -56,6 +56,23 @@ def is_ours(folder: Path) -> bool:
     return (folder / "chip_id").exists() and (folder / "faults").exists()
 
 
+def describe(link: Path, folder: Path) -> KernelLight:
+    """`folder` is where the link leads. It only reads. Raises OSError."""
+    highest = _number(folder / "max_brightness")
+    if not highest:
+        raise OSError(errno.EINVAL, f"{link} has no levels. Name another in `backlight`")
+    has_power, node = (folder / "bl_power").exists(), folder / "device/of_node"
+    return KernelLight(
+        link.name,
+        highest,
+        is_led=not (has_power or (folder / "actual_brightness").exists()),
+        has_power=has_power,
+        scale=read_value(folder / "scale") if (folder / "scale").exists() else "unknown",
+        table=_cells(node / "brightness-levels"),
+        steps=next(iter(_cells(node / "num-interpolated-steps")), 0),
+    )
+
+
 class LinuxKernelLight:
     def __init__(self, spec: str) -> None:
         self._spec, self._folder = spec, Path()
@@ -141,26 +158,15 @@ class LinuxKernelLight:
         # The link may lie in our own FUSE tree, which is unmounted while the system sleeps.
         folder = self._folder = link.resolve()
         self._pinned = self._hold(os.open(folder, os.O_PATH))  # so no successor gets its inode
-        highest = _number(folder / "max_brightness")
-        if not highest:
-            raise OSError(errno.EINVAL, f"{link} has no levels. Name another in `backlight`")
+        light = describe(link, folder)
         brightness = self._hold(_open_to_write(folder / "brightness"))
         claim(brightness, str(link))
-        if has_power := (folder / "bl_power").exists():
+        if light.has_power:
             os.close(_open_to_write(folder / "bl_power"))
         in_sysfs = os.fstat(brightness).st_size >= _LEAST_SYSFS_BYTES
         age_s = time.time() - os.fstat(self._pinned).st_ctime
-        node = folder / "device/of_node"
-        return KernelLight(
-            link.name,
-            highest,
-            is_led=not (has_power or (folder / "actual_brightness").exists()),
-            has_power=has_power,
-            scale=read_value(folder / "scale") if (folder / "scale").exists() else "unknown",
-            table=_cells(node / "brightness-levels"),
-            steps=next(iter(_cells(node / "num-interpolated-steps")), 0),
-            age_s=age_s if in_sysfs and age_s >= 0 else math.inf,
-            warning=self._watch(folder),
+        return light._replace(
+            age_s=age_s if in_sysfs and age_s >= 0 else math.inf, warning=self._watch(folder)
         )
 
     def _hold(self, descriptor: int) -> int:
