@@ -9,8 +9,10 @@ from functools import partial
 from multiprocessing import Pool
 from pathlib import Path
 
+from backlightd.sim.kernel_backlight import BOARDS
 from tests.support.automatic_machine import CHIPS, AutomaticMachine
 from tests.support.contrary_machine import CASES, ContraryMachine
+from tests.support.kernel_machine import KernelMachine
 from tests.support.machine import VARIANTS, Machine
 from tests.support.waking_machine import WakingMachine
 
@@ -19,6 +21,7 @@ ROUNDS = 10
 MACHINES = {variant: (1, partial(Machine, variant)) for variant in VARIANTS}
 MACHINES |= {f"{chip}, automatic": (0.25, partial(AutomaticMachine, chip)) for chip in CHIPS}
 MACHINES |= {f"{chip}, waking": (0.05, partial(WakingMachine, chip)) for chip in CHIPS}
+MACHINES |= {f"kernel, {board}": (0.05, partial(KernelMachine, board)) for board in BOARDS}
 MACHINES |= {
     f"{variant}, {name}, way out {way_out}": (
         0.01,

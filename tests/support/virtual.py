@@ -39,7 +39,8 @@ off_at_c = 100
 
 
 def configure(chip, text="", name="panel"):
-    text = f'[device.panel]\nchip = "{chip}"\nsimulate = true\n{text}'
+    key = "" if chip == "kernel" else f'chip = "{chip}"'  # the text then names the backlight
+    text = f"[device.panel]\n{key}\nsimulate = true\n{text}"
     return reader.loads(text.replace("[device.panel", f"[device.{name}"))[name]
 
 

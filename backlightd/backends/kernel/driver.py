@@ -11,6 +11,7 @@ from backlightd.ports import Clock, KernelLight, KernelLightPort
 LEVEL, POWER = "brightness", "bl_power"
 # For so long after a device appears, its probe and systemd-backlight may write to it.
 SETTLING_S = 2.0
+_LED_QUEUE_S = 0.02  # a slow LED is written by a work queue, and reads as before until then
 _ON, _OFF = 0, 4
 _ONLY_SWITCHES = (
     "this light can only switch on and off, so nothing dims it, not even the heat."
@@ -23,7 +24,7 @@ class KernelDriver(Driver):
     PACE = Pace(frame_s=1 / 30, least_step=0.5)
 
     name, control = "kernel", "sysfs"
-    unreported = "all: the kernel's backlight and LED classes have no way to report a fault"
+    unreported = "the kernel's backlight and LED classes have no way to report a fault"
 
     def __init__(self, port: KernelLightPort, scale: str, clock: Clock) -> None:
         self._port, self.setup, self._clock = port, scale, clock
@@ -126,11 +127,14 @@ class KernelDriver(Driver):
             raise
         if light is not self._light:
             self._meet(light)
-        self._announced |= self._port.written() & {LEVEL, POWER}
-        by_a_user = self._wanted is not None and self._clock.now() >= self._settled_s
-        self._look_at_level(light, by_a_user)
+        written = self._port.written() & {LEVEL, POWER}
+        self._announced |= written
+        if light.is_led and written:
+            self._clock.sleep(_LED_QUEUE_S)
+        settled = self._wanted is not None and self._clock.now() >= self._settled_s
+        self._look_at_level(light, settled)
         if light.has_power:
-            self._look_at_power(by_a_user)
+            self._look_at_power(settled)
         return light
 
     def _meet(self, light: KernelLight) -> None:
@@ -142,7 +146,7 @@ class KernelDriver(Driver):
         self._unsure = {LEVEL}  # what the file holds may never have reached the driver
         self.retune(self.setup)
 
-    def _look_at_level(self, light: KernelLight, by_a_user: bool) -> None:
+    def _look_at_level(self, light: KernelLight, settled: bool) -> None:
         level = self._port.read(LEVEL)
         if level is None:
             return
@@ -157,11 +161,11 @@ class KernelDriver(Driver):
         self._files[LEVEL] = min(level, light.highest)
         if level > light.highest:  # only a plain file takes that
             self._unsure.add(LEVEL)
-        if by_a_user:
+        if settled:
             self._level_is_theirs = True
             self._asked = self._asked._replace(level=self._files[LEVEL])
 
-    def _look_at_power(self, by_a_user: bool) -> None:
+    def _look_at_power(self, settled: bool) -> None:
         power = self._port.read(POWER)
         if power is None:
             return
@@ -169,11 +173,11 @@ class KernelDriver(Driver):
         if POWER in self._announced:
             self._announced.discard(POWER)
             self._blanked = False
-            if by_a_user:
+            if settled:
                 self._asked = self._asked._replace(on=not power)
         elif not power:
             self._blanked = False
-        elif before == _ON and self._wanted is not None:
+        elif before == _ON and settled and self._wanted:
             self._blanked = True
             self._wanted.pop(POWER, None)
         # While DRM held it off, darkness was level 0 alone.
