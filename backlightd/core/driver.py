@@ -92,6 +92,10 @@ class Driver(ABC):
     found: Found | None = None  # set before the first read if an earlier run knows it
 
     @property
+    def title(self) -> str:
+        return self.name.upper()
+
+    @property
     def register_file(self) -> RegisterFile | None:
         return None
 

@@ -177,7 +177,7 @@ class Light:
         """`done` is called once the status has a fresh reading."""
         driver = self._link.driver
         if not driver.register_file:
-            raise NotSupported(f"the {driver.name.upper()} has no registers")
+            raise NotSupported(f"the {driver.title} has no registers")
         self._link.look(done)
 
     def catch_up(self, done: Reply) -> None:

@@ -1,6 +1,7 @@
 """The kernel's habits, one at a time, in virtual time."""
 
 import errno
+from importlib import import_module
 
 import pytest
 
@@ -8,6 +9,8 @@ from backlightd.backends.kernel.curve import response_of
 from backlightd.config import reader
 from backlightd.core.contest import FREE_ROUNDS
 from backlightd.core.errors import NotSupported
+from backlightd.ctl.main import build_parser
+from backlightd.ctl.output import UsageError
 from backlightd.daemon.sysfs_choice import SysfsChoice
 from backlightd.keys import ConfigError
 from backlightd.policy.lightness import Scale
@@ -207,3 +210,13 @@ def test_it_gets_no_second_folder(tmp_path):
 def test_wrong_keys(text, message):
     with pytest.raises(ConfigError, match=message):
         reader.loads(f"[device.a]\n{text}")
+
+
+@pytest.mark.parametrize("command", [["selftest"], ["eeprom", "read"], ["registers", "--from=-"]])
+def test_commands_say_that_there_are_no_registers(tmp_path, command):
+    (tmp_path / "a.toml").write_text('[device.a]\nbacklight = "a"\nsimulate = true')
+    arguments = build_parser().parse_args([*command, f"--config={tmp_path}/a.toml"])
+    run = getattr(import_module(f"backlightd.ctl.bringup.{command[0]}"), command[0])
+    arguments.device = None
+    with pytest.raises(UsageError, match="kernel backlight, which has no registers"):
+        run(arguments)

@@ -1,5 +1,6 @@
 """Writes `brightness` and `bl_power`, and tells what others write there from what we did."""
 
+import logging
 import math
 from contextlib import suppress
 
@@ -17,6 +18,8 @@ _ONLY_SWITCHES = (
     "this light can only switch on and off, so nothing dims it, not even the heat."
     " Use off_at_c under [thermal], and off_after_s under [idle]"
 )
+
+log = logging.getLogger(__name__)
 
 
 class KernelDriver(Driver):
@@ -40,6 +43,10 @@ class KernelDriver(Driver):
         self._level_is_theirs = False
         self._blanked = False  # `bl_power` is off unannounced, which is DRM's doing
 
+    @property
+    def title(self) -> str:
+        return "kernel backlight"
+
     def read(self, faults: bool) -> Reading:
         light = self._look()
         asked, self._asked = self._asked, Asked()
@@ -49,7 +56,6 @@ class KernelDriver(Driver):
             level,
             intact=as_wanted and self._wanted is not None and not self._unsure,
             excess=not as_wanted or self._wanted is None,
-            chip_id=f"{light.name} ({self._curve_words})",
             warning=_ONLY_SWITCHES if light.highest == 1 else light.warning,
             level_range=LevelRange(1, light.highest),
             response=self._response,
@@ -78,7 +84,8 @@ class KernelDriver(Driver):
     def retune(self, setup: str) -> None:
         self.setup = setup
         if self._light:
-            self._response, self._curve_words = response_of(self._light, setup)
+            self._response, words = response_of(self._light, setup)
+            log.info("%s has levels up to %d: %s", self._light.name, self._light.highest, words)
 
     def close(self) -> None:
         self._port.close()

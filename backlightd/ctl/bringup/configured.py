@@ -8,6 +8,14 @@ from backlightd.ctl.output import UsageError
 from backlightd.keys import ConfigError
 
 
+def need_registers(device: DeviceConfig) -> None:
+    if device.output.chip == "kernel":
+        raise UsageError(
+            f"{device.name} is a kernel backlight, which has no registers."
+            " To reach its chip, configure `chip` in place of `backlight`"
+        )
+
+
 def load_device(path: str | None, name: str | None, chip: str | None) -> DeviceConfig:
     """With no `name`: the only device, or else the only one that is a `chip`."""
     source = path or reader.DEFAULT_PATH

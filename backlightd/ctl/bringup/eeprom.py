@@ -13,7 +13,7 @@ from backlightd.bringup import decode
 from backlightd.bringup.eeprom import Eeprom, Refused, configured
 from backlightd.core.driver import ChipError
 from backlightd.ctl.bringup import listing
-from backlightd.ctl.bringup.configured import load_device
+from backlightd.ctl.bringup.configured import load_device, need_registers
 from backlightd.ctl.bringup.direct import agreed, explain, opened, signals_held
 from backlightd.ctl.output import Failure, UsageError, print_json
 from backlightd.keys import show
@@ -25,6 +25,7 @@ programmed in TI's production test, which checks that the EEPROM is valid. Keep 
 
 def eeprom(arguments: Namespace) -> None:
     device = load_device(arguments.config, arguments.device, LP8551.NAME)
+    need_registers(device)
     output = device.output
     if not isinstance(output, Lp855xOutput) or output.chip != LP8551.NAME:
         raise UsageError(

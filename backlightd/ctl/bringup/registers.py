@@ -15,7 +15,7 @@ from backlightd.backends.lp855x.setup import Control, Setup
 from backlightd.bringup import InputError, decode, i2cdump
 from backlightd.config import text
 from backlightd.ctl.bringup import listing
-from backlightd.ctl.bringup.configured import load_device
+from backlightd.ctl.bringup.configured import load_device, need_registers
 from backlightd.ctl.output import UsageError, paint, print_json
 from backlightd.keys import ConfigError, Table
 
@@ -67,6 +67,7 @@ def _from_dump(arguments: Namespace) -> Snapshot:
 
 def _configuration(path: str, name: str | None, chip: str | None) -> tuple[str, str, Setup]:
     device = load_device(path, name, chip)
+    need_registers(device)
     if chip and device.output.chip != chip:
         raise UsageError(
             f"{path}: {device.name} has chip {device.output.chip}, not {chip}. Check --config and --device"

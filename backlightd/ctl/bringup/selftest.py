@@ -19,7 +19,7 @@ from backlightd.bringup import ways_out
 from backlightd.bringup.loan import Loan, NotRestored
 from backlightd.bringup.selftest import Result, result_of
 from backlightd.core.driver import ChipError
-from backlightd.ctl.bringup.configured import load_device
+from backlightd.ctl.bringup.configured import load_device, need_registers
 from backlightd.ctl.bringup.direct import agreed, explain, opened, signals_held
 from backlightd.ctl.output import Failure, UsageError, paint, print_json
 
@@ -36,6 +36,7 @@ _COLOURS = {checks.CONFIRMED: "green", checks.CONTRADICTED: "red", checks.NOT_TE
 
 def selftest(arguments: Namespace) -> None:
     device = load_device(arguments.config, arguments.device, None)
+    need_registers(device)
     output = device.output
     if not isinstance(output, Lp855xOutput) or output.setup.pins_only:
         raise UsageError(f"{device.name} is not on I2C, so nothing can be read from its chip")

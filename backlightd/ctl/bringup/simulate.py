@@ -1,6 +1,7 @@
 """`sim`: heat, light, faults and power loss for a simulated chip."""
 
 import errno
+import math
 from argparse import Namespace
 from functools import partial
 
@@ -43,4 +44,5 @@ async def _act(client: Client, arguments: Namespace, device: Properties) -> None
             print_json({"Name": name, "Light": fraction, "CurrentMa": current_ma})
         else:
             label = f"{name}: " if arguments.several else ""
-            print(f"{label}the LEDs give {fraction:.1%} of {current_ma:.4g} mA a string")
+            full = "full light" if math.isnan(current_ma) else f"{current_ma:.4g} mA a string"
+            print(f"{label}the LEDs give {fraction:.1%} of {full}")

@@ -13,6 +13,7 @@ _BAR_CELLS = 30
 _PROVIDERS = {
     "module": "a real kernel device, as {}",
     "fuse": "FUSE, as {}",
+    "kernel": "{}",
     "none": "none: {}",
 }
 _STATE_COLOURS = {"online": "green", "offline": "red", "locked-out": "red"}
