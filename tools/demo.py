@@ -14,7 +14,7 @@ from backlightd.policy.lightness import luminance
 from tools import chart
 from tools.stage import NoEffect, Stage
 
-DEVICES = ("panel", "tablet", "dash", "kiosk")
+DEVICES = ("panel", "tablet", "dash", "kiosk", "touch")
 
 
 def near(goal: float, margin: float = 0.002) -> Callable[[float], bool]:
@@ -28,7 +28,7 @@ def busctl(verb: str, device: str, words: str) -> str:
 
 async def chips(stage: Stage) -> None:
     stage.scene(
-        "backlightd on four simulated chips",
+        "backlightd on four simulated chips and a kernel backlight",
         "The daemon and the commands are real, on a private bus. Each light reading and"
         " each chart is sampled from the simulated LEDs.",
     )
@@ -117,6 +117,18 @@ async def automatic(stage: Stage) -> None:
     stage.draw("kiosk")
 
 
+async def kernel(stage: Stage) -> None:
+    stage.scene(
+        "A kernel backlight",
+        "The kernel drives this one, with 7 levels that each double the light. A percent looks"
+        " as on any other panel, and the level outlasts a new probe of the driver.",
+    )
+    await stage.run("backlightctl -d touch set 40%")
+    await stage.expect_light("touch", near(32 / 255), "it shows level 4, the nearest to 40 %")
+    await stage.run("backlightctl -d touch sim reset")
+    await stage.expect_light("touch", near(32 / 255), "it is back from the driver's default")
+
+
 async def summary(stage: Stage) -> None:
     stage.scene("The whole run", "Each chart spans 0 to 100 % light.")
     for device, samples in stage.samples.items():
@@ -129,7 +141,7 @@ async def tour(pace: float) -> None:
     stage = Stage(await Connection.open(names.bus_address("system")), DEVICES, pace)
     meter = asyncio.create_task(stage.record())
     try:
-        for scene in (chips, dbus, sysfs, fade, heat, fault, automatic, summary):
+        for scene in (chips, dbus, sysfs, fade, heat, fault, automatic, kernel, summary):
             await scene(stage)
     finally:
         meter.cancel()
