@@ -146,7 +146,7 @@
 
     <!-- The name in the configuration and in sysfs. -->
     <property name="Name" type="s" access="read"/>
-    <!-- Such as "lp8556". -->
+    <!-- Such as "lp8556", or "kernel" for a kernel backlight. -->
     <property name="Chip" type="s" access="read"/>
     <!-- How the level reaches the chip, as configured. -->
     <property name="Control" type="s" access="read"/>
@@ -194,7 +194,7 @@
     <property name="Automatic" type="b" access="read"/>
     <!-- "active", "dimmed" or "off". -->
     <property name="IdleState" type="s" access="read"/>
-    <!-- Who serves the folder in /sys/class/backlight: "module", "fuse" or "none"; and why. -->
+    <!-- Who serves the folder in /sys/class/backlight: "module", "fuse", "kernel" or "none"; and why. -->
     <property name="SysfsProvider" type="s" access="read"/>
     <property name="SysfsReason" type="s" access="read"/>
 
