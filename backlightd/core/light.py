@@ -29,7 +29,7 @@ from backlightd.core.store.saved import Saved, Verdicts
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling, Until
-from backlightd.policy.lightness import Scale, rescaled
+from backlightd.policy.lightness import Scale
 from backlightd.policy.motion import LIMIT_RAMP_S, Motion
 from backlightd.policy.request import Origin, Request
 from backlightd.policy.response import Response
@@ -389,9 +389,9 @@ class Light:
 
     def _rescale(self, level_range: LevelRange, response: Response | None) -> None:
         """The device has told its range, or has come back with another."""
-        convert = partial(rescaled, old_max=self._range.highest, new_max=level_range.highest)
-        self._range = level_range
-        self._scale = Scale.of(*level_range, self._behaviour.min_level, response)
+        scale = Scale.of(*level_range, self._behaviour.min_level, response)
+        convert = partial(scale.taken_from, self._scale)
+        self._range, self._scale = level_range, scale
         if self._taken_over or self._requests.latest.cause:
             self._requests = self._requests.converted(convert)
         else:

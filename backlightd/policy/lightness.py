@@ -53,6 +53,14 @@ class Scale(NamedTuple):
     def nearest(self, light: float) -> int:
         return self.response.nearest(light) if self.response else round(light * self.max_level)
 
+    def taken_from(self, old: "Scale", level: int) -> int:
+        """The same light as in another range. What could be seen still can."""
+        if old.max_level == self.max_level or not level:
+            return level
+        if level == old.max_level:
+            return self.max_level
+        return max(self.nearest(old.light(level)), self.min_level if level >= old.min_level else 1)
+
     def at_most(self, light: float) -> int:
         """The highest level that gives no more than this, but never an invisible one."""
         if self.response:
