@@ -14,6 +14,12 @@ from backlightd.policy.faults import ADVICE, LogEntry
 from backlightd.policy.lightness import Scale
 from backlightd.policy.request import Requests
 
+_CONTESTED = Problem(
+    "contested",
+    "another program keeps raising the light, so ceilings and the thermal limit are only best effort",
+    "Stop that program, or switch its automatic brightness off",
+)
+
 
 class Status(NamedTuple):
     """One is made for each change, so it holds the plain facts, and derives words on demand."""
@@ -127,7 +133,8 @@ class Status(NamedTuple):
         if self.lockout_reason:
             return "locked-out", self.lockout_reason
         chip = self._halt() or self._derating()
-        reasons = [chip, self.reading.warning, *map(str, self._problems_of_features())]
+        contest = str(_CONTESTED) if self.contested else ""
+        reasons = [chip, contest, self.reading.warning, *map(str, self._problems_of_features())]
         return "online", "; ".join(filter(None, reasons))
 
     @property
@@ -152,12 +159,7 @@ class Status(NamedTuple):
         elif derating := self._derating():
             yield Problem("chip-derating", derating, "Improve its cooling, or lower the light")
         if self.contested:
-            yield Problem(
-                "contested",
-                "another program keeps raising the light above its ceiling, so that and the"
-                " thermal limit are only best effort",
-                "Stop that program, or switch its automatic brightness off",
-            )
+            yield _CONTESTED
         if warning := self.reading.warning:
             yield from_message("chip-warning", warning, "See `backlightctl registers`")
 

@@ -15,6 +15,7 @@ from backlightd.daemon.sysfs_choice import SysfsChoice
 from backlightd.keys import ConfigError
 from backlightd.policy.lightness import Scale
 from backlightd.ports import KernelLight
+from backlightd.sim.kernel_backlight import BOARDS
 from tests.support.kernel_machine import KernelRig
 from tests.support.virtual import THERMAL
 
@@ -99,6 +100,24 @@ def test_our_own_frames_are_no_requests(board):
     assert rig.chip.light() == 10 / 255
 
 
+def test_a_slow_led_is_not_taken_for_a_changed_one(caplog):
+    rig = KernelRig("led")
+    rig.run(3)
+    rig.writes.clear()
+    rig.set(10)
+    rig.run(3)
+    assert (rig.written(), caplog.text) == ([10], "")
+
+
+def test_a_device_that_returns_with_another_curve_keeps_its_light():
+    rig = KernelRig("coarse")
+    rig.set(4)
+    rig.chip.board = BOARDS["even"]
+    rig.chip.reset()
+    rig.run(3)
+    assert rig.chip.light() == 32 / 255
+
+
 def test_a_write_wakes_a_dimmed_panel_without_a_dip():
     rig = KernelRig("even", "[device.panel.idle]\ndim_after_s = 5\ninputs = []")
     rig.run(9)
@@ -115,6 +134,7 @@ def test_a_fight_against_the_heat_is_bounded_reported_and_won():
     rig.run(10)
     assert FREE_ROUNDS < rig.fight(10) <= FREE_ROUNDS + 5
     assert codes(rig) == ["contested"]
+    assert "best effort" in rig.status.state[1]
     rig.run(2)
     assert (rig.chip.light(), rig.status.requested) == (0.2, 255)
     rig.run(11)

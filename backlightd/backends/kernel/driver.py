@@ -38,6 +38,7 @@ class KernelDriver(Driver):
         self._wanted: dict[str, int] | None = None  # None until this device is first written
         self._unsure: set[str] = set()  # files that may not hold, or show, what `_files` says
         self._announced: set[str] = set()  # written by another, and yet to be looked at
+        self._strays = False  # an LED reads otherwise: a trigger, a reset, or a write on its way
         self._asked = Asked()
         self._gave_way = False
         self._level_is_theirs = False
@@ -54,7 +55,7 @@ class KernelDriver(Driver):
         as_wanted = self._wanted is None or self._wanted.items() <= self._files.items()
         return Reading(
             level,
-            intact=as_wanted and self._wanted is not None and not self._unsure,
+            intact=as_wanted and self._wanted is not None and not (self._unsure or self._strays),
             excess=not as_wanted or self._wanted is None,
             warning=_ONLY_SWITCHES if light.highest == 1 else light.warning,
             level_range=LevelRange(1, light.highest),
@@ -98,6 +99,8 @@ class KernelDriver(Driver):
         their_zero = level == 0 == self._files[LEVEL] and self._level_is_theirs
         if light.has_power and not (self._blanked or their_zero):
             self._wanted[POWER] = _ON if level else _OFF
+        if self._strays:
+            self._unsure.add(LEVEL)
         for file, value in self._wanted.items():
             if value != self._files[file] or file in self._unsure:
                 self._write(file, value)
@@ -154,7 +157,7 @@ class KernelDriver(Driver):
         self.retune(self.setup)
 
     def _look_at_level(self, light: KernelLight, settled: bool) -> None:
-        level = self._port.read(LEVEL)
+        level, self._strays = self._port.read(LEVEL), False
         if level is None:
             return
         if level == self._files[LEVEL]:
@@ -162,7 +165,7 @@ class KernelDriver(Driver):
                 self._announced.discard(LEVEL)
             return
         if light.is_led and LEVEL not in self._announced and self._wanted is not None:
-            self._unsure.add(LEVEL)  # a trigger, a reset, or a write of ours still on its way
+            self._strays = True
             return
         self._announced.discard(LEVEL)
         self._files[LEVEL] = min(level, light.highest)
