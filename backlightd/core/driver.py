@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Protocol
 
+from backlightd.policy.ceiling import Ceiling
 from backlightd.policy.pace import Pace
 from backlightd.policy.response import Response
 
@@ -62,7 +63,7 @@ class Reading(NamedTuple):
     level_range: LevelRange | None = None  # from a driver that learns it from the device
     response: Response | None = None  # with it, unless the levels are fine and linear in light
     asked: Asked | None = None  # since the last reading
-    blanked: bool = False  # the display's driver keeps it dark, and will light it at `level`
+    blanked: Ceiling | None = None  # another's, which keeps it dark and will light it at `level`
 
 
 class RegisterFile(Protocol):

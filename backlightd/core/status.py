@@ -170,7 +170,7 @@ class Status(NamedTuple):
         if self.reading.halted_by and held_by not in (LOCKED_OUT, SWITCHED_OFF, ASLEEP):
             return "chip", f"the chip is {self._halt()}"
         if self.reading.blanked and not self.decision.dark_until:
-            return "display", "the kernel has switched the display off"
+            held_by = self.reading.blanked
         if held_by:
             return held_by.code, held_by.words
         if self.driver.nearest_level(self.requested) < self.requested:

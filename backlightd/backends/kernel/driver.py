@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from backlightd.backends.kernel.curve import response_of
 from backlightd.core.driver import Asked, Driver, Found, LevelRange, Reading
+from backlightd.policy.ceiling import Until, darkness
 from backlightd.policy.pace import Pace
 from backlightd.ports import Clock, KernelLight, KernelLightPort
 
@@ -14,6 +15,7 @@ LEVEL, POWER = "brightness", "bl_power"
 SETTLING_S = 2.0
 _LED_QUEUE_S = 0.02  # a slow LED is written by a work queue, and reads as before until then
 _ON, _OFF = 0, 4
+_BY_DRM = darkness("display", "the kernel has switched the display off", Until.DISPLAY)
 _ONLY_SWITCHES = (
     "this light can only switch on and off, so nothing dims it, not even the heat."
     " Use off_at_c under [thermal], and off_after_s under [idle]"
@@ -61,7 +63,7 @@ class KernelDriver(Driver):
             level_range=LevelRange(1, light.highest),
             response=self._response,
             asked=asked if asked != Asked() else None,
-            blanked=self._blanked,
+            blanked=_BY_DRM if self._blanked else None,
         )
 
     def apply(self, level: int | None) -> bool:
