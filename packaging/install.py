@@ -78,7 +78,9 @@ def contents() -> Iterator[tuple[Path, str | bytes, int]]:
 
     helper = place("LIBEXECDIR", "backlightd/mount-helper")
     yield helper, launcher("backlightd.daemon.mount_helper"), 0o755
-    script = (ROOT / "systemd/boot-helper").read_text()
+    helper = place("LIBEXECDIR", "backlightd/handover-helper")
+    yield helper, launcher("backlightd.daemon.handover_helper"), 0o755
+    script = relocate((ROOT / "systemd/boot-helper").read_text())
     yield place("LIBEXECDIR", "backlightd/boot-helper"), script, 0o755
     for module, section in PROGRAMS.items():
         program = parsers.load(module)

@@ -13,7 +13,7 @@ from backlightd.core.errors import MOST_WAITING
 from backlightd.core.host import Host
 from backlightd.core.store.places import Places
 from backlightd.core.worker import ThreadWorker
-from backlightd.daemon import watchdog
+from backlightd.daemon import handover, watchdog
 from backlightd.daemon.devices import Devices
 from backlightd.daemon.sysfs_choice import SysfsChoice
 from backlightd.dbus.transport import probe
@@ -203,7 +203,10 @@ class App:
         async with self._changing:
             replies, self._reload_replies = self._reload_replies, []
             try:
-                await self._devices.reload(await asyncio.to_thread(self._options.load))
+                configuration = await asyncio.to_thread(self._options.load)
+                running = (device.config for device in self._devices.running.values())
+                async with handover.during_reload([*running, *configuration.values()]):
+                    await self._devices.reload(configuration)
             except ConfigError as error:
                 problem = f"not reloaded, so the running configuration stays in force: {error}"
                 log.error("%s", problem)
