@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
+from backlightd.backends.kernel.output import KernelOutput
 from backlightd.backends.lp855x.output import Lp855xOutput
 from backlightd.backends.shared.keys import GpioLine, PwmChannel
 from backlightd.backends.tps6116x.output import Tps6116xOutput
@@ -15,6 +16,7 @@ from backlightd.ctl.doctor import (
     account,
     ambient,
     i2c,
+    kernel,
     logind,
     module,
     mount,
@@ -110,6 +112,8 @@ def _device(device: DeviceConfig, survey: Survey, user: account.Account) -> list
         findings += _lp855x(output, survey, user)
     elif isinstance(output, Tps6116xOutput):
         findings += _tps6116x(output, user)
+    elif isinstance(output, KernelOutput):
+        findings += _guarded("backlight", partial(kernel.check, output, survey, user))
     return findings
 
 
@@ -141,6 +145,8 @@ def _why_unasked(device: DeviceConfig) -> str:
     output = device.output
     if output.simulated:
         return "a simulated chip exists only in a running daemon"
+    if isinstance(output, KernelOutput):
+        return "the kernel's driver has it, and no daemon runs"
     if isinstance(output, Lp855xOutput) and output.wiring.i2c:
         return "it cannot be reached until the above is put right"
     return f"a {output.chip.upper()} cannot be asked without driving it"

@@ -24,6 +24,9 @@ def inhibitor(survey: Survey) -> Finding:
     for what, who, _, mode, *_ in survey.inhibitors:
         if (who, mode) == ("backlightd", "delay") and "sleep" in what.split(":"):
             return ok("logind", "the daemon holds its sleep inhibitor")
+    if survey.only_the_kernels:  # there is no tree, and the kernel suspends its own devices
+        text = "the daemon holds no sleep inhibitor, which just after its start is normal"
+        return note("logind", text, f"If this stays, see why in {JOURNAL}")
     text = "the daemon holds no sleep inhibitor, so a client of the tree can abort a suspend"
     if survey.units.get(SOCKET, {}).get("ActiveState", "active") != "active":
         text += f". Without polkit it needs the mount helper, and {SOCKET} is not listening"
@@ -37,11 +40,12 @@ def opt_in(survey: Survey) -> Finding:
     state = desktop.state_of(desktop.drop_ins(ROOT))
     in_effect = _in_effect(survey.logind)
     subject, restart = "the opt-in for GNOME and logind", f"Reboot, or run {desktop.RESTART}"
-    if module.serves_all(survey):
+    if module.serves_all(survey) or survey.only_the_kernels:
         if state == "disabled":
             return ok("desktop", "desktops and logind see a real kernel device, with no opt-in")
+        why = "the kernel's own backlight" if survey.only_the_kernels else "the kernel module"
         fix = "Run `sudo backlightctl desktop disable`"
-        return note("desktop", f"with the kernel module, {subject} is not needed", fix)
+        return note("desktop", f"with {why}, {subject} is not needed", fix)
     if state == "disabled" and in_effect:
         return note("desktop", f"{subject} is not installed, but logind still has it", restart)
     if state == "disabled":

@@ -15,7 +15,7 @@ ROOT = Path("/")
 
 
 def serves_all(survey: Survey) -> bool:
-    return {device.get("SysfsProvider") for device in survey.devices.values()} == {"module"}
+    return {device.get("SysfsProvider") for device in survey.published.values()} == {"module"}
 
 
 def check(survey: Survey) -> Iterator[Finding]:

@@ -25,6 +25,8 @@ _Files = dict[str, list[str] | int]  # see tree_client
 def check(survey: Survey, wanted: str | None) -> Finding:
     if not wanted and survey.daemon_option("--no-sysfs") is not None:
         return note("mount", "the daemon runs with --no-sysfs, so there is no tree")
+    if survey.only_the_kernels:
+        return ok("mount", "no device needs one, as each has the kernel's own folder")
     folder = Path(wanted or survey.daemon_option("--sysfs") or CLASS_DIR)
     if not (wanted or folder.is_absolute()):
         return skip("mount", f"the daemon's {folder} is a relative path", "Name it with --sysfs")
@@ -33,7 +35,7 @@ def check(survey: Survey, wanted: str | None) -> Finding:
     if not by_module and (not mounted or mounted.fstype != FSTYPE):
         return _unmounted(survey, folder)
     try:
-        found = _as_a_client(folder, list(survey.devices))
+        found = _as_a_client(folder, list(survey.published))
     except subprocess.TimeoutExpired:
         text = f"{folder} does not answer, so its clients hang"
         return fail("mount", text, f"The daemon is stopped or stuck: run {RESTART}")
@@ -42,7 +44,7 @@ def check(survey: Survey, wanted: str | None) -> Finding:
     except OSError as error:
         text = f"{folder} is a dead daemon's mount ({error.strerror})"
         return fail("mount", text, f"Start the daemon, or run `sudo umount -l {folder}`")
-    if missing := ", ".join(sorted(survey.devices.keys() - found.keys())):
+    if missing := ", ".join(sorted(survey.published.keys() - found.keys())):
         fix = "Another backlightd serves it: stop that one, or give --sysfs the right folder"
         return fail("mount", f"{folder} lacks {missing}", fix)
     for name, files in found.items():

@@ -40,6 +40,15 @@ class Survey:
     logind: Peer | None = None
     inhibitors: list[list[Any]] = field(default_factory=list)
 
+    @property
+    def published(self) -> dict[str, Properties]:
+        """The devices that the daemon gives a folder in sysfs. The kernel's have their own."""
+        return {name: each for name, each in self.devices.items() if each.get("Chip") != "kernel"}
+
+    @property
+    def only_the_kernels(self) -> bool:
+        return bool(self.devices) and not self.published
+
     def daemon_option(self, name: str) -> str | None:
         """The word after this option on the daemon's command line; None if it is not there."""
         if not self.daemon:
