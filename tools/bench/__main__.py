@@ -20,6 +20,7 @@ OTHERS: list[Measurement] = [
     latency.start_up,
     latency.commands,
     load.fades,
+    load.kernel_fades,
     load.traffic,
     load.idle,
     load.memory,

@@ -62,6 +62,21 @@ def fades(stand: Stand) -> Iterator[Row]:
         )
 
 
+def kernel_fades(stand: Stand) -> Iterator[Row]:
+    """Each write to a kernel backlight is a uevent, so there must be few."""
+    for name, levels, start in (("curved", 4095, 10), ("curved", 4095, 95), ("coarse", 7, 10)):
+        config = f'[device.panel]\nbacklight = "{name}"\nsimulate = true\n'
+        with stand.daemon(config, probed=True) as daemon:
+            for percent, duration_ms in ((start, 0), (100, 1000)):
+                run(stand.busctl("panel", "FadeToPercent", "di", percent, duration_ms))
+                time.sleep(1.2)
+        start_s = daemon.notes["fades"][-1][0]
+        times = [when for when in daemon.notes["kernel_writes"] if when >= start_s]
+        rate = (len(times) - 1) / (times[-1] - start_s)
+        what = f"1 s fade from {start} %, {levels} kernel levels"
+        yield Row(what, f"{len(times)} writes", rate, 30, " a second")
+
+
 def traffic(stand: Stand) -> Iterator[Row]:
     def transfers(chip: str, poll_ms: int, calls: int, wait_s: float) -> int:
         with stand.daemon(device("panel", chip, f"poll_ms = {poll_ms}"), probed=True) as daemon:

@@ -8,13 +8,15 @@ import time
 from typing import Any
 
 from backlightd import sim
+from backlightd.backends.kernel.driver import KernelDriver
 from backlightd.daemon import main as daemon
 from backlightd.policy.motion import Motion
 
 chips: list[sim.I2cChip] = []
 writes: list[tuple[float, int, int, bytes]] = []  # when, which chip, register, data
 fades: list[tuple[float, int, int]] = []  # start, from level, to level
-create, request = sim.create, Motion.request
+kernel_writes: list[float] = []
+create, request, write = sim.create, Motion.request, KernelDriver._write
 
 
 def probed_create(*arguments: Any, **options: Any) -> sim.SimulatedChip:
@@ -32,13 +34,19 @@ def probed_request(self: Motion, level: int, lit: int, now_s: float, duration_s:
     request(self, level, lit, now_s, duration_s)
 
 
+def probed_write(self: KernelDriver, file: str, value: int) -> None:
+    kernel_writes.append(time.monotonic())
+    write(self, file, value)
+
+
 if __name__ == "__main__":
     notes, wire_hz = sys.argv.pop(1), int(sys.argv.pop(1))
     sim.create, Motion.request = probed_create, probed_request
+    KernelDriver._write = probed_write
     status = daemon.main()
     import json
 
     with open(notes, "w") as file:
         content = {"writes": writes, "fades": fades, "transfers": [c.transfers for c in chips]}
-        json.dump(content, file, default=list)
+        json.dump(content | {"kernel_writes": kernel_writes}, file, default=list)
     sys.exit(status)
