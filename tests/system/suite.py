@@ -18,6 +18,7 @@ from tests.system.checks import (
     automatic,
     desktop,
     hardware,
+    laptop,
     module,
     package,
     service,
@@ -109,12 +110,19 @@ class Boot(NamedTuple):
     memory_mb: int = 768
 
 
+LAPTOP = Boot(
+    "acpi_backlight=video",
+    [laptop.init],
+    [laptop.levels, laptop.other_writers, laptop.returns, laptop.purge],
+)
 # Each row of boots has a disk of its own, and the rows of one suite run side by side.
 SUITES = {
     "system": [
         [Boot(WITHOUT_CLASS, FIRST_BOOT, []), Boot(WITH_DESKTOP, [], SECOND_BOOT)],
         [Boot("acpi_backlight=video", [module.install], WITH_MODULE)],
+        [LAPTOP],
     ],
+    "laptop": [[LAPTOP]],
     "bench": [[Boot("acpi_backlight=video", [module.install], [module.measure])]],
     "desktop": [
         [
@@ -127,6 +135,7 @@ SUITES = {
         ]
     ],
 }
+_GUESTS_AT_ONCE = 2
 _MOST_FAILURES = 3  # each may cost minutes, and the later ones mostly follow from the first
 
 
@@ -190,7 +199,7 @@ def run_row(image: Path, deb: Path, boots: list[Boot]) -> int:
 
 def main(image: Path, deb: Path, suite: str) -> int:
     rows = SUITES[suite]
-    with ThreadPoolExecutor(len(rows)) as pool:
+    with ThreadPoolExecutor(_GUESTS_AT_ONCE) as pool:
         passed = sum(pool.map(lambda boots: run_row(image, deb, boots), rows))
     total = sum(len(boot.essential + boot.others) for boots in rows for boot in boots)
     print(f"{passed} passed, {total - passed} failed or not reached")
