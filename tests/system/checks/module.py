@@ -74,7 +74,8 @@ def suspend(guest: Guest) -> str:
         guest.wait(f"grep -x -e 50 -e 60 {PANEL}/brightness")
         guest.run(f"for _ in $(seq {_SUSPENDS}); do echo mem >/sys/power/state; sleep 0.2; done")
     finally:
-        guest.run("systemctl stop reader writer; echo none >/sys/power/pm_test; udevadm settle")
+        guest.run("systemctl stop reader writer; echo none >/sys/power/pm_test")
+        guest.run("udevadm settle --timeout=600")  # each of those writes was a uevent
     guest.expect(f"cat {stats}/success {stats}/fail", f"{_SUSPENDS}\n0")
     return f"0 failures in {_SUSPENDS}"
 
