@@ -27,8 +27,9 @@ from backlightd.policy.motion import Motion
 from backlightd.sim.contrary import CONTRARIES
 from tests.support import automatic_machine
 from tests.support.contrary_machine import CASES, ContraryMachine
-from tests.support.machine import VARIANTS, Machine
+from tests.support.machine import Machine
 from tests.support.waking_machine import WakingMachine
+from tests.support.wirings import VARIANTS
 
 
 @pytest.fixture(autouse=True)

@@ -6,9 +6,9 @@ import pytest
 
 from backlightd.core.store.places import Places
 from backlightd.keys import ConfigError
-from tests.support.machine import VARIANTS
 from tests.support.rigs import LIT, every_chip, lit_rig
 from tests.support.virtual import THERMAL, Rig, configure
+from tests.support.wirings import VARIANTS
 
 every_wiring = pytest.mark.parametrize("variant", VARIANTS)
 GOING_DARK = {

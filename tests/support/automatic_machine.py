@@ -3,8 +3,9 @@
 import random
 
 from tests.support.life_events import LifeEvents
-from tests.support.machine import CURVE, curve
+from tests.support.machine import curve
 from tests.support.virtual import Rig
+from tests.support.wirings import CURVE
 
 CHIPS = ("lp8551", "lp8555", "lp8556")
 CONFIGURATION = f"""i2c = 77

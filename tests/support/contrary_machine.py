@@ -7,7 +7,8 @@ when it is switched off, and never be dark without a word of why and of the way 
 from itertools import pairwise
 
 from backlightd.sim.contrary import CONTRARIES
-from tests.support.machine import VARIANTS, Machine
+from tests.support.machine import Machine
+from tests.support.wirings import VARIANTS
 
 # What the manual offers for each, where the driver cannot be right either way.
 WAYS_OUT = {

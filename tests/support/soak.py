@@ -13,8 +13,9 @@ from backlightd.sim.kernel_backlight import BOARDS
 from tests.support.automatic_machine import CHIPS, AutomaticMachine
 from tests.support.contrary_machine import CASES, ContraryMachine
 from tests.support.kernel_machine import KernelMachine
-from tests.support.machine import VARIANTS, Machine
+from tests.support.machine import Machine
 from tests.support.waking_machine import WakingMachine
+from tests.support.wirings import VARIANTS
 
 ROUNDS = 10
 # By name: its share of the events, and how to make it. One that waits long at rest gets fewer.
