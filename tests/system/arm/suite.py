@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.system.arm import booting, bringing_up, panel, running, virt
+from tests.system.arm import booting, bringing_up, kernel_lights, panel, running, virt
 from tests.system.machine import Failed, Guest, Lost
 from tests.system.suite import Check, passes
 
@@ -33,8 +33,25 @@ PANEL = [
         tree="overlaid",
     )
 ]
+KERNEL = [
+    Boot(
+        [
+            kernel_lights.no_udev,
+            kernel_lights.late,
+            kernel_lights.duty,
+            kernel_lights.switches,
+            kernel_lights.foreign_write,
+            kernel_lights.reload,
+            kernel_lights.go_down,
+        ],
+        _QUICK,
+        tree="kernel-backlights",
+    ),
+    Boot([kernel_lights.restored, kernel_lights.removal], tree="kernel-backlights"),
+]
 # Each is a row of boots, on its own copy of the disk that the installation left. Longest first.
 SEQUELS = [
+    KERNEL,
     [
         Boot(
             [
@@ -82,7 +99,12 @@ SEQUELS = [
 BRING_UP = [
     [Boot([bringing_up.oracle, bringing_up.walk, bringing_up.way_back], _QUICK, tree="bring-up")]
 ]
-SUITES = {"all": SEQUELS, "bring-up": BRING_UP, "panel": [PANEL]}
+SUITES = {
+    "all": SEQUELS,
+    "bring-up": BRING_UP,
+    "panel": [PANEL],
+    "kernel": [KERNEL],
+}
 _GUESTS_AT_ONCE = 2
 
 

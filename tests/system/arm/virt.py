@@ -56,10 +56,10 @@ def stage(image: Path, folder: Path, files: Iterable[Path]) -> None:
 
     call("cp", "--sparse=always", image / "root.img", ".")
     call(*_MACHINE, "-machine", "dumpdtb=virt.dtb", "-nodefaults", "-display", "none")
-    source = call("dtc", "-q", "-I", "dtb", "-O", "dts", "virt.dtb")
-    for tree in ("board", "bring-up"):
-        source += (HERE / f"{tree}.dts").read_text()
-        call("dtc", "-q", "-I", "dts", "-O", "dtb", "-o", f"{tree}.dtb", stdin=source)
+    qemus = call("dtc", "-q", "-I", "dtb", "-O", "dts", "virt.dtb")
+    for parts in (["board"], ["board", "bring-up"], ["kernel-backlights"]):
+        source = qemus + "".join((HERE / f"{part}.dts").read_text() for part in parts)
+        call("dtc", "-q", "-I", "dts", "-O", "dtb", "-o", f"{parts[-1]}.dtb", stdin=source)
     with tarfile.open(folder / "files.tar", "w", format=tarfile.GNU_FORMAT) as archive:
         for name, file in (_AGENT | {f"opt/{file.name}": file for file in files}).items():
             archive.add(file, name, filter=as_roots)
