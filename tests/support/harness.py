@@ -19,7 +19,8 @@ BIN = Path(sys.executable).parent
 NAME = "org.backlightd.Backlight1"
 PATH = "/org/backlightd/Backlight1"
 PANEL = (NAME, f"{PATH}/panel", f"{NAME}.Device")
-PATIENCE_S = 20
+# Under emulation, a start of the daemon alone can take this long.
+PATIENCE_S = float(os.environ.get("TEST_PATIENCE_S", 20))
 
 BUS_CONFIG = """<busconfig>
   <listen>unix:path={socket}</listen>

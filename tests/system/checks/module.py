@@ -128,8 +128,8 @@ def files(guest: Guest) -> str:
     guest.run("systemctl stop backlightd")
     guest.wait(f"[ ! -e {PANEL} ]")
     said = guest.run(
-        f"cd /opt; CI=1 TEST_FRONT_END=module {PYTHON} -m pytest -q --tb=short -p no:cacheprovider"
-        " tests/sysfs/test_files.py tests/sysfs/test_notifications.py"
+        f"cd /opt; CI=1 TEST_FRONT_END=module TEST_PATIENCE_S=120 {PYTHON} -m pytest -q --tb=short"
+        " -p no:cacheprovider tests/sysfs/test_files.py tests/sysfs/test_notifications.py"
     )
     return said.splitlines()[-1].partition(" in ")[0]
 
