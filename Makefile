@@ -22,7 +22,7 @@ PLACES := PREFIX SYSCONFDIR BINDIR LIBEXECDIR DATADIR MODULEDIR DOCDIR MANDIR DB
 # PYTHON runs the commands on the target; BUILD_PYTHON runs the installer here.
 BUILD_PYTHON ?= python3
 
-.PHONY: help demo shell test test-desktop test-broker fuzz test-foreign test-system test-arm soak bench test-gnome test-bring-up bench-module lint lint-kernel lint-deb docs picture deb install uninstall
+.PHONY: help demo shell test test-desktop test-broker fuzz test-foreign test-system test-arm soak bench test-gnome test-bring-up bench-module bench-fade lint lint-kernel lint-deb docs picture deb install uninstall
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -75,6 +75,11 @@ bench-module: ## time the kernel module's files and logind, in a virtual machine
 	@tools/setup system
 	@$(MAKE) --no-print-directory deb
 	tests/system/run bench
+
+bench-fade: ## measure what a fade on a kernel backlight costs the system, in the ARM virtual machine
+	@tools/setup system-arm
+	@$(MAKE) --no-print-directory deb
+	tests/system/arm/run fade-cost
 
 test-bring-up: ## compare import-dt with the kernel's driver, in the ARM virtual machine
 	@tools/setup system-arm

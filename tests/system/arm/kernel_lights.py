@@ -1,5 +1,8 @@
 """The kernel's own pwm_bl, gpio-backlight and leds-gpio as outputs, read below those drivers."""
 
+import re
+from statistics import median
+
 from tests.system import board
 from tests.system.board import CLASS, MOUNTS
 from tests.system.handover import (
@@ -12,7 +15,7 @@ from tests.system.handover import (
     to_percent,
     wait_until_online,
 )
-from tests.system.machine import Guest
+from tests.system.machine import Failed, Guest
 
 # By name, by glob and by folder. `percent` is left to others.
 _CONFIGURATION = """\
@@ -154,3 +157,37 @@ def removal(guest: Guest) -> None:
     guest.wait(restorer("even"), "active")
     guest.expect(_duty_ppm("even"), duty_ppm)
     guest.run(f"[ ! -e {MARKS} ]")
+
+
+def _busy_s(guest: Guest, command: str) -> float:
+    """Of the whole system, until udev has caught up and two more seconds have passed."""
+    ticks = "awk '/^cpu / { print $2 + $3 + $4 + $7 + $8 }' /proc/stat"
+    settle = "udevadm settle; sleep 2"
+    before, after = guest.run(f"{settle}; {ticks}; {command}; {settle}; {ticks}").split()
+    return (int(after) - int(before)) / 100
+
+
+def fade_cost(guest: Guest) -> str:
+    """the whole system's processor time for a fade of 1 s, as medians of three"""
+    rounds = []
+    for _ in range(3):
+        guest.run(to_percent("even", 10))
+        with board.tracing(guest, "pwm/pwm_apply"):
+            fade_s = _busy_s(guest, f"{to_percent('even', 100, 1000)}; sleep 1")
+        duties_ns = re.findall(r"duty_cycle=(\d+)", guest.run(f"cat {board.TRACE}/trace"))
+        levels = [round(int(duty_ns) * 255 / 1e6) for duty_ns in duties_ns]
+        if levels[-1:] != [255]:
+            raise Failed(f"the fade wrote {levels}")
+        # A stopped process hears nothing of the others' writes, and costs nothing.
+        each = f"for level in {' '.join(map(str, levels))}; do"
+        guest.run("systemctl kill --kill-whom=main -s STOP backlightd")
+        tool_s = _busy_s(guest, f"{each} brightnessctl -q -d even set $level; done; sleep 1")
+        bare_s = _busy_s(guest, f"{each} echo $level >{CLASS}/even/brightness; done; sleep 1")
+        rest_s = _busy_s(guest, "sleep 1")
+        guest.run("systemctl kill --kill-whom=main -s CONT backlightd")
+        rounds.append((len(levels), fade_s, tool_s, bare_s, rest_s))
+    writes, fade_s, tool_s, bare_s, rest_s = map(median, zip(*rounds, strict=True))
+    return (
+        f"{writes} writes; the daemon {fade_s:.2f} s, brightnessctl {tool_s:.2f} s,"
+        f" the shell's echo {bare_s:.2f} s, no write {rest_s:.2f} s"
+    )

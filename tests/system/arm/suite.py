@@ -49,6 +49,13 @@ KERNEL = [
     ),
     Boot([kernel_lights.restored, kernel_lights.removal], tree="kernel-backlights"),
 ]
+FADE_COST = [
+    Boot(
+        [kernel_lights.no_udev, kernel_lights.late, kernel_lights.fade_cost],
+        _QUICK,
+        tree="kernel-backlights",
+    )
+]
 # Each is a row of boots, on its own copy of the disk that the installation left. Longest first.
 SEQUELS = [
     KERNEL,
@@ -104,6 +111,7 @@ SUITES = {
     "bring-up": BRING_UP,
     "panel": [PANEL],
     "kernel": [KERNEL],
+    "fade-cost": [FADE_COST],
 }
 _GUESTS_AT_ONCE = 2
 
