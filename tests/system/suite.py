@@ -65,7 +65,7 @@ SECOND_BOOT: list[Check] = [
     service.killed,
     service.never_stale,
     service.watchdog_loop,
-    service.watchdog_tree,
+    service.aborted_tree,
     storage.read_only,
     storage.full,
     sleep.tight_reader,

@@ -87,22 +87,20 @@ def never_stale(guest: Guest) -> None:
             guest.expect(f"ls {CLASS}", "acpi_video0")
 
 
-def _watchdog_restarts(guest: Guest, pid: str) -> None:
+def watchdog_loop(guest: Guest) -> None:
+    """the watchdog restarts a daemon that has stopped running"""
+    pid = guest.run(unit("MainPID"))
+    guest.run(f"kill -STOP {pid}")
     board.wait_for_restart(guest, pid)
     guest.wait("journalctl -q --since=$(</run/began) | grep 'backlightd.*Watchdog timeout'")
     guest.expect(MOUNTS, 1)
 
 
-def watchdog_loop(guest: Guest) -> None:
-    """the watchdog restarts a daemon that has stopped running"""
-    pid = guest.run(unit("MainPID"))
-    guest.run(f"kill -STOP {pid}")
-    _watchdog_restarts(guest, pid)
-
-
-def watchdog_tree(guest: Guest) -> None:
-    """the watchdog restarts a daemon whose tree no longer answers"""
+def aborted_tree(guest: Guest) -> None:
+    """a tree whose FUSE connection is aborted is mounted again, with no restart"""
     pid = guest.run(unit("MainPID"))
     guest.run(f"echo 1 >/sys/fs/fuse/connections/$(stat -c %Ld {CLASS})/abort")
-    _watchdog_restarts(guest, pid)
-    guest.wait(logged("this hangs: the sysfs tree"))
+    guest.wait(logged(f"mounting {CLASS} again"))
+    guest.wait(f"cat {PANEL}/actual_brightness")
+    guest.expect(MOUNTS, 1)
+    guest.expect(unit("MainPID"), pid)
