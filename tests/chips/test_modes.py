@@ -3,16 +3,11 @@
 import pytest
 
 from backlightd.keys import ConfigError
+from tests.chips.power import switch
 from tests.support.virtual import THERMAL, Rig, configure
 
 PWM = 'control = "pwm"\n'
 BOTH = 'control = "register+pwm"\npwm = { chip = 0 }\n'
-
-
-def switch(rig, *states):
-    for on in states:
-        rig.light.request_power(on)
-        rig.run(2)
 
 
 @pytest.mark.parametrize(

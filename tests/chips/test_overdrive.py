@@ -11,6 +11,7 @@ from backlightd.config import reader
 from backlightd.core.driver import ChipError
 from backlightd.keys import ConfigError
 from backlightd.sim import MODELS, create
+from tests.chips.power import lit_currents, switch
 from tests.support.virtual import THERMAL, Rig, configure
 from tests.support.virtual_time import VirtualTime
 
@@ -36,16 +37,6 @@ def set_up_by_firmware(chip, text="", writes=None, duty=0):
         rig.chip.poke(*write)
         rig.run(0.05)
     return rig
-
-
-def lit_currents(rig):
-    return rig.trace(lambda: rig.chip.current_ma() if rig.chip.target_light() else 0)
-
-
-def switch(rig, *states):
-    for on in states:
-        rig.light.request_power(on)
-        rig.run(2)
 
 
 @pytest.mark.parametrize("chip", FIRMWARE)

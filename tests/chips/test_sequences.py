@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from tests.chips.power import lit_currents, switch
 from tests.support.virtual import THERMAL, Rig
 
 EN = "enable_gpio = { chip = 0, line = 1 }\n"
@@ -30,16 +31,6 @@ def after_firmware(chip, writes, text="", *, duty=0, contrary=()):
         rig.chip.poke(*write)
         rig.run(0.05)
     return rig
-
-
-def lit_currents(rig):
-    return rig.trace(lambda: rig.chip.current_ma() if rig.chip.target_light() else 0)
-
-
-def switch(rig, *states):
-    for on in states:
-        rig.light.request_power(on)
-        rig.run(2)
 
 
 def works(rig):
