@@ -94,6 +94,12 @@ WITH_MODULE: list[Check] = [
     automatic.display,
     module.purge,
 ]
+ON_A_LAPTOPS_DESKTOP: list[Check] = [
+    desktop.keys_on_firmware,
+    desktop.follows_on_firmware,
+    desktop.ceiling_on_firmware,
+    laptop.purge,
+]
 ON_A_DESKTOP: list[Check] = [
     desktop.gnome,
     desktop.keys,
@@ -127,11 +133,17 @@ SUITES = {
     "desktop": [
         [
             Boot(
+                "systemd.unit=multi-user.target acpi_backlight=video",
+                [laptop.init, desktop.gnome_on_firmware],
+                ON_A_LAPTOPS_DESKTOP,
+                2048,
+            ),
+            Boot(
                 "systemd.unit=multi-user.target acpi_backlight=none",
                 [module.install],
                 ON_A_DESKTOP,
                 2048,
-            )
+            ),
         ]
     ],
 }

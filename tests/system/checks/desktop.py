@@ -1,7 +1,9 @@
-"""Stock GNOME and Waybar on the kernel module, worked by real key and pointer events."""
+"""Stock GNOME and Waybar on the kernel module, and GNOME on `acpi_video0`, worked by real key and pointer events."""
 
 from tests.system import board
 from tests.system.board import register
+from tests.system.checks.laptop import FIRMWARES_LEVEL, device_name
+from tests.system.handover import get
 from tests.system.machine import Failed, Guest
 
 _AS_USER = "env HOME=/home/seated XDG_RUNTIME_DIR=/run/user/$(id -u seated)"
@@ -55,6 +57,49 @@ def _moves(guest: Guest, gesture: str) -> tuple[int, int]:
 def gnome(guest: Guest) -> str:
     """GNOME starts, and finds the backlight"""
     board.set_level(guest, 128)
+    return _log_in_at_half_light(guest)
+
+
+def gnome_on_firmware(guest: Guest) -> str:
+    """GNOME starts, and finds acpi_video0 where the daemon has set it"""
+    guest.run("backlightctl set 2")
+    guest.wait(FIRMWARES_LEVEL, 2)
+    return _log_in_at_half_light(guest)
+
+
+def keys_on_firmware(guest: Guest) -> None:
+    """there, the daemon takes each of its keys for a request, and does not undo it"""
+    for key, level in ((_BRIGHTER, 3), (_BRIGHTER, 4), (_DIMMER, 3)):
+        guest.run(f"echo key {key} >/run/hands")
+        guest.wait(get(device_name(guest), "Brightness"), f"u {level}")
+        guest.expect(f"sleep 5; {FIRMWARES_LEVEL}", level)
+
+
+def follows_on_firmware(guest: Guest) -> None:
+    """there, it follows `backlightctl set 1`, and the up key then gives one step more"""
+    guest.run("backlightctl set 1")
+    guest.wait(_PERCENT, "i 25")
+    guest.run(f"echo key {_BRIGHTER} >/run/hands")
+    guest.wait(get(device_name(guest), "Brightness"), "u 2")
+
+
+def ceiling_on_firmware(guest: Guest) -> None:
+    """there, its up key lifts no ceiling, and takes effect once the ceiling ends"""
+    name = device_name(guest)
+    guest.run("systemd-run -q -u holder backlightctl hold 0% -- sleep infinity")
+    guest.wait(FIRMWARES_LEVEL, 1)
+    guest.wait(_PERCENT, "i 25")
+    guest.run("backlightctl set 4")
+    guest.run(f"echo key {_BRIGHTER} >/run/hands")
+    guest.wait(get(name, "Brightness"), "u 2")
+    guest.wait(FIRMWARES_LEVEL, 1)
+    guest.run("systemctl stop holder")
+    guest.wait(FIRMWARES_LEVEL, 2)
+    guest.run("systemctl stop gdm; backlightctl set 1")
+    guest.wait(FIRMWARES_LEVEL, 1)
+
+
+def _log_in_at_half_light(guest: Guest) -> str:
     guest.run(_LOG_IN)
     guest.wait("sleep 5; journalctl -b _COMM=gnome-shell | grep -q 'GNOME Shell started'")
     guest.wait(f"sleep 2; {_PERCENT} | grep -x -e 'i 49' -e 'i 50'")
