@@ -4,11 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 from backlightd.policy.ceiling import Ceiling
-from backlightd.policy.pace import Pace
-from backlightd.policy.response import Response
+
+if TYPE_CHECKING:  # only some back ends have these
+    from backlightd.policy.pace import Pace
+    from backlightd.policy.response import Response
 
 Settings = Mapping[str, bool | int | float | str]
 
@@ -61,7 +63,7 @@ class Reading(NamedTuple):
     warning: str = ""  # a way in which the chip falls short of its configuration
     found: Found | None = None  # at this driver's first read, where there is more than a level
     level_range: LevelRange | None = None  # from a driver that learns it from the device
-    response: Response | None = None  # with it, unless the levels are fine and linear in light
+    response: "Response | None" = None  # with it, unless the levels are fine and linear in light
     asked: Asked | None = None  # since the last reading
     blanked: Ceiling | None = None  # another's, which keeps it dark and will light it at `level`
 
@@ -83,7 +85,7 @@ class Driver(ABC):
     # It has a register for each range, so after a change of range it may show any old level.
     LEVEL_REGISTER_PER_RANGE: ClassVar[bool] = False
 
-    PACE: ClassVar[Pace | None] = None  # where each write costs the system much
+    PACE: ClassVar["Pace | None"] = None  # where each write costs the system much
 
     name: str  # of the chip
     control: str  # how the level reaches it

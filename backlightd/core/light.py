@@ -32,7 +32,6 @@ from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling, Until
 from backlightd.policy.lightness import Scale
 from backlightd.policy.motion import LIMIT_RAMP_S, Motion
 from backlightd.policy.request import Origin, Request
-from backlightd.policy.response import Response
 
 LONGEST_FADE_S = 3600
 # Well above the longest honest job, an EasyScale entry with its retries.
@@ -284,14 +283,17 @@ class Light:
     # The link's side
 
     def wanted_level(self) -> int | None:
-        shown, now_s, pace = self._link.shown_level, self._scheduler.time(), self._link.driver.PACE
-        level = self._motion.level(shown, pace.frame_began_s(now_s) if pace else now_s)
+        level = self._motion.resting_level if self._motion.at_rest else self._gliding_level()
         if not level:
             return level
-        on_its_way = shown and level != self._motion.decision.level
-        if pace and on_its_way and not pace.is_seen(self._scale, shown, level):
-            return shown
         return 0 if self._protection.heat.awaits_chip else self._link.driver.nearest_level(level)
+
+    def _gliding_level(self) -> int | None:
+        shown, now_s, pace = self._link.shown_level, self._scheduler.time(), self._link.driver.PACE
+        level = self._motion.level(shown, pace.frame_began_s(now_s) if pace else now_s)
+        if pace and level and shown and level != self._motion.decision.level:
+            return level if pace.is_seen(self._scale, shown, level) else shown
+        return level
 
     def most_while_offline(self, *, lasting: bool) -> int:
         """A limit waits: it may only be the fail-safe for a passing NACK, which must not blink."""
@@ -309,7 +311,7 @@ class Light:
     def chip_read(self, reading: Reading, *, poll: bool) -> None:
         told = reading.level_range, reading.response
         if reading.level_range and told != (self._range, self._scale.response):
-            self._rescale(reading.level_range, reading.response)
+            self._rescale(reading.level_range, reading)
         self._found = reading.found or self._found or Found(reading.level / self._scale.max_level)
         if poll:
             self._polls_owed = 0
@@ -387,9 +389,9 @@ class Light:
             return driver.switch_off
         return partial(driver.hand_back, self._found, limit) if self._found else None
 
-    def _rescale(self, level_range: LevelRange, response: Response | None) -> None:
+    def _rescale(self, level_range: LevelRange, reading: Reading) -> None:
         """The device has told its range, or has come back with another."""
-        scale = Scale.of(*level_range, self._behaviour.min_level, response)
+        scale = Scale.of(*level_range, self._behaviour.min_level, reading.response)
         convert = partial(scale.taken_from, self._scale)
         self._range, self._scale = level_range, scale
         if self._taken_over or self._requests.latest.cause:
@@ -464,15 +466,20 @@ class Light:
         """Send the chip what is derived now, and come back when that next changes."""
         now_s = self._scheduler.time()
         self._link.sync(done)
+        if self._frame_timer or not self._motion.at_rest:
+            self._schedule_frame(now_s)
+        self._notify()
+
+    def _schedule_frame(self, now_s: float) -> None:
         if self._frame_timer:
             self._frame_timer.cancel()
         pace = self._link.driver.PACE
         due_s = self._motion.next_frame_s(pace.frame_began_s(now_s) if pace else now_s)
         if pace and due_s < math.inf:
             due_s = max(pace.frame_at_or_after_s(due_s), pace.frame_began_s(now_s) + pace.frame_s)
+        self._motion.at_rest = due_s == math.inf
         moving = due_s < math.inf and self._phase not in ENDED
         self._frame_timer = self._scheduler.call_at(due_s, self._update) if moving else None
-        self._notify()
 
     def _notify(self) -> None:
         status = self._notified = self.status

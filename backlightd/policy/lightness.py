@@ -1,8 +1,9 @@
 """Between a device's levels and perceived lightness (CIE 1976 L*, 0 to 100)."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from backlightd.policy.response import Response
+if TYPE_CHECKING:
+    from backlightd.policy.response import Response
 
 _LEAST_VISIBLE = 1 / 128  # of full light
 _KNEE_LIGHTNESS = 8.0
@@ -32,11 +33,11 @@ class Scale(NamedTuple):
 
     min_level: int
     max_level: int
-    response: Response | None = None  # None where the levels are fine, and linear in light
+    response: "Response | None" = None  # None where the levels are fine, and linear in light
 
     @classmethod
     def of(
-        cls, lowest: int, highest: int, min_level: int | None, response: Response | None = None
+        cls, lowest: int, highest: int, min_level: int | None, response: "Response | None" = None
     ) -> "Scale":
         """For a device that holds these levels, and its `min_brightness` if that is given."""
         if min_level is not None:

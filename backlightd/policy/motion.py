@@ -19,6 +19,7 @@ class Motion:
         self._limit = self._dimming = Ramp(scale.max_level, scale.max_level, scale)
         self._fade_outs: dict[str, Ramp] = {}  # for each dark ceiling
         self.ceilings: dict[str, Ceiling] = {}  # by whose it is
+        self.at_rest = True  # no glide is under way, so the light is at `resting_level`
         self._decide()
 
     @property
@@ -35,6 +36,7 @@ class Motion:
 
     def request(self, level: int, lit: int, now_s: float, duration_s: float) -> None:
         self._request = self._request.followed_by(lit, level, now_s, duration_s)
+        self.at_rest &= not duration_s
         self._decide()
 
     def switch(self, on: bool, lit: int, now_s: float, duration_s: float) -> None:
@@ -55,12 +57,14 @@ class Motion:
                 self._fade_outs[owner] = fade_out.followed_by(lit, 0, now_s, duration_s)
         self._limit = _moved(self._limit, self._lowest(limits=True), lit, now_s, duration_s)
         self._dimming = _moved(self._dimming, self._lowest(limits=False), lit, now_s, duration_s)
+        self.at_rest &= not duration_s
         self._decide()
 
     def glide_under_ceilings(self, lit: int, now_s: float) -> None:
         """For a chip that is found lit above one."""
         if lit > (ceiling := self._dimming.to_level):
             self._dimming = Ramp(lit, ceiling, self._scale, now_s, LIMIT_RAMP_S)
+            self.at_rest = False
 
     def level(self, lit: int, now_s: float) -> int | None:
         """What the chip should show now, on its way to the decision. None is standby."""
@@ -91,6 +95,8 @@ class Motion:
 
     def _decide(self) -> None:
         self.decision = decide(self.requested, self.ceilings.values(), self._max_level)
+        level = self.decision.level and max(self.decision.level, self._lowest_level)
+        self.resting_level = None if self._fade_outs else level
 
 
 def _moved(ceiling: Ramp, level: int, lit: int, now_s: float, duration_s: float) -> Ramp:

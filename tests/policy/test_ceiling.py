@@ -34,6 +34,7 @@ def test_every_glide_ends_at_the_decision(requested, changes):
         lit = motion.level(lit, now_s + 0.5) or 0
     level = motion.level(lit, len(changes) + 2)
     assert (level or 0) == motion.decision.level
+    assert level == motion.resting_level
     assert (level is None) == any(ceiling.dark for ceiling in motion.ceilings.values())
 
 
