@@ -100,7 +100,7 @@ class Link:
         """Bring the chip to the owner's level; reply once it has that one or a later one."""
         if self.problem:
             self._fall_back()
-        self._wait_for(Job.WRITE, reply)
+        self._wait(reply, reads=False)
         self._start_next_job()
 
     def poll(self) -> None:
@@ -116,7 +116,7 @@ class Link:
             return
         if not self.problem:
             self._look_soon()
-        self._wait_for(Job.READ, reply)
+        self._wait(reply, reads=True)
         self._start_next_job()
 
     def retune(self, setup: object) -> None:
@@ -160,11 +160,11 @@ class Link:
             log.warning("%s: online again", self._owner.name)
             self.problem, self._retry_s = "", FIRST_RETRY_S
 
-    def _wait_for(self, job: Job, reply: Reply | None) -> None:
+    def _wait(self, reply: Reply | None, *, reads: bool) -> None:
         if reply and (self.problem or self.state is State.STOPPED):
             reply(self.offline())
         elif reply:
-            self._callers.add(job, reply)
+            self._callers.add(reply, reads=reads)
 
     def _look_soon(self) -> None:
         self._due = max(self._due, Due.LOOK)
@@ -184,22 +184,31 @@ class Link:
             behind = False
         if behind and self.contest.asked and level == self._written_level and not self.problem:
             behind = not self.contest.postpones(level)
-        job = next_job(Needs(bool(self._chores), bool(self._due), behind), self._last_job)
-        if job is Job.CHORE:
+        if self._due or self._chores:
+            needs = Needs(bool(self._chores), bool(self._due), behind)
+            self._start(next_job(needs, self._last_job), level)
+        elif behind:
+            self._start_write(level)
+        if not behind and self.state in HOLDS_LEVEL:
+            answer(self._callers.take_writers())
+
+    def _start(self, job: Job | None, level: int | None) -> None:
+        if job is Job.WRITE:
+            self._start_write(level)
+        elif job is Job.CHORE:
             self._move(Event.RESTARTED)
             self._look_soon()
             self._channel.run(self._chores.pop(0), lambda _: self._start_next_job())
         elif job is Job.READ:
             poll, self._due = self._due is Due.POLL, Due.NOTHING
-            self._callers.job_starts(job)
+            self._callers.read_starts()
             read = partial(self.driver.read, poll or self._owner.may_read_faults())
             self._channel.run(read, partial(self._read_done, poll))
-        elif job is Job.WRITE:
-            self._callers.job_starts(job)
-            self.contest.writing(level)
-            self._channel.run(partial(self._write, level), partial(self._write_done, level))
-        if not behind and self.state in HOLDS_LEVEL:
-            answer(self._callers.take_waiting(Job.WRITE))
+
+    def _start_write(self, level: int | None) -> None:
+        self._callers.write_starts()
+        self.contest.writing(level)
+        self._channel.run(partial(self._write, level), partial(self._write_done, level))
 
     def _write(self, level: int | None) -> bool:
         """On the worker. If it has waited behind another device's hang, the level may be stale."""
@@ -243,7 +252,8 @@ class Link:
         if self.state in WRITABLE:
             self._written_level, self.shown_level = level, level or 0
         self._last_job = Job.WRITE
-        self._move(Event.WRITTEN)
+        if self.state not in HOLDS_LEVEL:
+            self._move(Event.WRITTEN)
         self._finish_job(self._callers.take_served())
 
     def _last_job_done(self, result: object) -> None:

@@ -24,7 +24,8 @@ class ClassDevice:
         self.removed = False
         self.events = 0  # notifications so far; a file that has seen fewer polls as POLLPRI
         self._announce = announce
-        self._announced_level = light.status.actual
+        self.status = light.status  # as last heard, so that a read costs no snapshot
+        self._announced_level = self.status.actual
         self._off_value = _POWER_OFF
         self._cut_short: list[_Done] = []
         light.subscribe(self._follow)
@@ -96,13 +97,14 @@ class ClassDevice:
         return answered
 
     def _follow(self, status: Status) -> None:
+        self.status = status
         if status.powered:
             self._off_value = _POWER_OFF
         if status.actual != self._announced_level:
             self._notify(status)
 
     def _notify(self, status: Status) -> None:
-        self._announced_level = status.actual
+        self.status, self._announced_level = status, status.actual
         self.events += 1
         self._announce(self.name)
 
@@ -114,12 +116,12 @@ def _errno(error: Exception | None) -> int:
 
 
 SHOW: dict[str, Callable[[ClassDevice], bytes]] = {
-    "actual_brightness": lambda device: b"%d\n" % device.light.status.actual,
+    "actual_brightness": lambda device: b"%d\n" % device.status.actual,
     "bl_power": lambda device: b"%d\n" % device.bl_power,
-    "brightness": lambda device: b"%d\n" % device.light.status.requested,
-    "chip_id": lambda device: f"{device.light.status.chip_id}\n".encode(),
-    "faults": lambda device: f"{' '.join(device.light.status.faults)}\n".encode(),
-    "max_brightness": lambda device: b"%d\n" % device.light.status.max_level,
+    "brightness": lambda device: b"%d\n" % device.status.requested,
+    "chip_id": lambda device: f"{device.status.chip_id}\n".encode(),
+    "faults": lambda device: f"{' '.join(device.status.faults)}\n".encode(),
+    "max_brightness": lambda device: b"%d\n" % device.status.max_level,
     "scale": lambda device: b"linear\n",
     "type": lambda device: b"platform\n",
     "uevent": lambda device: b"",

@@ -46,7 +46,7 @@ class Setup(NamedTuple):
     @property
     def dims_by_pin(self) -> bool:
         """The level is the PWM pin's duty, and not a register's value."""
-        return self.control == Control.PWM
+        return self.control == "pwm"  # each level asks, and an enum is slow to give its members
 
     @property
     def uses_pwm_pin(self) -> bool:

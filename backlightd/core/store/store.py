@@ -57,6 +57,7 @@ class Store:
         self._serial = saved.serial if saved else 0
         self._recalled = saved
         self._latest: Saved | None = None
+        self._way_of_starting: tuple[object, ...] = ()  # of the latest
         self._left: tuple[float, float] | None = None
         self._noted_s = -math.inf
         self._note_timer: Timer | None = None
@@ -106,17 +107,18 @@ class Store:
             return
         self._latest = saved
         # Without these, a restart would take a dimmed level for a request, or light a dark panel.
-        urgent = old is None or _way_of_starting(saved) != _way_of_starting(old)
-        if urgent or self._scheduler.time() >= self._noted_s + NOTE_EVERY_S:
+        way, now_s = _way_of_starting(saved), self._scheduler.time()
+        urgent, self._way_of_starting = way != self._way_of_starting, way
+        if urgent or now_s >= self._noted_s + NOTE_EVERY_S:
             self._note()
-            self._noted_s = self._noted_s if urgent else self._scheduler.time()
+            self._noted_s = self._noted_s if urgent else now_s
         elif self._note_timer is None:
             self._note_timer = self._scheduler.call_at(
                 self._noted_s + NOTE_EVERY_S, self._note_late
             )
         # Only a new level restarts the wait: the end of its ramp must not delay the write.
         if self._disk_timer is None or old is None or saved.level != old.level:
-            self._last_change_s = self._scheduler.time()
+            self._last_change_s = now_s
         if self._disk_timer is None:
             self._first_change_s = self._last_change_s
             self._disk_timer = self._scheduler.call_later(QUIET_S, self._disk_timer_fired)

@@ -159,17 +159,17 @@ class Connection:
             )
             self._bus.write(reply)
         else:
-            self._answer(call, wire.RETURN, {})
+            self._bus.writer.write(wire.empty_reply(call, self._bus.next_serial()))
 
     def error(self, call: Received, error: BusError) -> None:
         if call.expects_reply and not self.closed.is_set():
-            self._answer(call, wire.ERROR, {wire.ERROR_NAME: error.name}, clean(str(error)))
-
-    def _answer(
-        self, call: Received, kind: int, fields: dict[int, str | int], text: str | None = None
-    ) -> None:
-        fields = fields | {wire.REPLY_SERIAL: call.serial, wire.DESTINATION: call.sender}
-        self._bus.writer.write(wire.frame(kind, self._bus.next_serial(), fields, text))
+            fields: dict[int, str | int] = {
+                wire.ERROR_NAME: error.name,
+                wire.REPLY_SERIAL: call.serial,
+                wire.DESTINATION: call.sender,
+            }
+            serial = self._bus.next_serial()
+            self._bus.writer.write(wire.frame(wire.ERROR, serial, fields, clean(str(error))))
 
     def signal(self, path: str, interface: str, member: str, signature: str, *body: Any) -> None:
         self.send(Message.new_signal(path, interface, member, signature, list(body)))

@@ -282,3 +282,10 @@ def frame(kind: int, serial: int, fields: dict[int, str | int], text: str | None
 def _string(text: str) -> bytes:
     data = text.encode()
     return struct.pack("<I", len(data)) + data + b"\0"
+
+
+def empty_reply(call: Received, serial: int) -> bytes:
+    """The commonest message of all. `frame` takes three times as long over it."""
+    fields = struct.pack("<4sI4s", b"\5\1u\0", call.serial, b"\6\1s\0") + _string(call.sender)
+    fixed = struct.pack("<4sIII", b"l\2\1\1", 0, serial, len(fields))
+    return fixed + fields + bytes(-len(fields) % 8)
