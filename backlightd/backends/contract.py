@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from backlightd.core.driver import Driver, LevelRange, Reading
@@ -55,16 +54,22 @@ class Hardware(ABC):
         """On the worker: let go of what may have been unplugged. Its next use opens it anew."""
 
 
-@dataclass(frozen=True)
 class Output(ABC):
     """What a device's keys say of its hardware. It is a value, and touches nothing."""
 
     KEYS: ClassVar[tuple[str, ...]]
     HAS_FOLDER: ClassVar[bool] = False  # in sysfs already, so the daemon publishes none
 
-    chip: str
-    simulated: bool
-    setup: Any  # for `Hardware.new_driver` and `Driver.retune`
+    # No dataclass, as importing that module would delay the first light.
+    def __init__(self, chip: str, simulated: bool, setup: Any, wiring: Any = None) -> None:
+        """`setup` is for `Hardware.new_driver` and `Driver.retune`, and `wiring` for `open`."""
+        self.chip, self.simulated, self.setup, self.wiring = chip, simulated, setup, wiring
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}{tuple(vars(self).values())}"
 
     @classmethod
     @abstractmethod

@@ -5,22 +5,27 @@ import backlightd.linux.no_tls  # noqa: F401
 # isort: split
 import argparse
 import asyncio
+import gc
 import logging
 import os
 import signal
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from backlightd import __version__
 from backlightd.backends import CHIPS
 from backlightd.config import reader
 from backlightd.config.model import DeviceConfig
-from backlightd.core.store.places import Places
-from backlightd.daemon.app import App, Options, Refused
 from backlightd.dbus.names import bus_addresses
 from backlightd.keys import ConfigError
 from backlightd.linux import journal, systemd
 from backlightd.linux.stdout import run_command
+
+if TYPE_CHECKING:
+    from backlightd.daemon.app import App
 
 _CLASS = Path("/sys/class/backlight")
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
@@ -36,6 +41,8 @@ def build_parser() -> argparse.ArgumentParser:
         " SIGUSR1 says that the system is going down: it stops too, after `at_shutdown`."
         " SIGUSR2 says that it stops for good: it first ends every dimming but the thermal limit.",
         allow_abbrev=False,
+        # To find the width itself, argparse would import three compression libraries at each start.
+        formatter_class=partial(argparse.HelpFormatter, width=80),
     )
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
@@ -95,6 +102,7 @@ def _run() -> int:
     # Until the loop can take them, these must not end the process.
     for number in (signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2):
         signal.signal(number, signal.SIG_IGN)
+    gc.disable()  # what a start makes stays, so a search for garbage would only delay the light
     arguments = build_parser().parse_args()
     journal.start_logging("backlightd")
 
@@ -118,12 +126,17 @@ def _run() -> int:
         buses = _buses(arguments)
     except (ConfigError, ValueError) as error:
         return _fail(error, 2)
+    from backlightd.core.store.places import Places
+    from backlightd.daemon.app import App, Options, Refused
+
     places = Places(arguments.state_dir, arguments.runtime_dir, _boot_id(arguments.boot_id))
     folder = None if arguments.no_sysfs else arguments.sysfs or _CLASS
     may_use_module = not (arguments.no_sysfs or arguments.sysfs)
     options = Options(load, buses, places, folder, may_use_module, arguments.trace)
+    gc.freeze()
+    gc.enable()
     try:
-        asyncio.run(_serve(options, configuration))
+        asyncio.run(_serve(partial(App, options), configuration))
     except Refused as error:
         return _fail(error, 1)
     return 0
@@ -155,12 +168,12 @@ def _buses(arguments: argparse.Namespace) -> list[str]:
     return buses if arguments.simulate else buses[:1]
 
 
-async def _serve(options: Options, configuration: dict[str, DeviceConfig]) -> None:
+async def _serve(new_app: "Callable[[], App]", configuration: dict[str, DeviceConfig]) -> None:
     # Without this, a failing callback would put a traceback in the log.
     asyncio.get_running_loop().set_exception_handler(
         lambda _, context: log.error("a bug: %s: %r", context["message"], context.get("exception"))
     )
-    await App(options).run(configuration)
+    await new_app().run(configuration)
 
 
 if __name__ == "__main__":

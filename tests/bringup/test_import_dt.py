@@ -2,7 +2,6 @@ import json
 import os
 import tempfile
 import tomllib
-from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
@@ -32,7 +31,7 @@ def imported(path, sysfs=None):
 
 def simulate(path):
     (device,) = reader.loads(imported(path)[0]).values()
-    device = device._replace(output=replace(device.output, simulated=True))
+    device.output.simulated = True
     with mock.patch.object(virtual, "configure", return_value=device):
         rig = virtual.Rig(device.output.chip)
     rig.run(2)

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from dataclasses import dataclass
 
 import pytest
 
@@ -70,7 +69,6 @@ print(*(name for name in sys.modules if name.startswith("backlightd.backends."))
     assert not set(unused) & set(parts.split())
 
 
-@dataclass(frozen=True)
 class Lamp(Output):
     """The least that a back end must supply. It has a key of its own, and no range as yet."""
 

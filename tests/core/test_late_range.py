@@ -2,7 +2,6 @@
 
 import errno
 import sys
-from dataclasses import dataclass
 from itertools import pairwise
 
 import pytest
@@ -50,7 +49,6 @@ class Bulb(Driver, Hardware):
         pass
 
 
-@dataclass(frozen=True)
 class Lamp(Output):
     KEYS, control, identity = ("lamp",), "dial", "a lamp"
 

@@ -8,7 +8,6 @@ import time
 from typing import Any
 
 from backlightd import sim
-from backlightd.backends.kernel.driver import KernelDriver
 from backlightd.daemon import main as daemon
 from backlightd.policy.motion import Motion
 
@@ -16,7 +15,7 @@ chips: list[sim.I2cChip] = []
 writes: list[tuple[float, int, int, bytes]] = []  # when, which chip, register, data
 fades: list[tuple[float, int, int]] = []  # start, from level, to level
 kernel_writes: list[float] = []
-create, request, write = sim.create, Motion.request, KernelDriver._write
+create, request = sim.create, Motion.request
 
 
 def probed_create(*arguments: Any, **options: Any) -> sim.SimulatedChip:
@@ -34,15 +33,24 @@ def probed_request(self: Motion, level: int, lit: int, now_s: float, duration_s:
     request(self, level, lit, now_s, duration_s)
 
 
-def probed_write(self: KernelDriver, file: str, value: int) -> None:
-    kernel_writes.append(time.monotonic())
-    write(self, file, value)
+def probe_kernel_writes() -> None:
+    from backlightd.backends.kernel.driver import KernelDriver
+
+    write = KernelDriver._write
+
+    def probed_write(self: KernelDriver, file: str, value: int) -> None:
+        kernel_writes.append(time.monotonic())
+        write(self, file, value)
+
+    KernelDriver._write = probed_write
 
 
 if __name__ == "__main__":
     notes, wire_hz = sys.argv.pop(1), int(sys.argv.pop(1))
     sim.create, Motion.request = probed_create, probed_request
-    KernelDriver._write = probed_write
+    with open(sys.argv[sys.argv.index("--config") + 1]) as file:
+        if "backlight =" in file.read():  # or else its import would count in the time to light
+            probe_kernel_writes()
     status = daemon.main()
     import json
 

@@ -1,7 +1,6 @@
 """A kernel backlight or an LED, as a device's keys describe it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Self
 
 from backlightd.backends.contract import Output
@@ -18,13 +17,16 @@ _CLASS = "/sys/class/backlight/"
 _LONGEST_NAME = 255
 
 
-@dataclass(frozen=True)
 class KernelOutput(Output):
     KEYS = ("backlight", "scale", "simulate")
     HAS_FOLDER = True
 
     setup: str  # the configured scale, or empty
-    backlight: str
+    wiring: str
+
+    @property
+    def backlight(self) -> str:
+        return self.wiring
 
     @classmethod
     def read(cls, table: Table) -> Self:

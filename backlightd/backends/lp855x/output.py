@@ -1,7 +1,6 @@
 """An LP855x, as a device's keys describe it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Self
 
 from backlightd.backends import LP855X_CHIPS
@@ -16,7 +15,6 @@ from backlightd.keys import Table
 from backlightd.ports import Clock
 
 
-@dataclass(frozen=True)
 class Lp855xOutput(Output):
     KEYS = KEYS
 
@@ -87,4 +85,4 @@ class Lp855xOutput(Output):
             return False
         new = other.setup
         retuned = self.setup._replace(settings=new.settings, raw=new.raw, quirks=new.quirks)
-        return replace(self, setup=retuned) == other
+        return Lp855xOutput(self.chip, self.simulated, retuned, self.wiring) == other

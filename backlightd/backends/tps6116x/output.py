@@ -1,7 +1,6 @@
 """A TPS6116xA, as a device's keys describe it."""
 
 import os
-from dataclasses import dataclass
 from typing import Self
 
 from backlightd.backends import TPS6116X_CHIPS
@@ -16,7 +15,6 @@ from backlightd.keys import Table
 from backlightd.ports import Clock
 
 
-@dataclass(frozen=True)
 class Tps6116xOutput(Output):
     KEYS = KEYS
 
