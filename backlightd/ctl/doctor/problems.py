@@ -21,7 +21,8 @@ _STATUS = "See `backlightctl status`"
 
 
 def findings(device: Properties) -> Iterator[Finding]:
-    state = f"the daemon has the {device['Chip'].upper()} {device['State']}"
+    chip = "kernel's backlight" if device["Chip"] == "kernel" else device["Chip"].upper()
+    state = f"the daemon has the {chip} {device['State']}"
     if "Problems" in device:
         codes = {problem["Code"] for problem in device["Problems"]}
         if codes.isdisjoint(_STOPS_THE_CHIP + _NOTED_OF_THE_CHIP):
