@@ -31,6 +31,11 @@ class Handle:
         """A feature has one at most, and None lifts it."""
         self._light.set_ceiling(self._feature, ceiling, fade_s)
 
+    @property
+    def level_without_it(self) -> int:
+        """Where the light would come to rest, but for this feature's ceiling."""
+        return self._light.level_without(self._feature)
+
     def request(self, level: int, origin: Origin, fade_s: float = 0.0) -> None:
         self._light.request_for_feature(Request(level, origin, self._feature), fade_s)
 

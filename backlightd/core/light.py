@@ -28,7 +28,7 @@ from backlightd.core.status import Status
 from backlightd.core.store.saved import Saved, Verdicts
 from backlightd.core.worker import Scheduler, Timer, Worker
 from backlightd.policy.behaviour import Behaviour
-from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling, Until
+from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling, Until, decide
 from backlightd.policy.lightness import Scale
 from backlightd.policy.motion import LIMIT_RAMP_S, Motion
 from backlightd.policy.request import Origin, Request
@@ -259,6 +259,11 @@ class Light:
             lit = self.wanted_level() if self._taken_over and not self._link.relaying else 0
             self._place(owner, ceiling, lit or 0, fade_s)
             self._update()
+
+    def level_without(self, owner: str) -> int:
+        """Where the light would come to rest, if this one had no ceiling."""
+        others = [ceiling for name, ceiling in self._motion.ceilings.items() if name != owner]
+        return decide(self._motion.requested, others, self._scale.max_level).level
 
     def request_for_feature(self, request: Request, fade_s: float) -> None:
         if request.origin is Origin.USER and request.level == self._motion.requested:
