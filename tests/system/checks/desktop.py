@@ -57,14 +57,14 @@ def _moves(guest: Guest, gesture: str) -> tuple[int, int]:
 def gnome(guest: Guest) -> str:
     """GNOME starts, and finds the backlight"""
     board.set_level(guest, 128)
-    return _log_in_at_half_light(guest)
+    return _log_in(guest, "49|50")
 
 
 def gnome_on_firmware(guest: Guest) -> str:
     """GNOME starts, and finds acpi_video0 where the daemon has set it"""
     guest.run("backlightctl set 2")
     guest.wait(FIRMWARES_LEVEL, 2)
-    return _log_in_at_half_light(guest)
+    return _log_in(guest, "33")  # its 0 % is level 1 of 4
 
 
 def keys_on_firmware(guest: Guest) -> None:
@@ -78,7 +78,7 @@ def keys_on_firmware(guest: Guest) -> None:
 def follows_on_firmware(guest: Guest) -> None:
     """there, it follows `backlightctl set 1`, and the up key then gives one step more"""
     guest.run("backlightctl set 1")
-    guest.wait(_PERCENT, "i 25")
+    guest.wait(_PERCENT, "i 0")
     guest.run(f"echo key {_BRIGHTER} >/run/hands")
     guest.wait(get(device_name(guest), "Brightness"), "u 2")
 
@@ -88,7 +88,7 @@ def ceiling_on_firmware(guest: Guest) -> None:
     name = device_name(guest)
     guest.run("systemd-run -q -u holder backlightctl hold 0% -- sleep infinity")
     guest.wait(FIRMWARES_LEVEL, 1)
-    guest.wait(_PERCENT, "i 25")
+    guest.wait(_PERCENT, "i 0")
     guest.run("backlightctl set 4")
     guest.run(f"echo key {_BRIGHTER} >/run/hands")
     guest.wait(get(name, "Brightness"), "u 2")
@@ -99,10 +99,10 @@ def ceiling_on_firmware(guest: Guest) -> None:
     guest.wait(FIRMWARES_LEVEL, 1)
 
 
-def _log_in_at_half_light(guest: Guest) -> str:
+def _log_in(guest: Guest, percent: str) -> str:
     guest.run(_LOG_IN)
     guest.wait("sleep 5; journalctl -b _COMM=gnome-shell | grep -q 'GNOME Shell started'")
-    guest.wait(f"sleep 2; {_PERCENT} | grep -x -e 'i 49' -e 'i 50'")
+    guest.wait(f"sleep 2; {_PERCENT} | tee /dev/stderr | grep -xE 'i ({percent})'")
     guest.run(f"sleep 10; echo key {_ESCAPE} >/run/hands; sleep 3")  # leaves the overview
     return guest.run("gnome-shell --version")
 
