@@ -73,10 +73,15 @@ async def set_level(client: Client, arguments: Namespace) -> None:
 
 async def power(client: Client, arguments: Namespace) -> None:
     on, fade_ms = arguments.command == "on", parse_duration_ms(arguments.fade or "0")
+    toggle, together = arguments.command == "toggle", len(client.devices) > 1 and arguments.several
+    if toggle and together:
+        on = not any(map(_is_lit, client.devices.values()))
 
     async def switch(device: Properties) -> None:
-        if arguments.command == "toggle":
+        if toggle and not together:  # in the daemon, so that two presses cannot overtake each other
             await client.call("TogglePower", "u", fade_ms, on=device["Name"])
+        elif toggle and not (on or _is_lit(device) or device["State"] == "offline"):
+            return  # as with one panel, a dark one is never switched off unseen
         elif fade_ms:
             await client.call("FadePower", "bu", on, fade_ms, on=device["Name"])
         else:
@@ -84,6 +89,12 @@ async def power(client: Client, arguments: Namespace) -> None:
 
     await client.each(arguments.several, switch)
     await _report(client, arguments)
+
+
+def _is_lit(device: Properties) -> bool:
+    """Or it has just begun to fade in."""
+    shows = device["ActualBrightness"] or not device.get("LimitedBy")
+    return bool(device["Powered"] and device["Brightness"] and shows)
 
 
 async def reload(client: Client, arguments: Namespace) -> None:
