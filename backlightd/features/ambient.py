@@ -15,7 +15,7 @@ from backlightd.features.feature import Feature
 from backlightd.features.lux_sampler import Sampler
 from backlightd.keys import SIMULATED_SENSOR, Table
 from backlightd.linux.light_sensor import read_lux
-from backlightd.policy.ambient import BRIGHTEN_S, Ambient, AmbientRules
+from backlightd.policy.ambient import BRIGHTEN_S, FAILSAFE_AFTER_S, Ambient, AmbientRules
 from backlightd.policy.request import Origin
 from backlightd.ports import LuxReading
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _FIRST_SAMPLE_S = 1.5  # the longest that the start waits for it
 _IN_USE_S = 5.0
+_TIMER_SLACK_S = 0.001
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +51,9 @@ class AmbientFeature(Feature[AmbientRules]):
 
     def _begin(self) -> None:
         light, status = self._light, self._light.status
-        self._switched, corrections, pinned_lux, percent = light.recall(read_learnt)
+        self._switched, corrections, pinned_lux, percent, lost_s = light.recall(read_learnt)
+        self._lost_s = None if self.rules.failsafe_percent is None else lost_s
+        self._is_failsafe = False
         self.policy = Ambient(self.rules)
         for correction in corrections:  # two lists may have been joined
             self.policy.curve = self.policy.curve.corrected(*correction)
@@ -100,9 +103,9 @@ class AmbientFeature(Feature[AmbientRules]):
         by_a_person = cause != "sysfs" or rules.learn_from_sysfs
         learn = rules.learn and unhindered and by_a_person
         self.policy.request(status.scale.percent(level), learn=learn)
-        self._awaited = False
+        self._awaited = self._is_failsafe = False
         self._remember(following=False)
-        self.tick()
+        self._sampler.read_now()
 
     def activity(self) -> None:
         self._used_s = self._scheduler.time()
@@ -114,6 +117,8 @@ class AmbientFeature(Feature[AmbientRules]):
 
     def tick(self) -> None:
         self._sampler.read_now()
+        if self.policy.problem and self._lost_s is not None:  # one that hangs gives no answers
+            self._take_stock()
 
     def stop(self) -> None:
         super().stop()
@@ -169,7 +174,33 @@ class AmbientFeature(Feature[AmbientRules]):
             self._awaited = False
             if not self._has_level:  # what the chip showed at the start may be anything
                 self._light.withdraw_sensors_level(BRIGHTEN_S)
+        if self.rules.failsafe_percent is not None and not self._stopped:
+            self._is_failsafe = self._is_long_lost() and self._fail_safe()
         self._publish()
+
+    def _is_long_lost(self) -> bool:
+        now_s = self._scheduler.time()
+        if not self.policy.problem:
+            if not math.isnan(self.policy.lux):  # else it has yet to answer this run
+                self._lost_s = None
+            return False
+        self._lost_s = now_s if self._lost_s is None else min(self._lost_s, now_s)
+        due_s = self._lost_s + FAILSAFE_AFTER_S
+        if now_s < due_s - _TIMER_SLACK_S:
+            self._tick_at(due_s)
+            return False
+        return True
+
+    def _fail_safe(self) -> bool:
+        """Returns whether the light goes by that level."""
+        status = self._light.status
+        if not (self._automatic and status.requested):
+            return False
+        if move := self.policy.fail_safe(status.scale.percent(status.requested)):
+            level, self._has_level = status.scale.level(move.percent), True
+            if (level, Origin.SENSOR) != status.requests.latest[:2]:
+                self._light.request(level, Origin.SENSOR, move.fade_s)
+        return move is not None
 
     def _remember(self, *, following: bool) -> None:
         """Only what differs from the defaults, so that it cannot overwrite a disk that came late."""
@@ -180,6 +211,8 @@ class AmbientFeature(Feature[AmbientRules]):
             lasting["corrections"] = [[*point] for point in corrections]
         percent = status.scale.percent(status.requested) if following else None
         passing = {"pinned_lux": self.policy.pinned_lux, "percent": percent}
+        if self._lost_s is not None:
+            passing["lost_s"] = self._lost_s
         self._light.remember(Section(lasting, passing))
 
     def _publish(self) -> None:
@@ -189,7 +222,8 @@ class AmbientFeature(Feature[AmbientRules]):
         self._remember(following=following and self._has_level)
         problem = None
         if self.policy.problem:
-            words = f"the light sensor is lost, so the level is held: {self.policy.problem}"
+            result = "the fail-safe level is used" if self._is_failsafe else "the level is held"
+            words = f"the light sensor is lost, so {result}: {self.policy.problem}"
             problem = Problem(
                 "light-sensor", words, "Check `sensor`, and that its driver is loaded"
             )

@@ -24,11 +24,12 @@ class Learnt(NamedTuple):
     corrections: list[Point]  # oldest first
     pinned_lux: float | None  # the light around a request that was not learnt
     percent: float | None  # the sensor's, if that is what the light went by
+    lost_s: float | None  # since when the sensor has been lost, on the monotonic clock
 
 
 def read_rules(device: Table, simulated: bool) -> AmbientRules:
     table = device.table("ambient")
-    table.only(("sensor", "curve", "lux_factor", "own_light_lux", "learn", "learn_from_sysfs"))
+    table.only(AmbientRules._fields)
     sensor = table.text("sensor", _SENSORS, SIMULATED_SENSOR if simulated else None)
     is_simulator = simulated and sensor == SIMULATED_SENSOR
     if not (is_simulator or re.fullmatch(r"iio:[^/]+(/in_\w+_(input|raw))?|/.+", sensor)):
@@ -41,6 +42,9 @@ def read_rules(device: Table, simulated: bool) -> AmbientRules:
         own_light_lux=table.number("own_light_lux", 0, 100_000, default.own_light_lux),
         learn=table.flag("learn") if "learn" in table else default.learn,
         learn_from_sysfs=table.flag("learn_from_sysfs"),
+        failsafe_percent=table.number("failsafe_percent", 0, 100)
+        if "failsafe_percent" in table
+        else None,
     )
 
 
@@ -63,6 +67,8 @@ def read_learnt(section: Section) -> Learnt:
         raise ValueError(pinned_lux)
     if not 0 <= ((percent := section.passing.get("percent")) or 0) <= 100:
         raise ValueError(percent)
+    if not 0 <= ((lost_s := section.passing.get("lost_s")) or 0) < 1e12:
+        raise ValueError(lost_s)
     automatic = bool(section.lasting["automatic"]) if "automatic" in section.lasting else None
     pinned_lux = None if pinned_lux is None else float(pinned_lux)
-    return Learnt(automatic, points[-2 * MOST_CORRECTIONS :], pinned_lux, percent)
+    return Learnt(automatic, points[-2 * MOST_CORRECTIONS :], pinned_lux, percent, lost_s)

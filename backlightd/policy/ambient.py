@@ -25,6 +25,8 @@ _LEAST_MOVE = 3
 _BLINDING_LUX, _EASILY_BLINDING_LUX = 20_000, 1000  # an exact 0 after so much is saturation
 _LONGEST_BLINDNESS_S = 600.0
 UNKNOWN_LUX = -1.0
+FAILSAFE_AFTER_S = 60.0
+_BLINDED = "it seems saturated, as it fell from bright light to exactly 0"
 
 
 def median(values: Iterable[float]) -> float:
@@ -40,6 +42,7 @@ class AmbientRules(NamedTuple):
     own_light_lux: float = 0.0
     learn: bool = True
     learn_from_sysfs: bool = False
+    failsafe_percent: float | None = None
 
 
 class Move(NamedTuple):
@@ -118,6 +121,16 @@ class Ambient:
         self.lux, self.problem, self._request = math.nan, problem, None
         self._lose_track()
 
+    def fail_safe(self, percent: float) -> Move | None:
+        """For a sensor that has long been lost, and a light that is at `percent`."""
+        goal = self.rules.failsafe_percent
+        if goal is None or self.pinned_lux == UNKNOWN_LUX:  # a user has chosen since
+            return None
+        if self.problem == _BLINDED and goal < percent:  # most likely the sun is on it
+            return None
+        self.return_to_curve()  # with the first sample
+        return Move(goal, BRIGHTEN_S if goal > percent else DARKEN_S)
+
     def sample(
         self,
         reading_lux: float,
@@ -163,7 +176,7 @@ class Ambient:
             return ""
         self._dazzled_s = min(self._dazzled_s, now_s)
         blind = now_s - self._dazzled_s < _LONGEST_BLINDNESS_S
-        return "it seems saturated, as it fell from bright light to exactly 0" if blind else ""
+        return _BLINDED if blind else ""
 
     def _take(self, reading_lux: float, now_s: float, own_share: float | None) -> float:
         """Returns the light around by this reading alone. `self.lux` goes by the last three."""
