@@ -124,6 +124,10 @@ class Output(ABC):
         """Outputs that give the same name take turns on one worker. None: it has its own."""
         return None
 
+    def within(self, max_level: int | None) -> Self:
+        """With `max_brightness`, for a back end that can give light other than the core asks."""
+        return self
+
     def resources(self) -> list[tuple[str, str]]:
         """What no other device may use, each as its key and in words."""
         return []

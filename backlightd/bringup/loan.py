@@ -7,11 +7,13 @@ from backlightd.backends.lp855x.chips import eight_bit, twelve_bit
 from backlightd.backends.lp855x.identity import WrongChip
 from backlightd.backends.lp855x.registers.fields import Registers
 from backlightd.backends.lp855x.setup import Ports, Setup
+from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL
 from backlightd.bringup.access import FINE_LEVEL, RETRY_S, in_words, with_codes
 from backlightd.bringup.bench import LOADED_S, LONGEST_SLOPE_S, Bench
 from backlightd.core.driver import ChipError
 
 _DUTY_ROUNDING = 1e-3
+_FINE_MAX_LEVEL = 4095
 
 
 class NotRestored(ChipError):
@@ -27,6 +29,7 @@ class Loan(Bench):
     def __init__(self, chip: str, setup: Setup, ports: Ports) -> None:
         super().__init__(chip, setup, ports)
         self._enable = ports.enable
+        self._duty_is_lowered = False
         self.left = "nothing was written to the chip"  # says no more than was read back
 
     @contextlib.contextmanager
@@ -35,6 +38,7 @@ class Loan(Bench):
         with self._enabled():
             self.look()
             self._prove_identity()
+            self._lower_duty()
             try:
                 yield
             finally:
@@ -120,7 +124,30 @@ class Loan(Bench):
             self._compare(self._wanted())
 
     def _wanted(self) -> dict[int, int]:
-        return self.limited() if self.was_running else self.found
+        return {**self.limited(), **self._lowered_levels()} if self.was_running else self.found
+
+    def _most_of(self, full_level: int) -> int:
+        """`max_brightness` in another range. What was lit stays lit."""
+        highest = self.chip.levels(self.setup).highest
+        return max(1, (self.setup.max_level or highest) * full_level // highest)
+
+    def _lowered_levels(self) -> dict[int, int]:
+        """The level's registers that were found above `max_brightness`."""
+        found, lowered = self.found, dict[int, int]()
+        most = self._most_of(_FINE_MAX_LEVEL if self.twelve_bit_layout else 0xFF)
+        if self.level(found) > most:
+            data = [most << 4 & 0xFF, most >> 4] if self.twelve_bit_layout else [most]
+            lowered |= enumerate(data, self.levels[0])
+        if self.has_fast:
+            low, high = (found[register] for register in FINE_LEVEL)
+            if (high & 0x0F) << 8 | low > (most := self._most_of(_FINE_MAX_LEVEL)):
+                lowered |= zip(FINE_LEVEL, most.to_bytes(2, "little"), strict=True)
+        return lowered
+
+    def _lower_duty(self) -> None:
+        most = self.chip.fit_pulse(self.setup, self._most_of(PWM_MAX_LEVEL)) / PWM_MAX_LEVEL
+        if self.duty > most + _DUTY_ROUNDING:
+            self.duty, self._duty_is_lowered = most, True
 
     def _give_back_running(self) -> None:
         """A start would load the EEPROM, so the mode changes while the chip runs."""
@@ -208,6 +235,8 @@ class Loan(Bench):
         self.left = "the chip is as it was found"
         if self.never_ran and self.differing(self.as_read, found):
             self.left = "the chip is dark as before, and has now loaded its stored settings"
+        if self._duty_is_lowered:
+            self.left = "the chip is put back, but with its PWM lowered to max_brightness"
         if kept := self.differing(now, found):
             self.left = f"the chip is put back, but keeps the configured limits in {in_words(kept)}"
 

@@ -21,4 +21,4 @@ class DeviceConfig(NamedTuple):
     def scale(self) -> Scale | None:
         """None if only the open device can tell."""
         levels = self.output.level_range
-        return Scale.of(*levels, self.behaviour.min_level) if levels else None
+        return self.behaviour.scale(*levels) if levels else None

@@ -70,7 +70,7 @@ class FaultWatch:
         self.lockout.update(reading.stopping_faults & reading.faults, now_s, poll_s)
         if poll and self._limiting:
             limiting = self._limiting.intersection(() if locked_by else self.log.present)
-            lit, floor = reading.level / scale.max_level, scale.min_level / scale.max_level
+            lit, floor = reading.level / scale.full_level, scale.min_level / scale.full_level
             dark = not limiting.isdisjoint(reading.halted_by)
             self.load.update(bool(limiting), lit, floor, now_s, dark=dark)
             if self.load.hopeless:

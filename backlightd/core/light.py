@@ -60,8 +60,9 @@ class Light:
         self.name, self.sysfs_parent = name, sysfs_parent
         self._behaviour, self._scheduler, self._saved = behaviour, scheduler, saved
         # Until the device tells its own range, the last one known has to serve.
-        self._range = driver.level_range or LevelRange(1, saved.max_level if saved else 255)
-        self._scale = Scale.of(*self._range, behaviour.min_level)
+        presumed = saved.max_level if saved else behaviour.max_level or 255
+        self._range = driver.level_range or LevelRange(1, presumed)
+        self._scale = behaviour.scale(*self._range)
         self._link = Link(self, driver, worker, spare_worker or (lambda: worker), scheduler)
         self._protection = Protection(name, scheduler, driver, self._take_stock)
         self._protection.recall(saved.verdicts if saved else Verdicts())
@@ -215,7 +216,12 @@ class Light:
         self, behaviour: Behaviour, setup: object, sensor: Sensor | None, done: Reply | None = None
     ) -> None:
         old, self._behaviour = self._behaviour, behaviour
-        self._scale = Scale.of(*self._range, behaviour.min_level, self._scale.response)
+        scale = behaviour.scale(*self._range, self._scale.response)
+        if scale.max_level != self._scale.max_level:
+            self._rescale(scale)
+            if self._taken_over:  # the old limit may have been the old maximum
+                self._place("limit", self._protection.limit(scale).ceiling)
+        self._scale = scale
         self._protection.heat.configure(behaviour, sensor)
         self._protection.heat.poll()
         self._link.retune(setup)
@@ -266,6 +272,7 @@ class Light:
         return decide(self._motion.requested, others, self._scale.max_level).level
 
     def request_for_feature(self, request: Request, fade_s: float) -> None:
+        request = request._replace(level=min(request.level, self._scale.max_level))
         if request.origin is Origin.USER and request.level == self._motion.requested:
             self._take(request._replace(cause=""))  # only its origin is new
         else:
@@ -316,8 +323,10 @@ class Light:
     def chip_read(self, reading: Reading, *, poll: bool) -> None:
         told = reading.level_range, reading.response
         if reading.level_range and told != (self._range, self._scale.response):
-            self._rescale(reading.level_range, reading)
-        self._found = reading.found or self._found or Found(reading.level / self._scale.max_level)
+            self._range = reading.level_range
+            self._rescale(self._behaviour.scale(*self._range, reading.response))
+            self.features.tick()
+        self._found = reading.found or self._found or Found(reading.level / self._range.highest)
         if poll:
             self._polls_owed = 0
         if reading.warning and reading.warning != self._warned:
@@ -330,7 +339,7 @@ class Light:
 
     def device_asked(self, asked: Asked) -> None:
         if asked.level is not None:
-            self.request_level(asked.level)
+            self.request_level(min(asked.level, self._scale.max_level))
         if asked.on is not None:
             self.request_power(asked.on)
 
@@ -394,48 +403,27 @@ class Light:
             return driver.switch_off
         return partial(driver.hand_back, self._found, limit) if self._found else None
 
-    def _rescale(self, level_range: LevelRange, reading: Reading) -> None:
-        """The device has told its range, or has come back with another."""
-        scale = Scale.of(*level_range, self._behaviour.min_level, reading.response)
-        convert = partial(scale.taken_from, self._scale)
-        self._range, self._scale = level_range, scale
+    def _rescale(self, scale: Scale) -> None:
+        """The device has told its range or come back with another, or the maximum is a new one."""
         if self._taken_over or self._requests.latest.cause:
-            self._requests = self._requests.converted(convert)
+            self._requests = self._requests.rescaled(self._scale, scale)
         else:
-            initial_percent = self._behaviour.initial_percent
-            self._requests = takeover.recalled(self._saved, self._scale, initial_percent)
-        old, self._motion = (
-            self._motion,
-            Motion(level_range.lowest, self._scale, self._requests.latest.level),
-        )
-        for owner, ceiling in old.ceilings.items():
-            self._place(owner, ceiling._replace(level=convert(ceiling.level)))
-        self.features.tick()
+            self._requests = takeover.recalled(self._saved, scale, self._behaviour.initial_percent)
+        self._scale = scale
+        self._motion = self._motion.rescaled(self._range.lowest, scale, self._requests.latest.level)
 
     def _take_over(self) -> None:
-        """Keep a lit chip's level, or glide from it to the one that was saved."""
-        lit, saved, now_s = self._link.shown_level, self._saved, self._scheduler.time()
-        latest, standing, *_ = self._requests
-        light = lit / self._scale.max_level
-        other_range = saved is not None and saved.max_level != self._scale.max_level
-        shown = lit > 0 and not (other_range and self._link.driver.LEVEL_REGISTER_PER_RANGE)
-        if shown and not takeover.is_ours(light, saved):
-            if not (saved and saved.boot_id):
-                self._firmware_light = light
-            if found := takeover.found_on_chip(lit, standing, self._motion.limit, saved):
-                standing = found
-                if not self._power_requested:
-                    self._motion.switch(True, lit, now_s, 0.0)
-        self._take(standing)
-        # A ceiling may be all that keeps the chip under the sensor's last level.
-        dimmed = latest.origin is Origin.SENSOR and latest.level > lit >= self._motion.decision.most
-        if shown and self.features.level_is_coming and not dimmed:
-            self._take(Request(lit, Origin.SENSOR))
-        elif latest.origin is Origin.SENSOR:
-            self._take(latest)
-        if shown and not (latest.cause and latest.origin is Origin.USER):
-            self._motion.request(self._requests.latest.level, lit, now_s, LIMIT_RAMP_S)
-        self._motion.glide_under_ceilings(lit, now_s)
+        lit, saved = self._link.shown_level, self._saved
+        sight = takeover.look_at(lit, self._scale, saved, self._link.driver)
+        self._firmware_light = sight.firmware_light or self._firmware_light
+        self._requests = takeover.take_over(
+            sight,
+            self._requests,
+            self._motion,
+            self._scheduler.time(),
+            may_switch_on=not self._power_requested,
+            level_is_coming=self.features.level_is_coming,
+        )
         self._taken_over = True
 
     def _take_stock(self) -> None:

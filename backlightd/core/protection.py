@@ -43,7 +43,7 @@ class Protection:
         self.heat.chip_read(reading.temperature_raw)
         raised = self.faults.follow(reading, behaviour.poll_s, scale, poll=poll)
         if "thermal-shutdown" in reading.faults:
-            self.heat.shutdown(shown_level / scale.max_level, new="thermal-shutdown" in raised)
+            self.heat.shutdown(shown_level / scale.full_level, new="thermal-shutdown" in raised)
         self._sum_up()
 
     def forget(self) -> None:

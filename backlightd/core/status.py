@@ -98,6 +98,18 @@ class Status(NamedTuple):
         register_file = self.driver.register_file
         return register_file.decode(self.reading.registers) if register_file else {}
 
+    def misfit(self, behaviour: Behaviour) -> str:
+        """Why this `max_brightness` does not suit the range that the device has told."""
+        levels, level = self.reading.level_range, behaviour.max_level
+        if not (level and levels):
+            return ""
+        nearest = behaviour.scale(*levels, self.reading.response).max_level
+        if nearest < level:
+            return f"is {level}, but the device's levels end at {nearest}. Lower it, or remove it"
+        if nearest > level:
+            return f"is {level}, but the device is dark below {nearest}. Raise it, or remove it"
+        return ""
+
     # The features
 
     @property
@@ -160,6 +172,8 @@ class Status(NamedTuple):
             yield Problem("chip-derating", derating, "Improve its cooling, or lower the light")
         if self.contested:
             yield _CONTESTED
+        if misfit := self.misfit(self.behaviour):
+            yield from_message("max-brightness", f"max_brightness {misfit}", "")
         if warning := self.reading.warning:
             yield from_message("chip-warning", warning, "See `backlightctl registers`")
 

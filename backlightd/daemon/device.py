@@ -16,7 +16,7 @@ from backlightd.core.store.saved import Saved
 from backlightd.core.store.store import Store
 from backlightd.core.worker import Worker
 from backlightd.features.feature import Feature
-from backlightd.keys import SIMULATED_SENSOR
+from backlightd.keys import SIMULATED_SENSOR, ConfigError
 from backlightd.ports import Clock
 
 if TYPE_CHECKING:
@@ -120,6 +120,9 @@ class Device:
     def prepare(self, config: DeviceConfig, undo: ExitStack) -> Parts:
         """For `reconfigure`. Raises ConfigError for what only the chip itself can refuse."""
         self.hardware.check(config.output.setup, self.light.status.reading)
+        is_new = config.behaviour.max_level != self.config.behaviour.max_level
+        if is_new and (misfit := self.light.status.misfit(config.behaviour)):
+            raise ConfigError(f"device.{config.name}.max_brightness: {misfit}")
         return Parts(config, self, undo)
 
     def reconfigure(self, parts: Parts, done: Done) -> None:

@@ -32,48 +32,67 @@ class Scale(NamedTuple):
     """Percent for one backlight: 0 is its lowest visible level, never dark."""
 
     min_level: int
-    max_level: int
+    max_level: int  # 100 %, which nothing passes
     response: "Response | None" = None  # None where the levels are fine, and linear in light
+    spared_levels: int = 0  # those that the device has above `max_level`
+    max_light: float = 1.0  # at `max_level`
 
     @classmethod
     def of(
-        cls, lowest: int, highest: int, min_level: int | None, response: "Response | None" = None
+        cls,
+        lowest: int,
+        highest: int,
+        min_level: int | None,
+        response: "Response | None" = None,
+        max_level: int | None = None,
     ) -> "Scale":
-        """For a device that holds these levels, and its `min_brightness` if that is given."""
-        if min_level is not None:
-            visible = min(min_level, highest - 1)
-        else:
-            visible = cls(lowest, highest, response).nearest(_LEAST_VISIBLE)
-        first_lit = min(response.at_most(0) + 1, highest) if response else lowest
-        return cls(max(lowest, first_lit, visible), highest, response)
+        """For a device that holds these levels, and its `min_brightness` and `max_brightness`."""
+        whole = cls(lowest, highest, response)
+        first_lit = max(lowest, min(response.at_most(0) + 1, highest) if response else lowest)
+        top = min(highest, max(max_level or highest, first_lit))
+        visible = whole.nearest(_LEAST_VISIBLE) if min_level is None else min_level
+        if min_level is not None or top < highest:
+            visible = min(visible, top - 1)
+        return cls(max(first_lit, visible), top, response, highest - top, whole.light(top))
+
+    @property
+    def full_level(self) -> int:
+        """The device's own highest. Every light and share is of this, whatever `max_level` is."""
+        return self.max_level + self.spared_levels
 
     def light(self, level: int) -> float:
         """From 0 to 1."""
-        return self.response.light(level) if self.response else level / self.max_level
+        if self.response:
+            return self.response.light(level)
+        return level / (self.max_level + self.spared_levels)
 
     def nearest(self, light: float) -> int:
-        return self.response.nearest(light) if self.response else round(light * self.max_level)
+        if self.response:
+            return self.response.nearest(light)
+        return round(light * (self.max_level + self.spared_levels))
 
     def taken_from(self, old: "Scale", level: int) -> int:
-        """The same light as in another range. What could be seen still can."""
-        if old.max_level == self.max_level or not level:
-            return level
+        """The same light as on another scale, or the most. What could be seen still can."""
+        if old.max_level == self.max_level or old.full_level == self.full_level or not level:
+            return min(level, self.max_level)
         if level == old.max_level:
             return self.max_level
-        return max(self.nearest(old.light(level)), self.min_level if level >= old.min_level else 1)
+        floor = self.min_level if level >= old.min_level else 1
+        return min(self.max_level, max(self.nearest(old.light(level)), floor))
 
     def at_most(self, light: float) -> int:
         """The highest level that gives no more than this, but never an invisible one."""
-        if self.response:
-            return max(self.min_level, self.response.at_most(light))
-        return max(self.min_level, int(light * self.max_level + 1e-9))
+        response = self.response
+        level = response.at_most(light) if response else int(light * self.full_level + 1e-9)
+        return min(self.max_level, max(self.min_level, level))
 
     def level(self, percent: float) -> int:
         if self.response is None:
             return self.min_level + round((self.max_level - self.min_level) * luminance(percent))
         if percent >= 100:
             return self.max_level
-        return max(self.min_level, self.nearest(self._light_at(percent)))
+        level = self.nearest(self._light_at(percent))
+        return self.min_level if level < self.min_level else min(level, self.max_level)
 
     def ceiling(self, percent: float) -> int:
         """Where one level may double the light, it rounds down."""
@@ -86,8 +105,8 @@ class Scale(NamedTuple):
             return 0.0
         if self.response is None:
             return lightness((level - self.min_level) / (self.max_level - self.min_level))
-        floor = self.light(self.min_level)
-        return lightness((self.light(level) - floor) / (1 - floor)) if floor < 1 else 100.0
+        floor, top = self.light(self.min_level), self.max_light
+        return lightness((self.light(level) - floor) / (top - floor)) if floor < top else 100.0
 
     def step(self, level: int, percent: float) -> int:
         """Move by `percent`: to another light, never the wrong way, never below the floor."""
@@ -104,7 +123,7 @@ class Scale(NamedTuple):
 
     def _light_at(self, percent: float) -> float:
         floor = self.light(self.min_level)
-        return floor + (1 - floor) * luminance(percent)
+        return floor + (self.max_light - floor) * luminance(percent)
 
     def step_levels(self, level: int, levels: int) -> int:
         """Stops at the ends. A level that is below the floor already goes no lower."""

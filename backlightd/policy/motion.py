@@ -60,6 +60,16 @@ class Motion:
         self.at_rest &= not duration_s
         self._decide()
 
+    def rescaled(self, lowest_level: int, scale: Scale, requested: int) -> "Motion":
+        """The same ceilings on another scale, with every glide at its end."""
+        motion = Motion(lowest_level, scale, requested)
+        for owner, ceiling in self.ceilings.items():
+            # A new maximum leaves a dimming as it is, but no limit is ever above it.
+            stays = scale.full_level == self._scale.full_level and not ceiling.is_limit
+            level = ceiling.level if stays else scale.taken_from(self._scale, ceiling.level)
+            motion.set_ceiling(owner, ceiling._replace(level=level), 0, 0.0, 0.0)
+        return motion
+
     def glide_under_ceilings(self, lit: int, now_s: float) -> None:
         """For a chip that is found lit above one."""
         if lit > (ceiling := self._dimming.to_level):

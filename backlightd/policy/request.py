@@ -4,6 +4,8 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
+from backlightd.policy.lightness import Scale
+
 
 class Origin(Enum):
     DEFAULT = auto()  # `initial_percent`
@@ -34,6 +36,15 @@ class Requests(NamedTuple):
             request.level if counts and request.level >= min_level else self.visible_level
         )
         return Requests(request, request, choice, visible_level)
+
+    def rescaled(self, old: Scale, new: Scale) -> "Requests":
+        """A user's level keeps its light. A sensor's is a percent, and keeps that."""
+        requests = self.converted(lambda level: new.taken_from(old, level))
+        new_maximum = old.full_level == new.full_level and old.max_level != new.max_level
+        if new_maximum and self.latest.origin is Origin.SENSOR:
+            level = new.level(old.percent(self.latest.level))
+            return requests._replace(latest=self.latest._replace(level=level))
+        return requests
 
     def converted(self, convert: Callable[[int], int]) -> "Requests":
         latest, standing = (

@@ -116,7 +116,9 @@ def _errno(error: Exception | None) -> int:
 
 
 SHOW: dict[str, Callable[[ClassDevice], bytes]] = {
-    "actual_brightness": lambda device: b"%d\n" % device.status.actual,
+    "actual_brightness": lambda device: (
+        b"%d\n" % min(device.status.actual, device.status.max_level)
+    ),
     "bl_power": lambda device: b"%d\n" % device.bl_power,
     "brightness": lambda device: b"%d\n" % device.status.requested,
     "chip_id": lambda device: f"{device.status.chip_id}\n".encode(),

@@ -58,6 +58,16 @@ def reload(daemon, text):
     daemon.call("Reload", interface="Manager")
 
 
+def test_a_reload_gives_the_device_a_new_maximum(daemon, panel):
+    panel.store("brightness", 200)
+    shows(panel, 200, 200, 0)
+    for key, top in ("max_brightness = 150\n", 150), ("", 255):
+        reload(daemon, PANEL + key)
+        eventually(lambda: panel.show("max_brightness"), top)
+        shows(panel, 150, 150, 0)
+        assert (daemon.get("MaxBrightness"), daemon.get("Brightness")) == (top, 150)
+
+
 def test_levels_go_both_ways(daemon, panel):
     assert (daemon.get("SysfsProvider"), panel.show("max_brightness")) == ("module", 255)
     panel.store("brightness", 200)

@@ -33,9 +33,11 @@ class AutomaticMachine(LifeEvents):
     def __init__(self, chip, seed):
         self.violations = []
         self._random = random.Random(f"{chip} {seed}")
-        self.rig = rig = Rig(chip, self.TEXT, start=False)
+        fails_safe = seed % 3 == 2  # as with `max_brightness`
+        text = self.TEXT.replace("ambient]", "ambient]" + "\nfailsafe_percent = 70" * fails_safe)
+        self.rig = rig = Rig(chip, text, start=False)
         self._hour, self._held = 12, {}
-        self._begin_life(self.TEXT)
+        self._begin_life(text, seed)
         rig.clock = lambda: "unset" if self._hour is None else self._hour * 3600
         rig.start()
         self._powered, self._asleep, self._active_s = True, False, 0.0
@@ -57,6 +59,7 @@ class AutomaticMachine(LifeEvents):
             self.upheaval,
             self.fill_a_folder,
         ]
+        self._events += [self.lose_the_sensor] * fails_safe
 
     def keep_only(self, *names):
         self._events = [event for event in self._events if event.__name__ in names]
@@ -80,7 +83,8 @@ class AutomaticMachine(LifeEvents):
             self.violations.append(f"{self.rig.time.now():.4f} s: {promise}")
 
     def request(self):
-        visible = range(self._light.status.scale.min_level, 256)  # a restart raises any lower level
+        scale = self._light.status.scale  # a restart raises any level below its least
+        visible = range(scale.min_level, min(255, scale.max_level) + 1)
         self._choose(self._random.choice([0, *self._random.choices(visible, k=6)]))
         self._light.request_level(self._chosen, self._random.choice([0, 0.15]), cause="dbus")
         self._check(self._light.status.requested == self._chosen, "a request did not win at once")
@@ -88,6 +92,24 @@ class AutomaticMachine(LifeEvents):
 
     def lux(self):
         self.rig.chip.lux = self._random.choice([-1, 0, 3, 80, 900, 30_000])
+
+    def lose_the_sensor(self):
+        rig = self.rig
+        rig.chip.lux = 3
+        rig.run(2)
+        rig.chip.lux = -1
+        rig.run(3)
+        if asks := self._random.random() < 0.3:
+            self.request()
+        expected = held = rig.status.requested
+        rig.run(30)
+        self._random.choice([self.reload, self.restart, self.touch])()
+        rig.run(25)
+        self._check(abs(rig.status.requested - held) <= 1, "the level was not held for a minute")
+        rig.run(6)
+        if held and not asks and rig.status.fact("ambient", "automatic", False):
+            expected = rig.status.scale.level(70)
+        self._check(rig.status.requested == expected, "the wrong level with no sensor")
 
     def touch(self):
         self._light.report_activity()
@@ -125,8 +147,9 @@ class AutomaticMachine(LifeEvents):
         self.rig.display_on = self._random.random() < 0.8
 
     def automatic(self):
-        self.rig.feature("ambient").set_automatic(self._random.random() < 0.7)
-        self._choose(self._light.status.requested)
+        on, status = self._random.random() < 0.7, self._light.status
+        self.rig.feature("ambient").set_automatic(on)
+        self._choose(status.requested or status.scale.min_level * on)
 
     def reload(self):
         """New rules for the sensor and the schedule, which leave this model's expectations alone."""
@@ -167,5 +190,5 @@ class AutomaticMachine(LifeEvents):
             self._seen.append(self._shown)
         celsius, since_s = self._hot_since
         if self._shown > before and self.rig.time.now() - since_s > 2.5:
-            most = curve(celsius) * self.rig.status.max_level
+            most = curve(celsius) * self.rig.status.scale.full_level
             self._check(self._shown <= most + 1e-6, f"rose to {self._shown} at {celsius} °C")

@@ -6,6 +6,7 @@ import random
 
 from backlightd.backends.kernel.driver import SETTLING_S
 from backlightd.core.contest import FREE_ROUNDS, PAUSE_S
+from tests.support.machine import maxima, maximum_key
 from tests.support.virtual import THERMAL, Rig
 
 # The share of full light that THERMAL allows.
@@ -45,6 +46,8 @@ class KernelMachine:
         self._chosen = self._failing = self._gone = self._disabled = False
         self._drm_holds_it = False  # it disabled a lit panel, under this daemon's eyes
         self._event = "start"
+        self._top, self._any_top = self._board.highest, maxima(board, seed)
+        self._has_maxima = seed % 3 == 2 and self._top >= 7
         self.chip.on_write = self._wrote
 
     def run(self, count):
@@ -52,6 +55,7 @@ class KernelMachine:
             *(self.fade, self.switch, self.foreign_power, self.drm, self.sleep, self.heat),
             *(self.vanish, self.fail, self.slow_down, self.fight, self.restart, self.boot),
         ]
+        events += [self.new_maximum] * self._has_maxima
         for _ in range(count):
             event = self._random.choice(events)
             self._event = event.__name__
@@ -72,7 +76,14 @@ class KernelMachine:
             [0, 1, *self._random.choices(range(self._board.highest + 1), k=4)]
         )
 
+    def new_maximum(self):
+        self._top = self._any_top(self._board.highest)
+        key = maximum_key(self._top, self._board.highest)
+        self.rig.reload(f'backlight = "{self.chip.name}"\n{key}{THERMAL}')
+        self._requested = min(self._requested, self._top)
+
     def _ask(self, level, fade_s):
+        level = min(level, self._top)
         self._requested, self._chosen = level, True
         self.rig.light.request_level(level, fade_s, cause="dbus")
 
@@ -111,6 +122,7 @@ class KernelMachine:
             self.chip.store("brightness", level)
         else:
             self.chip.press_key(level)
+        level = min(level, self._top)
         self._requested, self._chosen = level, True
         self.rig.run(0.1)
         self._check(self.rig.status.requested == level, f"a write of {level} went unnoticed")
@@ -160,7 +172,7 @@ class KernelMachine:
     def fight(self):
         self.settle()
         if self.chip.files["brightness"] < self._board.highest:
-            self._requested, self._chosen = self._board.highest, True
+            self._requested, self._chosen = self._top, True
             writes = self.rig.fight(2, 0.05)
             self._check(writes <= FREE_ROUNDS + 2 / PAUSE_S + 1, f"{writes} writes in a fight")
 

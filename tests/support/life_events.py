@@ -10,13 +10,15 @@ import shutil
 from backlightd.core.store.places import Files
 from backlightd.daemon.device import place_of
 from backlightd.features import sections_of_format_2
+from tests.support.machine import maxima, maximum_key
 from tests.support.virtual import configure
 
 _AT_REST_S = 12  # a sensor's slowest large move, or its hang and a fade
 
 
 class LifeEvents:
-    def _begin_life(self, text):
+    def _begin_life(self, text, seed=0):
+        self._any_top = maxima(self.rig.config.output.chip, seed)
         self._base = self._text = text
         self._name, self._visible, self._seen, self._full = "panel", None, None, None
         if self._random.random() < 0.5:
@@ -65,6 +67,8 @@ class LifeEvents:
             self._asleep = False
             self._light.set_asleep(False)
         self._make_room()
+        if rig.feature("ambient").rules.failsafe_percent and not rig.chip.lux >= 0:
+            rig.run(63)  # or the fail-safe could begin halfway
         self.touch()
         rig.run(_AT_REST_S)
         self.touch()
@@ -72,6 +76,8 @@ class LifeEvents:
         self._seen = [rig.level]
         self._random.choice([self._restart, self._rewire, self._reboot, self._reboot])()
         rig.run(_AT_REST_S)
+        self._follow_the_maximum()
+        self._check(rig.level <= rig.config.scale.max_level, "past the maximum")
         seen, self._seen = self._seen, None
         ends = sorted((seen[0], rig.level))
         self._check(
@@ -84,6 +90,12 @@ class LifeEvents:
         self._name = self._random.choice([self._name, "panel", "lcd"])
         restore, delay_ms = self._random.choice(["true", "false"]), self._random.randint(1, 500)
         self._text = f"restore = {restore}\nenable_delay_ms = {delay_ms}\n{self._base}"
+        full = self.rig.config.scale.full_level
+        self._text = maximum_key(self._any_top(full), full) + self._text
+
+    def _follow_the_maximum(self):
+        top = self.rig.config.scale.max_level
+        self._chosen, self._visible = (n and min(n, top) for n in (self._chosen, self._visible))
 
     def _rewire(self):
         old = self._name, self._text
@@ -157,7 +169,7 @@ class LifeEvents:
             files = Files(rig.places, name, hardware, place_of(rig.config), sections_of_format_2)
             saved = files.recall(restore=True)
             choices.append(
-                saved.scaled(rig.status.max_level).level if saved and saved.chosen else None
+                saved.scaled(rig.status.scale.full_level).level if saved and saved.chosen else None
             )
         for choice in choices:
             self._check(choice == self._chosen, f"{choice} is saved, not the user's {self._chosen}")

@@ -14,7 +14,7 @@ import time
 from backlightd.core.phase import Phase
 from backlightd.policy.ceiling import Ceiling, Until
 from tests.support import bring_up
-from tests.support.virtual import Rig
+from tests.support.virtual import Rig, configure
 from tests.support.wirings import (
     BOOST_LIMITS,
     CURVE,
@@ -29,6 +29,16 @@ from tests.support.wirings import (
 
 ERRNOS = [errno.EREMOTEIO, errno.ENXIO, errno.ENODEV, errno.EIO, errno.ETIMEDOUT, errno.EAGAIN]
 _LONGEST_SLOPE_S = 1.0
+
+
+def maxima(name, seed):
+    """Every third seed has a `max_brightness` that changes. Its dice leave the events' alone."""
+    dice = random.Random(f"maxima {name} {seed}")
+    return lambda full: dice.choice([full, full * 3 // 4, full // 3]) if seed % 3 == 2 else full
+
+
+def maximum_key(top, full):
+    return f"max_brightness = {top}\n" if top < full else ""
 
 
 def curve(celsius):
@@ -51,6 +61,8 @@ class Machine:
         self._firmware_ma, self._most_ma = math.inf, 0
         self._most_v, self._may_write = math.inf, self._writable()
         self._resets_in = []  # each counts the transfers until a reset
+        self._full = configure(self.model, self._wiring).scale.max_level
+        self._top, self._any_top = self._full, maxima(variant, seed)
         self.rig = rig = Rig(self.model, self._configuration(), start=False, options=options)
         self.chip = rig.chip
         rig.start()
@@ -60,9 +72,7 @@ class Machine:
         self._powered, self._asleep, self._sensor_works = True, False, True
         self._fade_ends_s = self._sensor_lost_s = 0.0
         self._sensor_hangs = False
-        self._ceiling = (
-            self.light.status.max_level
-        )  # of idleness, a hold or a schedule; None is dark
+        self._ceiling = self._full  # of idleness, a hold or a schedule; None is dark
         self._causes, self._owed = set(), {}
         self._may_lock_out = self._may_be_capped = self._current_excused = False
         self._found_forced, self._written_s = 0, 0.0
@@ -132,6 +142,8 @@ class Machine:
         poll_ms = self._random.choice(self.POLLS_MS) if self._on_i2c else 1000
         self._poll_s = poll_ms / 1000
         text = f'{self._wiring}poll_ms = {poll_ms}\n[device.panel.thermal]\nsensor = "{sensor}"\n{CURVE}'
+        self._top = self._any_top(self._full)
+        text = maximum_key(self._top, self._full) + text
         named = self.model in MEDDLING
         self._named_ma = named and self._random.choice([0, 0, 10, 15, 20, 23]) * self._tied
         self._most_ma = max(self._most_ma, self._current_ma)
@@ -229,12 +241,12 @@ class Machine:
         self._sensor_lost_s = self.rig.time.now()
         self._hang_sensor(self._sensor_hangs)
         self._watch()
-        self._ceiling = self.light.status.max_level
+        self._ceiling = self._full
         self.request()
         self.power()
 
     def request(self):
-        top = self.light.status.max_level
+        top = self._top
         level = self._random.choice([0, 1, top, *(self._random.randint(0, top) for _ in range(4))])
         duration_s = self._random.choice([0, 0, 0, 0, 0.05, 0.15, 1.5])
         self._requested, self._faded_from = level, self.light.status.wanted_level or 0
@@ -246,7 +258,7 @@ class Machine:
         self.light.request_power(self._powered, self._caller())
 
     def ceiling(self):
-        top = self.light.status.max_level
+        top = self._full
         self._ceiling = self._random.choice([top, top, top, top // 2, top // 8, None])
         ceiling = Ceiling("hold", self._ceiling or 0, "why", Until.RELEASE, dark=not self._ceiling)
         fade_s = self._random.choice([0, 1])
@@ -346,6 +358,7 @@ class Machine:
 
     def reload(self):
         self.rig.reload(self._configuration(), wait_s=0)
+        self._requested = min(self._requested, self._top)
 
     def _heal(self):
         self._current_excused |= not self.chip._supplied and self.chip.pwm.duty() > 0
@@ -427,7 +440,8 @@ class Machine:
         self._wait_until(self._between_frames, 0.3)
         if self.model in DIMMED:
             self._wait_for_a_steady_limit()
-        light, top = self.light, self.light.status.max_level
+        light, top = self.light, self._full
+        self._check(light.status.max_level == self._top >= self.rig.level, "past the maximum")
         locked_out = light.status.state[0] == "locked-out"
         self._check(self._may_lock_out or not locked_out, "locked out with no cause")
         on = self._powered and not self._asleep and not locked_out and self._ceiling
@@ -443,7 +457,8 @@ class Machine:
                 f"limit {light.status.limit} at {celsius} °C",
             )
             self._check(
-                light.status.limit > least * top - 1 or self._may_be_capped, "limit too low"
+                light.status.limit > min(least * top, self._top) - 1 or self._may_be_capped,
+                "limit too low",
             )
         if on and self.model == "lp8556" and self.rig.level:  # its live bits
             doubted = {"led-short"} if self._is_dim(self.rig.level) else set()
@@ -467,7 +482,7 @@ class Machine:
 
     def _is_dim(self, level):
         """Where a sound LP8556 may show a short and an over-voltage."""
-        return self.model == "lp8556" and level <= 0.03 * self.light.status.max_level
+        return self.model == "lp8556" and level <= 0.03 * self._full
 
     def _watch(self):
         self.chip.on_change, self.chip.on_write = self._changed, self._written
@@ -480,7 +495,7 @@ class Machine:
             if kind != self.light._link._write:
                 return submit(job, done)
             believed = self.light.status.actual
-            wanted = min(max(self._requested, self._faded_from), self.light.status.limit)
+            wanted = min(max(self._requested, self._faded_from), self.light.status.limit, self._top)
             wanted = wanted and max(wanted, driver.level_range.lowest)
             if "twelve_bit" in self._wiring:  # until 12 bits have read back, 8 must do
                 wanted = wanted and max(wanted, 17)

@@ -190,7 +190,7 @@ class Rig:
     @property
     def level(self):
         """What the LEDs settle at, in the device's own levels."""
-        return round(self.chip.target_light() * self.light.status.max_level)
+        return round(self.chip.target_light() * self.light.status.scale.full_level)
 
     @property
     def percent(self):

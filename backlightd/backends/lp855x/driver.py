@@ -112,6 +112,10 @@ class Lp855xDriver(Lp855xLighting):
             self.apply(None)
             self.ports.enable.set(False)
             return
+        if (
+            self.setup.max_level or self.max_level
+        ) < self.max_level and self._pin_is_driven_by_another():
+            return  # in the firmware's mode, nothing would hold that pin to the maximum
         was_on, limit = self.ON.get(found.registers), self.nearest_level(limit)
         # Under our own plan first, so that a start cannot light it at the factory's current.
         level = round(found.light * self.max_level) or (self._level if was_on else 0)

@@ -71,6 +71,10 @@ class Lp855xOutput(Output):
     def shared_worker(self) -> str | None:
         return self.wiring.bus_identity()
 
+    def within(self, max_level: int | None) -> Self:
+        setup = self.setup._replace(max_level=max_level)
+        return type(self)(self.chip, self.simulated, setup, self.wiring)
+
     def resources(self) -> list[tuple[str, str]]:
         wiring = self.wiring
         pins = resources(
@@ -84,5 +88,7 @@ class Lp855xOutput(Output):
         if not isinstance(other, Lp855xOutput):
             return False
         new = other.setup
-        retuned = self.setup._replace(settings=new.settings, raw=new.raw, quirks=new.quirks)
+        retuned = self.setup._replace(
+            settings=new.settings, raw=new.raw, quirks=new.quirks, max_level=new.max_level
+        )
         return Lp855xOutput(self.chip, self.simulated, retuned, self.wiring) == other

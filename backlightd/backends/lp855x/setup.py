@@ -42,6 +42,7 @@ class Setup(NamedTuple):
     pwm_hz: int = DEFAULT_PWM_HZ
     pins_only: bool = False  # its bus is not wired
     quirks: Quirks = Quirks()
+    max_level: int | None = None  # `max_brightness`, for giving the chip back
 
     @property
     def dims_by_pin(self) -> bool:

@@ -29,7 +29,7 @@ class Verdicts(NamedTuple):
 
 class Saved(NamedTuple):
     level: int  # the user's choice; if there is none, the level in force
-    max_level: int
+    max_level: int  # the device's own, whatever `max_brightness` is
     # The light is not at the level in force, so what the chip shows is no request.
     held_back: bool
     visible_level: int = 0  # the last request that could be seen; 0 if none is known

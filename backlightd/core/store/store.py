@@ -34,7 +34,7 @@ def to_save(status: Status, was_held_back: bool = False) -> Saved | None:
     )
     return Saved(
         level,
-        status.max_level,
+        status.scale.full_level,
         away,
         visible_level,
         choice is not None,
@@ -213,4 +213,4 @@ def _left_at_exit(saved: Saved, status: Status) -> tuple[float, float] | None:
     levels = status.shown_level, status.wanted_level or 0  # that write may still be on its way
     if not (saved.held_back and max(levels)):
         return None
-    return min(levels) / status.max_level, max(levels) / status.max_level
+    return min(levels) / status.scale.full_level, max(levels) / status.scale.full_level

@@ -27,9 +27,7 @@ class ModuleDevice:
         self._told, self._notified = (0, 0), 0
         self._next_s = 0.0
         self._timer: asyncio.TimerHandle | None = None
-        wire.set_up(
-            descriptor, light.name, light.status.max_level, light.status.requested, self._power
-        )
+        self._set_up(light.status)
         # A device-tree node begins at full light, and has that until a report has got through.
         self._may_hold_default = True
         self._take(wire.read(descriptor))
@@ -47,6 +45,11 @@ class ModuleDevice:
     @property
     def _power(self) -> int:
         return 0 if self.light.status.powered else self._off_value
+
+    def _set_up(self, status: Status) -> None:
+        """A device that is there already stays, and takes the new maximum."""
+        wire.set_up(self.descriptor, status.name, status.max_level, status.requested, self._power)
+        self._max_level = status.max_level
 
     def _readable(self) -> None:
         if self.descriptor < 0:
@@ -93,7 +96,13 @@ class ModuleDevice:
             return
         if status.powered:
             self._off_value = POWER_OFF
+        if status.scale.max_level != self._max_level:
+            with contextlib.suppress(OSError):  # it has gone, which the next read shows
+                self._set_up(status)
+            self._told = (-1, -1)  # listeners must read it all anew
         actual = status.actual
+        if actual > self._max_level:  # as found on the chip. The module would refuse the report
+            actual = self._max_level
         report = wire.LightReport(
             self._sequence,
             0 if status.state[0] == "online" else wire.FAILING,
