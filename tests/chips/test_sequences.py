@@ -290,3 +290,18 @@ def test_a_chip_that_no_level_controls_is_not_flashed_at_every_retry():
     assert (trace, "tried again after 1 min" in rig.status.state[1]) == ([0], True)
     rig.run(600)
     assert (trace.count(1), "after 16 min" in rig.status.state[1]) == (6, True)
+
+
+def test_resets_between_writes_are_not_taken_for_stuck_bits():
+    rig = Rig("lp8555", "settings = { current_ma = 10, boost_max_v = 18 }", start=False)
+    write, registers = rig.hardware.ports.i2c.write, []
+
+    def dipping_write(register, data):
+        if len(registers) in (4, 7, 13):  # once in each of three starts
+            rig.chip.reset()
+        registers.append(register)
+        write(register, data)
+
+    rig.hardware.ports.i2c.write = dipping_write
+    rig.start(wait_s=2)
+    assert works(rig) and len(registers) > 13

@@ -118,7 +118,7 @@ class Lp855xLighting(Lp855xSteps):
         """Turn the chip on at level 0 and configure it. False if it has halted by itself."""
         assert self._plan is not None
         was_stuck, self._plan.stuck = self._plan.stuck, {}
-        misses = 0
+        misses: list[dict[int, int]] = []
         for _ in range(_MOST_STARTS):
             if self.RELOADED_AT_START:  # a standby gains nothing, and its PWM pin may have it lit
                 self._configure_for_start()
@@ -129,8 +129,10 @@ class Lp855xLighting(Lp855xSteps):
             if self._running() and self._configure_live():
                 return True
             if self._running():  # else it was reset, which says nothing about its bits
-                misses += 1
-            if misses == STARTS_TO_JUDGE:
+                misses.append(self._wrong_bits())
+            # A reset between two writes also leaves bits wrong, but not the same ones each time.
+            alike = misses[-STARTS_TO_JUDGE:] == misses[-1:] * STARTS_TO_JUDGE
+            if (misses and alike) or len(misses) == _MOST_STARTS:
                 return self._judge_stuck_bits(self._plan, was_stuck)
         self._stand_by()
         raise self._refuse(RESETS, 0.0)
