@@ -93,6 +93,7 @@ class Light:
         late = (self._polls_owed - 1) * self._behaviour.poll_s >= LATEST_POLL_S
         # By position, as names would double the cost of what each request pays for.
         return Status(
+            link.shown_level,
             self.name,
             link.driver,
             self._behaviour,
@@ -111,7 +112,6 @@ class Light:
             faults.log.entries,
             faults.lockout_reason,
             link.reading,
-            link.shown_level,
             link.problem,
             link.unanswering,
             link.hung or late,

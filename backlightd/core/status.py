@@ -24,6 +24,7 @@ _CONTESTED = Problem(
 class Status(NamedTuple):
     """One is made for each change, so it holds the plain facts, and derives words on demand."""
 
+    shown_level: int  # as last known
     name: str
     driver: Driver  # for what never changes
     behaviour: Behaviour
@@ -42,7 +43,6 @@ class Status(NamedTuple):
     fault_log: Mapping[str, LogEntry]
     lockout_reason: str
     reading: Reading  # the latest
-    shown_level: int  # as last known
     link_problem: str  # why it is offline
     unanswering: bool  # as a chip with no power is
     stalled: bool  # a transfer hangs, or a poll that is long due has neither completed nor failed
@@ -82,6 +82,9 @@ class Status(NamedTuple):
         """No further level is on its way to the chip."""
         arrived = self.offline or self.shown_level == (self.wanted_level or 0)
         return arrived and not self.gliding
+
+    def only_the_level_has_arrived(self, earlier: "Status") -> bool:
+        return self.requests is earlier.requests and self[1:] == earlier[1:]
 
     # The chip
 

@@ -70,7 +70,8 @@ class Call:
         self._connection.departures.watch(self.message.sender)
 
     def reply(self, *body: object) -> None:
-        self._connection.reply(self.message, "".join(self.method.gives.values()), body)
+        signature = "".join(self.method.gives.values()) if body else ""
+        self._connection.reply(self.message, signature, body)
         if self.on_answered:
             self.on_answered()
 

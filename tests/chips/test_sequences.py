@@ -292,7 +292,7 @@ def test_a_chip_that_no_level_controls_is_not_flashed_at_every_retry():
     assert (trace.count(1), "after 16 min" in rig.status.state[1]) == (6, True)
 
 
-def test_resets_between_writes_are_not_taken_for_stuck_bits():
+def test_resets_between_writes_are_not_taken_for_stuck_bits(caplog):
     rig = Rig("lp8555", "settings = { current_ma = 10, boost_max_v = 18 }", start=False)
     write, registers = rig.hardware.ports.i2c.write, []
 
@@ -304,4 +304,4 @@ def test_resets_between_writes_are_not_taken_for_stuck_bits():
 
     rig.hardware.ports.i2c.write = dipping_write
     rig.start(wait_s=2)
-    assert works(rig) and len(registers) > 13
+    assert works(rig) and len(registers) > 13 and "offline" not in caplog.text

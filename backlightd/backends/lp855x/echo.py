@@ -19,8 +19,10 @@ class LevelEcho:
         self._until_s = -math.inf
 
     def moves(self, old: int, new: int, now_s: float, slope_s: float) -> None:
-        passed = (self._lowest, self._highest) if now_s < self._until_s else ()
-        self._lowest, self._highest = min(old, new, *passed), max(old, new, *passed)
+        lowest, highest = (old, new) if old < new else (new, old)
+        if now_s < self._until_s:
+            lowest, highest = min(lowest, self._lowest), max(highest, self._highest)
+        self._lowest, self._highest = lowest, highest
         self._until_s = now_s + slope_s * _SLOPE_MARGIN
 
     def on_its_way(self, level: int, now_s: float) -> bool:

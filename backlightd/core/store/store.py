@@ -57,6 +57,7 @@ class Store:
         self._serial = saved.serial if saved else 0
         self._recalled = saved
         self._latest: Saved | None = None
+        self._heard: Status | None = None
         self._way_of_starting: tuple[object, ...] = ()  # of the latest
         self._left: tuple[float, float] | None = None
         self._noted_s = -math.inf
@@ -101,7 +102,9 @@ class Store:
             done(None)
 
     def _changed(self, status: Status) -> None:
-        old = self._latest
+        old, heard, self._heard = self._latest, self._heard, status
+        if old and not old.held_back and heard and status.only_the_level_has_arrived(heard):
+            return
         saved = to_save(status, old is not None and old.held_back)
         if saved is None or saved == old:
             return
