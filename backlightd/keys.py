@@ -133,6 +133,17 @@ class Table:
             raise self.wrong(key, allowed)
         return value.strip()
 
+    def numbered_path(self, key: str, folder: str, stem: str) -> str:
+        """A device given as 0, as "gpiochip0", or by its path."""
+        allowed = f'a path such as "{folder}/{stem}0", or that number'
+        number = parse_number(self.content.get(key))
+        text = f"{stem}{number}" if number is not None else self.text(key, allowed)
+        if re.fullmatch(f"{stem}[0-9]+", text):
+            return f"{folder}/{text}"
+        if not text.startswith("/"):
+            raise self.wrong(key, allowed)
+        return text.rstrip("/")
+
     def word(self, key: str, known: Collection[str], default: str | None = None) -> str:
         value = self.text(key, ", ".join(known), default).lower().replace(" ", "")
         value = value.removeprefix("ti,")

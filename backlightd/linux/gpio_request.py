@@ -15,7 +15,8 @@ _CONSUMER = b"backlightd"
 _V2_GET_LINE, _V2_LINE = 0xC250B407, struct.Struct("=I252x32s272sI24xi")
 # struct gpio_v2_line_config: flags, num_attrs, and the first attribute's id, values and mask.
 _V2_SET_CONFIG, _V2_CONFIG = 0xC110B40D, struct.Struct("=QI20xI4xQQ216x")
-_V2_INPUT, _V2_OUTPUT, _V2_FALLING, _V2_OPEN_DRAIN = 1 << 2, 1 << 3, 1 << 5, 1 << 6
+_V2_INPUT, _V2_OUTPUT, _V2_OPEN_DRAIN = 1 << 2, 1 << 3, 1 << 6
+_V2_RISING, _V2_FALLING = 1 << 4, 1 << 5
 _V2_OUTPUT_VALUES = 2
 
 # struct gpiohandle_request: the first offset, flags, the first value, consumer, lines and fd.
@@ -24,7 +25,10 @@ _V1_GET_HANDLE, _V1_HANDLE = 0xC16CB403, struct.Struct("=I252xIB63x32sIi")
 _V1_SET_CONFIG, _V1_CONFIG = 0xC054B40A, struct.Struct("=IB79x")
 # struct gpioevent_request: offset, handle flags, event flags, consumer and fd.
 _V1_GET_EVENT, _V1_EVENT = 0xC030B404, struct.Struct("=III32si")
-_V1_INPUT, _V1_OUTPUT, _V1_OPEN_DRAIN, _V1_FALLING = 1 << 0, 1 << 1, 1 << 3, 1 << 1
+_V1_INPUT, _V1_OUTPUT, _V1_OPEN_DRAIN = 1 << 0, 1 << 1, 1 << 3
+_V1_RISING, _V1_FALLING = 1 << 0, 1 << 1
+
+_V2_GET_VALUES, _V1_GET_VALUES = 0xC010B40E, 0xC040B408
 
 
 class Line(NamedTuple):
@@ -47,6 +51,25 @@ def falling_edges(chip: str, line: int) -> Line:
     config = _V2_CONFIG.pack(_V2_INPUT | _V2_FALLING, 0, 0, 0, 0)
     event = _V1_EVENT.pack(line, _V1_INPUT, _V1_FALLING, _CONSUMER, 0)
     return _request(chip, line, config, _V1_GET_EVENT, event)
+
+
+def both_edges(chip: str, line: int) -> Line:
+    config = _V2_CONFIG.pack(_V2_INPUT | _V2_RISING | _V2_FALLING, 0, 0, 0, 0)
+    event = _V1_EVENT.pack(line, _V1_INPUT, _V1_RISING | _V1_FALLING, _CONSUMER, 0)
+    return _request(chip, line, config, _V1_GET_EVENT, event)
+
+
+def plain_input(chip: str, line: int) -> Line:
+    handle = _V1_HANDLE.pack(line, _V1_INPUT, 0, _CONSUMER, 1, 0)
+    return _request(chip, line, _V2_CONFIG.pack(_V2_INPUT, 0, 0, 0, 0), _V1_GET_HANDLE, handle)
+
+
+def is_high(line: Line) -> bool:
+    if line.version == 1:
+        fcntl.ioctl(line.descriptor, _V1_GET_VALUES, values := bytearray(64))
+        return bool(values[0])
+    fcntl.ioctl(line.descriptor, _V2_GET_VALUES, values := bytearray(struct.pack("=QQ", 0, 1)))
+    return bool(struct.unpack_from("=Q", values)[0] & 1)
 
 
 def make_output(line: Line, high: bool, open_drain: bool) -> None:

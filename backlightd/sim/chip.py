@@ -35,6 +35,9 @@ class SimulatedChip(ABC):
         self.pwm_hz = 0  # of the signal on the PWM pin; with 0, pulses are ideal and come at once
         self.outputs_per_string = 1  # how the board ties them, counted from the first
         self.lux = 100.0  # around the panel, for the simulated light sensor
+        self.signals: dict[str, str] = {}  # "on", "off", "lost" or "", by "presence" or a profile
+        self.on_surroundings: list[Callable[[], None]] = []  # when a signal or the clock is set
+        self._wall_ahead_s: float | None = None
         self._clock = clock
         self._lock = threading.RLock()
         self._now_s = clock.now()
@@ -64,6 +67,28 @@ class SimulatedChip(ABC):
     def set_lux(self, lux: float) -> None:
         """Any number, since a broken sensor gives any."""
         self.lux = lux
+
+    def set_signal(self, name: str, state: str) -> None:
+        if name not in self.signals:
+            raise ValueError(
+                f"there is no signal {name}. Allowed: {', '.join(self.signals) or 'none'}"
+            )
+        if state not in ("on", "off", "lost"):
+            raise ValueError(f"a signal cannot be {state}. Allowed: on, off, lost")
+        self.signals[name] = state
+        self._tell_of_surroundings()
+
+    def set_wall_clock(self, unix_s: int) -> None:
+        """It runs on from there. With 0, the system's clock counts again."""
+        self._wall_ahead_s = unix_s - self._clock.now() if unix_s else None
+        self._tell_of_surroundings()
+
+    def wall_clock_s(self) -> float | None:
+        return None if self._wall_ahead_s is None else self._clock.now() + self._wall_ahead_s
+
+    def _tell_of_surroundings(self) -> None:
+        for listener in [*self.on_surroundings]:
+            listener()
 
     def set_fault(self, name: str, present: bool) -> None:
         """Start or end a fault's cause. What the chip makes of it is up to the chip."""
@@ -347,10 +372,9 @@ class _I2cConnection:
 
     def write(self, register: int, data: bytes) -> None:
         most = self._chip.block_bytes
-        for offset in range(0, len(data), most):
-            self._chip._write_transfer(
-                self._address, register + offset, data[offset : offset + most]
-            )
+        while data:
+            self._chip._write_transfer(self._address, register, data[:most])
+            register, data = register + most, data[most:]
 
     def close(self) -> None:
         pass

@@ -10,7 +10,7 @@ import os
 import select
 import socket
 from ctypes import c_char, c_int32, c_uint8, c_uint32, c_uint64
-from errno import EBUSY, EINVAL, EIO, ENODEV, EPERM
+from errno import EBUSY, EINVAL, EIO, ENODEV, ENXIO, EPERM
 from types import SimpleNamespace
 
 from backlightd.linux import gpio, gpio_store
@@ -18,7 +18,7 @@ from backlightd.linux import gpio, gpio_store
 # Version 1 alone; with its SET_CONFIG; and with version 2 in its place.
 KERNELS = ["5.4", "5.5", "5.10"]
 V1_FLAGS = {1: "input", 2: "output", 8: "open drain"}
-V2_FLAGS = {4: "input", 8: "output", 32: "falling", 64: "open drain"}
+V2_FLAGS = {4: "input", 8: "output", 16: "rising", 32: "falling", 64: "open drain"}
 
 
 def _struct(**fields):
@@ -67,7 +67,7 @@ def _settings(config):
         or any(getattr(config, "padding", ()))
         or names >= {"input", "output"}
         or ("open drain" in names and "output" not in names)
-        or ("falling" in names and "input" not in names)
+        or (names & {"falling", "rising"} and "input" not in names)
     ):
         _fail(EINVAL)
     if version_2:
@@ -99,7 +99,7 @@ class Line:
     def configure(self, names, value):
         if names & {"input", "output"}:  # else it stays as it is
             self.output, self.open_drain = "output" in names, "open drain" in names
-            self.watched = "falling" if "falling" in names else None
+            self.watched = " and ".join(sorted(names & {"falling", "rising"})) or None
             self.set(value)
 
     def set(self, value):
@@ -112,7 +112,7 @@ class FakeGpio:
     def __init__(self, folder, monkeypatch, kernel="5.10", own_store=True):
         self.path, self.lines = str(folder / "gpiochip0"), [Line() for _ in range(32)]
         self.requests = self.error = 0
-        self.readable = True
+        self.readable = self.has_interrupts = True
         self._calls = dict(V2_CALLS if kernel == "5.10" else V1_CALLS)
         if kernel == "5.4":
             del self._calls[0x0A]
@@ -170,8 +170,11 @@ class FakeGpio:
             _fail(EBUSY)
         if self.error:
             _fail(self.error)
+        names |= {n for bit, n in ((1, "rising"), (2, "falling")) if event and data.edges & bit}
+        if names & {"falling", "rising"} and not self.has_interrupts:
+            _fail(ENXIO)
         self.requests += 1
-        line.configure(names | ({"falling"} if event and data.edges == 2 else set()), value)
+        line.configure(names, value)
         line.consumer, (line.end, theirs) = data.consumer, socket.socketpair()
         data.fd = theirs.detach()
         self._by_inode[os.fstat(data.fd).st_ino] = line

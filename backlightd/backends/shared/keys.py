@@ -1,6 +1,5 @@
 """The keys that the TI families share, such as GPIO lines and PWM channels."""
 
-import re
 from typing import NamedTuple
 
 from backlightd.keys import Table, parse_number
@@ -59,7 +58,9 @@ def read_gpio(device: Table, key: str, *options: str) -> GpioLine | None:
         return None
     table = device.table(key, GPIO_FORM)
     table.only(GpioLine._fields + options)
-    return GpioLine(_numbered_path(table, "/dev", "gpiochip"), table.integer("line", 0, 65535))
+    return GpioLine(
+        table.numbered_path("chip", "/dev", "gpiochip"), table.integer("line", 0, 65535)
+    )
 
 
 def read_pwm(device: Table, input_hz: tuple[int, int]) -> PwmChannel | None:
@@ -68,7 +69,7 @@ def read_pwm(device: Table, input_hz: tuple[int, int]) -> PwmChannel | None:
     table = device.table("pwm", PWM_FORM)
     table.only(PwmChannel._fields)
     return PwmChannel(
-        _numbered_path(table, "/sys/class/pwm", "pwmchip"),
+        table.numbered_path("chip", "/sys/class/pwm", "pwmchip"),
         table.integer("channel", 0, 1023, 0),
         table.integer("frequency_hz", *input_hz, DEFAULT_PWM_HZ),
         table.flag("inverted"),
@@ -114,15 +115,3 @@ def refuse_easyscale(device: Table, problem: str) -> None:
             raise device.error(key, problem)
     if device.table("enable_gpio").flag("open_drain"):
         raise device.error("enable_gpio.open_drain", problem)
-
-
-def _numbered_path(table: Table, folder: str, stem: str) -> str:
-    """A chip given as 0, as "gpiochip0", or by its path."""
-    allowed = f'a path such as "{folder}/{stem}0", or that number'
-    number = parse_number(table.content.get("chip"))
-    text = f"{stem}{number}" if number is not None else table.text("chip", allowed)
-    if re.fullmatch(f"{stem}[0-9]+", text):
-        return f"{folder}/{text}"
-    if not text.startswith("/"):
-        raise table.wrong("chip", allowed)
-    return text.rstrip("/")
