@@ -1,11 +1,12 @@
-"""The time of day for a feature, once the clock can be believed."""
+"""The local time for a feature, once the clock can be believed."""
 
 from collections.abc import Callable
+from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING
 
 from backlightd.core.worker import Channel
-from backlightd.linux.wall_clock import seek_proof, time_of_day
+from backlightd.linux.wall_clock import local_time, seek_proof
 
 if TYPE_CHECKING:
     from backlightd.core.host import Host
@@ -26,10 +27,10 @@ class BelievedClock:
         self.ready = False  # the first search for a proof has ended, or none is needed
         self._closed = False
 
-    def time_of_day(self) -> float | str:
-        """Seconds since local midnight, or else why they are not known."""
-        time_s = self._host.port(time_of_day)(self.proven or self.trusted)
-        if not isinstance(time_s, str):
+    def local_time(self) -> datetime | str:
+        """Or else why it is not known."""
+        now = self._host.port(local_time)(self.proven or self.trusted)
+        if not isinstance(now, str):
             self.ready = True
         elif not self._channel.busy:
             now_s = self._host.scheduler.time()
@@ -37,7 +38,7 @@ class BelievedClock:
             if patiently:
                 self._asked_systemd_s = now_s
             self._channel.run(partial(self._host.port(seek_proof), patiently), self._sought)
-        return time_s
+        return now
 
     def close(self) -> None:
         self._closed = True

@@ -1,7 +1,8 @@
-"""The local time of day, and whether the system's clock can be believed."""
+"""The local time, and whether the system's clock can be believed."""
 
 import contextlib
 import time
+from datetime import datetime
 from pathlib import Path
 
 ROOT = Path("/")
@@ -16,8 +17,8 @@ _TIME_ERROR = 5  # what adjtimex gives for a clock that is not synchronised
 _ANSWER_S = 5.0
 
 
-def time_of_day(proven: bool = False) -> float | str:
-    """Seconds since local midnight, or else why they are not known. It never blocks."""
+def local_time(proven: bool = False) -> datetime | str:
+    """Or else why it is not known. It never blocks."""
     now_s = time.time()
     if now_s < _EARLIEST_S:
         return f"it is not set, and shows {time.gmtime(now_s).tm_year}"
@@ -30,8 +31,7 @@ def time_of_day(proven: bool = False) -> float | str:
                 " time server has answered yet"
             )
     time.tzset()  # the zone may have changed
-    local = time.localtime(now_s)
-    return local.tm_hour * 3600 + local.tm_min * 60 + min(local.tm_sec, 59) + now_s % 1
+    return datetime.fromtimestamp(now_s)
 
 
 def seek_proof(patiently: bool) -> bool:

@@ -48,12 +48,17 @@ def test_a_connector(folder, monkeypatch):
         assert connector.is_on() == ((dpms, enabled) == ("On", "enabled"))
 
 
+def time_of_day(proven=False):
+    now = wall_clock.local_time(proven)
+    return now if isinstance(now, str) else now.hour * 3600 + now.minute * 60 + now.second
+
+
 @pytest.fixture
 def clock(folder, monkeypatch):
     def set_to(now_s, zone="UTC0"):
         monkeypatch.setattr(time, "time", lambda: now_s)
         monkeypatch.setenv("TZ", zone)
-        return wall_clock.time_of_day()
+        return time_of_day()
 
     monkeypatch.setattr(wall_clock, "ROOT", folder)
     yield set_to
@@ -103,7 +108,7 @@ def test_a_restored_clock_needs_proof(
         files(folder / "sys/class/rtc/rtc0", since_epoch=int(now_s + rtc_ahead_s))
     assert "last shutdown" in clock(now_s, "CET-1")
     assert wall_clock.seek_proof(patiently=False) == proven
-    assert wall_clock.time_of_day(proven=True) == (now_s + 3600) % 86_400
+    assert time_of_day(proven=True) == (now_s + 3600) % 86_400
 
 
 def test_a_panel_in_self_refresh_is_on(folder, monkeypatch):

@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 import weakref
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -21,15 +22,17 @@ from backlightd.daemon.device import open_hardware, open_heat_sensor
 from backlightd.daemon.devices import Devices
 from backlightd.features import sections_of_format_2
 from backlightd.features.ambient import open_light_sensor
+from backlightd.features.signals import open_source
 from backlightd.linux.drm import Connector
 from backlightd.linux.systemd import in_rescue
-from backlightd.linux.wall_clock import seek_proof, time_of_day
+from backlightd.linux.wall_clock import local_time, seek_proof
 from tests.support.virtual_input import VirtualInput, VirtualNodes
 from tests.support.virtual_time import Task, VirtualTime, VirtualWorker
 
 # The store's files are real. In memory, its syncs take no time.
 _IN_MEMORY = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
 
+MONDAY = datetime(2026, 1, 5)
 THERMAL = """
 [device.panel.thermal]
 sensor = "simulator"
@@ -61,6 +64,7 @@ class Rig:
         self.read_lux = lambda: self.chip.lux
         self.clock = lambda: (12 * 3600 + self.time.now()) % 86_400
         self.display_on = True
+        self.signal_files = {}  # whether each is on, by its path
         self.nodes = VirtualNodes(self.time)
         self.touchscreen = VirtualInput(self.nodes)  # not plugged in yet
         self.clock_is_restored = self.clock_has_proof = self.in_rescue = False
@@ -85,9 +89,8 @@ class Rig:
             open_heat_sensor: lambda *_: self._get(lambda: self.read_sensor()),
             open_light_sensor: lambda *_: self._get(lambda: self.read_lux()),
             **self.nodes.stand_ins,
-            time_of_day: lambda proven: (
-                self.clock() if proven or not self.clock_is_restored else "it is restored"
-            ),
+            local_time: self._local_time,
+            open_source: lambda source: self._get(self._signal_port(source)),
             seek_proof: lambda patiently: self.clock_has_proof,
             in_rescue: lambda: self.in_rescue,
             Connector: lambda *_: SimpleNamespace(is_on=lambda: self.display_on),
@@ -97,6 +100,18 @@ class Rig:
         self.devices.changed = self._note_the_light
         Task(self.devices.start({self.config.name: self.config}))
         self.run(wait_s)
+
+    def _local_time(self, proven):
+        now = self.clock() if proven or not self.clock_is_restored else "it is restored"
+        return now if isinstance(now, str | datetime) else MONDAY + timedelta(seconds=now)
+
+    def _signal_port(self, source):
+        def read():
+            if source.path not in self.signal_files:
+                raise OSError(errno.ENOENT, os.strerror(errno.ENOENT))
+            return self.signal_files[source.path]
+
+        return SimpleNamespace(read=read, close=lambda: None, descriptor=None)
 
     def _get(self, thing):
         self.descriptors -= 1
