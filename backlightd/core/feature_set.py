@@ -50,6 +50,11 @@ class FeatureSet:
         for hooks in self.hooks.values():
             hooks.activity()
 
+    def touched(self) -> None:
+        for hooks in self.hooks.values():
+            hooks.touched()
+        self.activity()
+
     def resumed(self) -> None:
         for hooks in self.hooks.values():
             hooks.resumed()
@@ -65,10 +70,9 @@ class FeatureSet:
         self.reports = {**self.reports, name: report}
         if report.problem and not old.problem:
             log.warning("%s: %s", self._light_name, report.problem)
-        if report.keeps_awake != old.keeps_awake:
-            self.activity()
-        if report.wakes != old.wakes:
-            self.tick()
+        for other, hooks in self.hooks.items():
+            if other != name:
+                hooks.reports_changed()
         self._changed()
 
     def set_section(self, name: str, section: Section) -> None:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from backlightd.core.errors import Reply
 from backlightd.core.hooks import Report
 from backlightd.core.light import Light
 from backlightd.core.status import Status
@@ -21,6 +22,7 @@ class Handle:
         self._light, self._feature = light, feature
         self.subscribe, self.unsubscribe = light.subscribe, light.unsubscribe
         self.report_activity = light.report_activity
+        self.report_touch = light.features.touched
         self.withdraw_sensors_level = light.withdraw_sensors_level
 
     @property
@@ -38,6 +40,16 @@ class Handle:
 
     def request(self, level: int, origin: Origin, fade_s: float = 0.0) -> None:
         self._light.request_for_feature(Request(level, origin, self._feature), fade_s)
+
+    def switch_on(self, done: Reply | None = None) -> None:
+        """End a standby, and a level of 0."""
+        status = self.status
+        if not status.requested:
+            default = status.scale.level(status.behaviour.initial_percent)
+            wished = max((report.waking_level for report in status.reports.values()), default=0)
+            level = wished or status.requests.visible_level or default
+            self._light.request_level(level, cause=self._feature)
+        self._light.request_power(True, done)
 
     def report(self, **changes: Any) -> None:
         """Change these fields of its `Report`."""

@@ -17,6 +17,12 @@ class Hooks:
     def activity(self) -> None:
         """Someone is using the panel."""
 
+    def touched(self) -> None:
+        """A touch or a key has begun. `activity` follows."""
+
+    def reports_changed(self) -> None:
+        """Another feature's `Report` has."""
+
     def resumed(self) -> None:
         """The system has slept. The light is still dark."""
         self.tick()
@@ -30,5 +36,6 @@ class Report(NamedTuple):
     level_is_coming: bool = False  # from a slow sensor, so a lit chip keeps its level till then
     keeps_awake: bool = False  # for as long as it does, the panel counts as in use
     wakes: bool = False  # for as long as it does, nothing is dark or dim for the time of day
+    waking_level: int = 0  # for a wake from level 0, in place of the last that was seen
     problem: Problem | None = None
     facts: Mapping[str, object] = MappingProxyType({})  # for the front ends to show

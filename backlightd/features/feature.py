@@ -30,6 +30,16 @@ class Feature(Hooks, ABC, Generic[Rules]):
     def read(device: Table, simulated: bool) -> Rules:
         """Its keys of a device's table, as a value. Raises ConfigError."""
 
+    @staticmethod
+    def is_wanted(device: Table) -> bool:
+        """By a device that has one of the keys in its row."""
+        return True
+
+    @staticmethod
+    def lines(rules: Rules) -> list[tuple[str, str]]:
+        """The GPIO lines that it makes inputs of, each as its key and in words."""
+        return []
+
     def _open(self) -> None:
         """Get all that may be hard to get, such as a worker. A failure refuses the whole reload."""
 

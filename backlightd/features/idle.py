@@ -3,47 +3,58 @@
 import math
 
 from backlightd.core.problem import Problem
+from backlightd.core.status import Status
 from backlightd.core.store.saved import Section
 from backlightd.features.feature import Feature
+from backlightd.features.idle_keys import IdleKeys, read_keys, tables_of_profiles
 from backlightd.features.inputs import Inputs, User
-from backlightd.keys import Table, hint, quote
+from backlightd.keys import Table
 from backlightd.policy.ceiling import Ceiling, Until, darkness
-from backlightd.policy.idle import ACTIVE, DIMMED, INPUTS, OFF, IdleRules
+from backlightd.policy.idle import ACTIVE, DIMMED, OFF, IdleRules
 
 _DIM_S = 1.0
 _TIMER_SLACK_S = 1e-3
-_WEEK_S = 7 * 86_400
 _OFF = darkness("idle", "off, as it is idle", Until.ACTIVITY)
 
 
-class IdleFeature(Feature[IdleRules]):
+class IdleFeature(Feature[IdleKeys]):
     @staticmethod
-    def read(device: Table, simulated: bool) -> IdleRules:
-        table = device.table("idle")
-        table.only(IdleRules._fields)
-        dim_s, off_s = (
-            table.number(key, 0.01, _WEEK_S) if key in table else math.inf
-            for key in ("dim_after_s", "off_after_s")
-        )
-        if dim_s == off_s == math.inf:
-            raise table.error("dim_after_s", "is missing. Give it, or off_after_s, or both")
-        if off_s < dim_s < math.inf:
-            allowed = f"at least dim_after_s, {dim_s:g}: both count from the touch"
-            raise table.wrong("off_after_s", allowed)
-        inputs = _read_inputs(table)
-        dim_percent = table.number("dim_percent", 0, 100, IdleRules().dim_percent)
-        return IdleRules(dim_s, dim_percent, off_s, inputs)
+    def is_wanted(device: Table) -> bool:
+        return "idle" in device or bool(tables_of_profiles(device))
+
+    @staticmethod
+    def read(device: Table, simulated: bool) -> IdleKeys:
+        return read_keys(device)
 
     def _begin(self) -> None:
-        self._state, self._may_go_off = self._light.recall(_read_state), True
-        self._active_s = self._scheduler.time() - self.rules.idle_for_s(self._state)
+        (self._state, self._profile), self._may_go_off = self._light.recall(_read_section), True
+        self._active_s = self._scheduler.time() - self._in_force.idle_for_s(self._state)
+        self._kept_awake, self._words = False, ""
         self._inputs, self._asking = self._host.shared(Inputs), False
-        simulated, after_s = self._simulator is not None, self.rules.next_change_s(0)
+        simulated = self._simulator is not None
+        after_s = min(rules.next_change_s(0) for rules in self.rules.all_rules)
         self._user = User(
             self._light, self.rules.inputs, after_s, simulated, self.set_input_problem
         )
         if self.rules.inputs:
             self._inputs.add(self._user)
+        if any(rules.dim_by_percent for rules in self.rules.all_rules):
+            self._light.subscribe(self._follow_the_level)
+
+    @property
+    def _in_force(self) -> IdleRules:
+        return self.rules.by_profile.get(self._profile, self.rules.usual)
+
+    def touched(self) -> None:
+        status = self._light.status
+        if self.rules.wake_when_off and not (status.powered and status.requested):
+            self._light.switch_on()
+
+    def reports_changed(self) -> None:
+        status = self._light.status
+        profile = status.fact("profile", "name", self._profile)
+        if (status.kept_awake, profile) != (self._kept_awake, self._profile):
+            self.tick()
 
     def activity(self) -> None:
         self._active_s = self._scheduler.time()
@@ -60,12 +71,14 @@ class IdleFeature(Feature[IdleRules]):
     def tick(self) -> None:
         if self._asking:
             return
-        if self._light.status.kept_awake:
+        was_kept_awake, self._kept_awake = self._kept_awake, self._light.status.kept_awake
+        if was_kept_awake or self._kept_awake:
             self._active_s = self._scheduler.time()
+        self._profile = str(self._light.status.fact("profile", "name", self._profile))
         self._ask_inputs()
         light, status, idle_s = self._light, self._light.status, self._idle_s()
         self._cancel_tick()
-        if not status.kept_awake and (after_s := self.rules.next_change_s(idle_s)) < math.inf:
+        if not status.kept_awake and (after_s := self._in_force.next_change_s(idle_s)) < math.inf:
             self._tick_at(self._active_s + after_s)
         state, words = self._due_state(), "dimmed, as it is idle"
         if state == OFF != self._state:
@@ -73,21 +86,29 @@ class IdleFeature(Feature[IdleRules]):
                 state, words = DIMMED, f"{words} and the next touch cannot be hidden"
             else:
                 self._inputs.went_dark(self._user)
-        self._state = state
-        light.remember(Section(passing={"idle_state": state}))
+        self._state, self._words = state, words
+        profile = {"profile": self._profile} if self._profile else {}
+        light.remember(Section(passing={"idle_state": state, **profile}))
         if state == DIMMED:
-            level = status.scale.ceiling(self.rules.dim_percent)
-            ceiling = Ceiling("idle", level, words, Until.ACTIVITY)
-            light.set_ceiling(ceiling, _DIM_S)
+            self._dim(status)
         else:
             light.set_ceiling(_OFF if state == OFF else None)
-        light.report(facts={"state": state})
+        light.report(facts={"state": state, "hide_while_dimmed": self.rules.hide_while_dimmed})
+
+    def _dim(self, status: Status) -> None:
+        percent = self._in_force.dimmed_percent(status.scale.percent(self._light.level_without_it))
+        ceiling = Ceiling("idle", status.scale.ceiling(percent), self._words, Until.ACTIVITY)
+        self._light.set_ceiling(ceiling, _DIM_S)
+
+    def _follow_the_level(self, status: Status) -> None:
+        if self._state == DIMMED and self._words:
+            self._dim(status)
 
     def _idle_s(self) -> float:
         return self._scheduler.time() - self._active_s + _TIMER_SLACK_S
 
     def _due_state(self) -> str:
-        return self.rules.state(self._idle_s(), may_go_off=self._may_go_off)
+        return self._in_force.state(self._idle_s(), may_go_off=self._may_go_off)
 
     def _ask_inputs(self) -> None:
         """Before each step down. They answer through `activity` and `set_input_problem`."""
@@ -100,25 +121,15 @@ class IdleFeature(Feature[IdleRules]):
 
     def stop(self) -> None:
         super().stop()
+        self._light.unsubscribe(self._follow_the_level)
         self._host.shared(Inputs).remove(self._user)
 
 
-def _read_inputs(table: Table) -> tuple[str, ...]:
-    inputs = table.content.get("inputs", [*IdleRules().inputs])
-    if not isinstance(inputs, list):
-        raise table.wrong("inputs", 'a list such as ["touch", "keys"], or []')
-    kinds = tuple(str(kind).strip().lower() for kind in inputs)
-    for given, kind in zip(inputs, kinds, strict=True):
-        if kind not in INPUTS:
-            raise table.error("inputs", f"cannot hold {quote(given)}. {hint(kind, INPUTS)}")
-    return kinds
-
-
-def _read_state(section: Section) -> str:
+def _read_section(section: Section) -> tuple[str, str]:
     state = section.passing.get("idle_state", ACTIVE)
     if state not in (ACTIVE, DIMMED, OFF):
         raise ValueError(state)
-    return str(state)
+    return str(state), str(section.passing.get("profile", ""))
 
 
 FEATURE = IdleFeature

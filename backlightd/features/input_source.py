@@ -13,6 +13,7 @@ class Source:
         self.taken = False  # another program has the grab, so no event comes here
         self.is_pointer = True  # so it is in use when it moves with nothing down
         self.used = False
+        self.pressed = False  # a touch or a key has begun, until its reader clears this
         self._take(device.ask(), now_s)
 
     @property
@@ -40,7 +41,8 @@ class Source:
             return
         if news := self.device.ask():
             self._take(news, now_s)
-            self.used |= news.moved and not self.device.down  # a whole tap, between two looks
+            if news.moved and not self.device.down:  # a whole tap, between two looks
+                self.used = self.pressed = True
         suspect = bool(news) and not self.taken
         if (suspect or (probe and not self.device.down)) and self._grab():
             self.device.grab(False)
@@ -72,6 +74,7 @@ class Source:
                 sure = is_key or "touch" not in self.device.kinds
                 pressed |= contacts.land(what, stamp_s, now_s, sure=sure)
         pressed |= contacts.ripen(now_s)
+        self.pressed |= pressed
         # A ghost moves an absolute mouse too.
         moved = news.moved and (contacts.held or (self.is_pointer and not news.changes))
         if pressed or moved or contacts.held != self.watch.down:

@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from backlightd.core.problem import Problem
+from backlightd.core.status import Status
 from backlightd.features.input_source import Source
 from backlightd.linux.evdev import InputDevice, list_nodes
 from backlightd.policy.ceiling import Until
@@ -26,19 +27,18 @@ _OPT_IN = (
     "Run `sudo systemctl edit backlightd`, add `SupplementaryGroups=input` and"
     " `DeviceAllow=char-input r` under [Service], and restart it"
 )
+# Each has a place for what it costs.
 _FAULTY = Problem(
-    "input-faulty",
-    "an input device never rests, so its movements are ignored and idleness only dims",
-    "Check it",
+    "input-faulty", "an input device never rests, so its movements are ignored and {}", "Check it"
 )
 _TAKEN = Problem(
     "input-grabbed",
-    "another program has grabbed an input device, so idleness only dims",
+    "another program has grabbed an input device, so {}",
     "Stop it from grabbing, or set inputs = [] and have it call ReportActivity",
 )
 _UNPOWERED = Problem(
     "input-unpowered",
-    "an input device vanishes whenever the panel goes dark, so idleness only dims",
+    "an input device vanishes whenever the panel goes dark, so {}",
     "Give it a supply that stays on and restart backlightd, or remove off_after_s",
 )
 
@@ -53,6 +53,7 @@ class User(NamedTuple):
     idle_after_s: float = math.inf
     simulated: bool = False  # `backlightctl sim touch` can wake it
     set_problem: Callable[[Problem | None], None] | None = None
+    cost: str = "idleness only dims"  # of a problem
 
 
 @dataclass
@@ -180,14 +181,19 @@ class Inputs:
     def _report(self, *, resting_fingers: bool = False) -> None:
         now_s = self._loop.time()
         for source in list(self._open.values()):
+            pressed, source.pressed = source.pressed, False
             if source.was_used() or (resting_fingers and source.watch.in_use(now_s)):
                 for user in self._users_of(source.device):
-                    if user.set_problem:
+                    if user.set_problem and pressed:
+                        user.light.report_touch()
+                    elif user.set_problem:
                         user.light.report_activity()
         for user, record in list(self._users.items()):
             if user.set_problem and (problem := self._problem(user, record)) != record.problem:
                 record.problem = problem
-                user.set_problem(problem)
+                user.set_problem(
+                    problem and problem._replace(words=problem.words.format(user.cost))
+                )
         self._set_grabs()
 
     def _problem(self, user: User, record: _Record) -> Problem | None:
@@ -204,7 +210,7 @@ class Inputs:
                 return _TAKEN
         if sources or (user.simulated and not record.had_device):
             return None
-        words = f"no input device for {' or '.join(user.kinds)} can be read, so idleness only dims"
+        words = f"no input device for {' or '.join(user.kinds)} can be read, so {{}}"
         remedy = _OPT_IN if self._denied else "Connect one, or set inputs = []"
         return Problem("input-missing", words, remedy)
 
@@ -216,8 +222,9 @@ class Inputs:
         """The lights call this, so it reports nothing to them: it leaves that to a tick."""
         for path, source in list(self._open.items()):
             users = self._users_of(source.device)
-            decisions = [user.light.status.decision for user in users if "touch" in user.kinds]
-            dark = bool(decisions) and all(each.hides_touches for each in decisions)
+            statuses = [user.light.status for user in users if "touch" in user.kinds]
+            decisions = [status.decision for status in statuses]
+            dark = bool(statuses) and all(map(_hides_touches, statuses))
             awaited = any(each.dark_until and not each.hides_touches for each in decisions)
             was_taken = source.taken
             self._work(path, partial(source.hide, dark=dark, awaited=awaited))
@@ -239,3 +246,10 @@ class Inputs:
         if self._tick_timer:
             self._tick_timer.cancel()
         self._tick_due_s, self._tick_timer = math.inf, None
+
+
+def _hides_touches(status: Status) -> bool:
+    decision = status.decision
+    if decision.dark_until or not status.fact("idle", "hide_while_dimmed", False):
+        return decision.hides_touches
+    return decision.held_by is not None and decision.held_by.until is Until.ACTIVITY

@@ -11,12 +11,17 @@ class IdleRules(NamedTuple):
     dim_after_s: float = math.inf
     dim_percent: float = 20.0
     off_after_s: float = math.inf
-    inputs: tuple[str, ...] = ("touch",)
+    dim_by_percent: float = 0.0  # in place of `dim_percent`
 
     def state(self, idle_s: float, *, may_go_off: bool) -> str:
         if idle_s >= self.off_after_s and may_go_off:
             return OFF
         return DIMMED if idle_s >= self.dim_after_s else ACTIVE
+
+    def dimmed_percent(self, present_percent: float) -> float:
+        if self.dim_by_percent:
+            return present_percent * (1 - self.dim_by_percent / 100)
+        return self.dim_percent
 
     def next_change_s(self, idle_s: float) -> float:
         """The idle time at which the state next changes, or infinity."""
