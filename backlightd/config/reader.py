@@ -10,6 +10,7 @@ from backlightd.backends import read_output
 from backlightd.config.device import read_device
 from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.config.text import read_text
+from backlightd.features import lines_of
 from backlightd.keys import SIMULATED_SENSOR, ConfigError, Table, printable
 
 DEFAULT_PATH = Path("/etc/backlightd/backlightd.toml")
@@ -98,14 +99,19 @@ def _validate(documents: list[tuple[str, dict[str, Any]]]) -> Configuration:
                 raise ConfigError(f"{source}: more than {MOST_DEVICES} devices. Remove some")
 
     configuration: Configuration = {}
+    tables: dict[str, Table] = {}
     owners: dict[str, str] = {}
     for name, content in merged.items():
-        table = Table(" + ".join(sources[name]), f"device.{name}.", content)
+        table = tables[name] = Table(" + ".join(sources[name]), f"device.{name}.", content)
         configuration[name] = read_device(name, table)
         for key, resource in configuration[name].output.resources():
             if resource in owners:
                 raise table.error(key, f"{resource} is already used by {owners[resource]}")
             owners[resource] = f"device.{name}.{key}"
+    for name, device in configuration.items():  # signals may share a line, but not a chip's
+        for key, line in lines_of(device.features):
+            if line in owners:
+                raise tables[name].error(key, f"{line} is already used by {owners[line]}")
     return configuration
 
 

@@ -18,13 +18,17 @@ class Row(NamedTuple):
 
 
 # They act in this order. The display is first, since a lid that is shut blinds the light sensor.
+# The profile is last, since it goes by the schedule and yields to that sensor.
 FEATURES = {
     "display": Row(("display",)),
-    "rescue": Row(("idle", "schedule")),
+    "rescue": Row(("idle", "schedule", "profile")),
+    "wake": Row(("idle", "schedule", "profile")),
+    "presence": Row(("idle",)),
     "schedule": Row(("schedule",)),
     "holds": Row(()),
-    "idle": Row(("idle",), passing_in_format_2=("idle_state",)),
+    "idle": Row(("idle", "profile"), passing_in_format_2=("idle_state",)),
     "ambient": Row(("ambient",), ("automatic", "corrections"), ("pinned_lux",)),
+    "profile": Row(("profile",)),
 }
 KEYS = tuple(dict.fromkeys(key for row in FEATURES.values() for key in row.keys))
 
@@ -39,8 +43,12 @@ def read_features(device: Table, simulated: bool) -> dict[str, object]:
     return {
         name: load(name).read(device, simulated)
         for name, row in FEATURES.items()
-        if not row.keys or any(key in device for key in row.keys)
+        if not row.keys or (any(key in device for key in row.keys) and load(name).is_wanted(device))
     }
+
+
+def lines_of(rules_of_features: Mapping[str, object]) -> list[tuple[str, str]]:
+    return [line for name, rules in rules_of_features.items() for line in load(name).lines(rules)]
 
 
 def sections_of_format_2(learnt: Mapping[str, Any]) -> dict[str, Section]:
