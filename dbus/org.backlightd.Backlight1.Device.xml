@@ -142,6 +142,18 @@
       <arg name="bits" type="a(yyy)" direction="out"/>
     </method>
 
+    <!-- Switches on, also from a level of 0, and lifts idleness and the schedule for that long. With 0,
+         it is for as long as a touch would. Heat, holds and a profile's ceiling stay. -->
+    <method name="Wake">
+      <arg name="duration_ms" type="u" direction="in"/>
+    </method>
+
+    <!-- Puts one of Profiles in force, until the automatic choice next changes. An empty name
+         returns to the automatic choice now. -->
+    <method name="SetProfile">
+      <arg name="name" type="s" direction="in"/>
+    </method>
+
     <!-- Every change of a property is signalled, at most 30 times a second, the last always. -->
 
     <!-- The name in the configuration and in sysfs. -->
@@ -165,8 +177,8 @@
     <property name="ActualPercent" type="d" access="read"/>
     <!-- What keeps the light under Brightness, in words; else empty. -->
     <property name="LimitedBy" type="s" access="read"/>
-    <!-- The same for programs: empty, "off", "sleep", "display", "idle", "schedule", "hold",
-         "heat", "heat-sensor", "supply", "chip", "lock-out" or "offline". More may be added. -->
+    <!-- The same for programs: empty, "off", "sleep", "display", "idle", "schedule", "profile",
+         "hold", "heat", "heat-sensor", "supply", "chip", "lock-out" or "offline". More may be added. -->
     <property name="LimitCode" type="s" access="read"/>
     <property name="Powered" type="b" access="read"/>
     <!-- "online", "offline" or "locked-out". -->
@@ -194,6 +206,13 @@
     <property name="Automatic" type="b" access="read"/>
     <!-- "active", "dimmed" or "off". -->
     <property name="IdleState" type="s" access="read"/>
+    <!-- The profile in force, and all that there are. With none configured, that is "default". -->
+    <property name="Profile" type="s" access="read"/>
+    <property name="Profiles" type="as" access="read"/>
+    <!-- What the schedule changes to next: "off", a ceiling such as "30 %", or a profile; else empty. -->
+    <property name="ScheduleNext" type="s" access="read"/>
+    <!-- When, in microseconds since 1970; else 0. -->
+    <property name="ScheduleNextUs" type="x" access="read"/>
     <!-- Who serves the folder in /sys/class/backlight: "module", "fuse", "kernel" or "none"; and why. -->
     <property name="SysfsProvider" type="s" access="read"/>
     <property name="SysfsReason" type="s" access="read"/>

@@ -20,6 +20,17 @@
       <arg name="lux" type="d" direction="in"/>
     </method>
 
+    <!-- The signal is "presence" or a profile's name, and the state "on", "off" or "lost". -->
+    <method name="SetSignal">
+      <arg name="signal" type="s" direction="in"/>
+      <arg name="state" type="s" direction="in"/>
+    </method>
+
+    <!-- The schedule's clock runs on from this many seconds since 1970. 0 is the system's again. -->
+    <method name="SetClock">
+      <arg name="unix_s" type="u" direction="in"/>
+    </method>
+
     <!-- Without its supply the chip is dark, answers nothing and forgets everything. -->
     <method name="SetSupply">
       <arg name="on" type="b" direction="in"/>

@@ -71,6 +71,16 @@ def build_parser() -> argparse.ArgumentParser:
     text = "print a configuration for what this machine has, or set the service up with it"
     _add_init(command("init", "setup.command.init", text, daemon=False))
     command("reload", "daily.levels.reload", "apply a changed configuration")
+    wake = command("wake", "automatic.wake.wake", "switch on, and lift idleness and the schedule")
+    wake.add_argument(
+        "--for", dest="duration", metavar="TIME", help="such as 5min; else as long as a touch would"
+    )
+    profile = command("profile", "automatic.profile.profile", "list the profiles, or choose one")
+    choice = profile.add_mutually_exclusive_group()
+    choice.add_argument(
+        "name", metavar="NAME", nargs="?", help="until the automatic choice changes"
+    )
+    choice.add_argument("--auto", action="store_true", help="end a choice by hand now")
     auto = command(
         "auto", "automatic.auto.auto", "follow the light sensor or not, or show its curve"
     )
@@ -202,6 +212,12 @@ def _add_sim(parser: argparse.ArgumentParser) -> None:
         action(name, text).add_argument("state", choices=("on", "off"))
     action("lux", "set the light around the panel").add_argument("lux", type=float)
     action("touch", "touch the panel")
+    signal = action("signal", "set the presence signal, or a profile's")
+    signal.add_argument("signal", metavar="NAME", help="presence, or the name of a profile")
+    signal.add_argument("state", choices=("on", "off", "lost"))
+    action("clock", "set the clock that the schedule goes by").add_argument(
+        "time", metavar="TIME", help="23:30, 'Sat 09:00', '2027-06-21 22:00', or now"
+    )
     action("reset", "reset the chip behind the daemon's back")
     action("light", "show what the LEDs really give")
 

@@ -1,9 +1,10 @@
-"""The members of org.backlightd.Backlight1.Device for the automatic light and for holds."""
+"""The members of org.backlightd.Backlight1.Device that belong to features."""
 
 import math
 from typing import TYPE_CHECKING, cast
 
-from backlightd.core.errors import NotSupported, Stopped
+from backlightd.core.errors import InvalidRequest, NotSupported, Stopped
+from backlightd.core.handle import Handle
 from backlightd.core.light import Light
 from backlightd.dbus.objects import Call, Method, Property
 from backlightd.dbus.transport.text import quote
@@ -11,6 +12,8 @@ from backlightd.dbus.transport.text import quote
 if TYPE_CHECKING:
     from backlightd.features.ambient import AmbientFeature
     from backlightd.features.holds import HoldsFeature
+    from backlightd.features.profile import ProfileFeature
+    from backlightd.features.wake import WakeFeature
 
 
 def _holds(light: Light) -> "HoldsFeature":
@@ -31,7 +34,24 @@ def _release(light: Light, call: Call, cookie: int) -> None:
 
 
 def _report_activity(light: Light, call: Call) -> None:
-    light.report_activity()
+    light.features.touched()
+    call.reply()
+
+
+def _wake(light: Light, call: Call, duration_ms: int) -> None:
+    if feature := light.features.hooks.get("wake"):
+        cast("WakeFeature", feature).wake(duration_ms / 1000)
+    Handle(light, "wake").switch_on(call.finish)
+
+
+def _set_profile(light: Light, call: Call, name: str) -> None:
+    if feature := light.features.hooks.get("profile"):
+        cast("ProfileFeature", feature).set_by_hand(quote(name))
+    elif "holds" not in light.features.hooks:
+        raise Stopped(f"{light.name} is being reloaded or stopped. Try again")
+    elif name not in ("", "default"):
+        table = f"[device.{light.name}.profile.NAME]"
+        raise InvalidRequest(f'there is no profile "{quote(name)}". Add a table {table}')
     call.reply()
 
 
@@ -68,6 +88,8 @@ METHODS = {
     ),
     "Release": Method(_release, {"cookie": "u"}, changes=True),
     "ReportActivity": Method(_report_activity, changes=True),
+    "Wake": Method(_wake, {"duration_ms": "u"}, changes=True),
+    "SetProfile": Method(_set_profile, {"name": "s"}, changes=True),
     "SetAutomatic": Method(_set_automatic, {"on": "b"}, changes=True),
     "ForgetCorrections": Method(_forget, changes=True),
     "GetCurve": Method(_get_curve, gives={"points": "a(dd)", "corrections": "a(dd)"}),
@@ -76,4 +98,8 @@ PROPERTIES = {
     "Lux": Property("d", lambda status: status.fact("ambient", "lux", math.nan)),
     "Automatic": Property("b", lambda status: status.fact("ambient", "automatic", False)),
     "IdleState": Property("s", lambda status: status.fact("idle", "state", "active")),
+    "Profile": Property("s", lambda status: status.fact("profile", "name", "default")),
+    "Profiles": Property("as", lambda status: status.fact("profile", "names", ["default"])),
+    "ScheduleNext": Property("s", lambda status: status.fact("schedule", "next", "")),
+    "ScheduleNextUs": Property("x", lambda status: status.fact("schedule", "next_us", 0)),
 }

@@ -41,6 +41,12 @@ SIMULATOR = Interface(
             "set_temperature", lambda c: "" if -273 <= c <= 1000 else "-273 to 1000", celsius="d"
         ),
         "SetLux": _inject("set_lux", lux="d"),
+        "SetSignal": _inject("set_signal", signal="s", state="s"),
+        "SetClock": _inject(
+            "set_wall_clock",
+            lambda unix_s: "" if not unix_s or 10**6 < unix_s < 2**31 - 10**6 else "1970 to 2037",
+            unix_s="u",
+        ),
         "SetFault": _inject("set_fault", fault="s", present="b"),
         "SetSupply": _inject("set_supply", on="b"),
         "Reset": _inject("reset"),

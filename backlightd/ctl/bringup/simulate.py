@@ -1,13 +1,15 @@
-"""`sim`: heat, light, faults and power loss for a simulated chip."""
+"""`sim`: heat, light, signals, the time, faults and power loss for a simulated chip."""
 
 import errno
 import math
 from argparse import Namespace
+from datetime import date, datetime, time, timedelta
 from functools import partial
 
 from backlightd.ctl.client import Client, Properties
-from backlightd.ctl.output import print_json
+from backlightd.ctl.output import UsageError, print_json
 from backlightd.dbus import names
+from backlightd.policy.schedule import DAYS
 
 
 async def sim(client: Client, arguments: Namespace) -> None:
@@ -28,6 +30,10 @@ async def _act(client: Client, arguments: Namespace, device: Properties) -> None
         case "touch":
             await call("GetLight")  # which a real chip refuses
             await client.call("ReportActivity", on=name)
+        case "signal":
+            await call("SetSignal", "ss", arguments.signal, arguments.state)
+        case "clock":
+            await call("SetClock", "u", _parse_clock_s(arguments.time))
         case "fault":
             await call("SetFault", "sb", arguments.fault, arguments.state == "on")
         case "power":
@@ -46,3 +52,21 @@ async def _act(client: Client, arguments: Namespace, device: Properties) -> None
             label = f"{name}: " if arguments.several else ""
             full = "full light" if math.isnan(current_ma) else f"{current_ma:.4g} mA a string"
             print(f"{label}the LEDs give {fraction:.1%} of {full}")
+
+
+def _parse_clock_s(text: str) -> int:
+    """0 for the system's own clock."""
+    when, _, clock = text.strip().title().rpartition(" ")
+    if clock == "Now":
+        return 0
+    try:
+        day = date.today()
+        if when[:3] in DAYS:
+            day += timedelta((DAYS.index(when[:3]) - day.weekday()) % 7)
+        elif when:
+            day = date.fromisoformat(when)
+        unix_s = int(datetime.combine(day, time.fromisoformat(clock.zfill(5))).timestamp())
+        return max(1, min(unix_s, 2**32 - 1))  # the daemon names its range
+    except (ValueError, OverflowError):
+        allowed = "23:30, 'Sat 09:00', '2027-06-21 22:00' or now"
+        raise UsageError(f"the time cannot be {text!r}. Allowed: {allowed}") from None

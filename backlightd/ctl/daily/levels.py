@@ -28,10 +28,10 @@ async def get(client: Client, arguments: Namespace) -> None:
         print(number(client.device))
 
 
-def parse_duration_ms(text: str) -> int:
+def parse_duration_ms(text: str, flag: str = "--fade") -> int:
     match = re.fullmatch(r"([0-9]{0,9}\.?[0-9]{1,9}) ?(ms|s|min|m)|0", text.strip().lower())
     if not match:
-        raise UsageError(f"--fade cannot be {text!r}. Give a time with its unit: 500ms, 2s or 1min")
+        raise UsageError(f"{flag} cannot be {text!r}. Give a time with its unit: 500ms, 2s or 1min")
     return min(_LARGEST, round(float(match[1]) * _UNITS_MS[match[2]])) if match[1] else 0
 
 
@@ -68,7 +68,7 @@ async def set_level(client: Client, arguments: Namespace) -> None:
             await client.call("FadeTo", "uu", min(_LARGEST, int(amount)), fade_ms, on=name)
 
     await client.each(arguments.several, change)
-    await _report(client, arguments)
+    await report(client, arguments)
 
 
 async def power(client: Client, arguments: Namespace) -> None:
@@ -88,7 +88,7 @@ async def power(client: Client, arguments: Namespace) -> None:
             await client.call("SetPower", "b", on, on=device["Name"])
 
     await client.each(arguments.several, switch)
-    await _report(client, arguments)
+    await report(client, arguments)
 
 
 def _is_lit(device: Properties) -> bool:
@@ -103,7 +103,7 @@ async def reload(client: Client, arguments: Namespace) -> None:
         print_json({"reloaded": True})
 
 
-async def _report(client: Client, arguments: Namespace) -> None:
+async def report(client: Client, arguments: Namespace) -> None:
     if arguments.command == "off" and not arguments.json:
         return
     devices = [await client.refresh(name) for name in client.devices]

@@ -67,9 +67,8 @@ def _is_held_by_heat(device: Properties) -> bool:
 
 def _show(device: Properties) -> None:
     state, why = device["State"], difference(device)
-    heading = (
-        f"{paint(device['Name'], 'bold')}  {device['Chip'].upper()}, {device['Control']} control"
-    )
+    chip = "kernel's driver" if device["Chip"] == "kernel" else device["Chip"].upper()
+    heading = f"{paint(device['Name'], 'bold')}  {chip}, {device['Control']} control"
     print(f"{heading}  {paint(state, _STATE_COLOURS.get(state, 'bold'))}")
     rows = [("state", device["StateReason"])] if device["StateReason"] else []
     rows += [
@@ -84,6 +83,11 @@ def _show(device: Properties) -> None:
     if device.get("Automatic") or not math.isnan(device.get("Lux", math.nan)):
         lux = "unknown" if math.isnan(device["Lux"]) else f"{device['Lux']:.6g} lux"
         rows.append(("ambient", f"{lux}, {'followed' if device['Automatic'] else 'not followed'}"))
+    if len(device.get("Profiles", ())) > 1:
+        rows.append(("profile", device["Profile"]))
+    if coming := device.get("ScheduleNext"):
+        when = time.strftime("%a %H:%M", time.localtime(device["ScheduleNextUs"] // 1_000_000))
+        rows.append(("next", f"{coming} at {when}"))
     faults = [f"{paint(fault, 'red')}: {ADVICE.get(fault, '')}" for fault in device["Faults"]]
     if unreported := device.get("UnreportedFaults"):
         faults.append(f"{'' if faults else 'none seen, but '}{unreported}")
@@ -106,11 +110,16 @@ async def status(client: Client, arguments: Namespace) -> None:
 
 async def list_devices(client: Client, arguments: Namespace) -> None:
     keys = ("Name", "Chip", "State", "Brightness", "MaxBrightness")
+    devices = client.devices.values()
     if arguments.json:
-        print_json([{key: device[key] for key in keys} for device in client.devices.values()])
+        print_json([{key: d[key] for key in keys} | {"Lit": _is_lit(d)} for d in devices])
     else:
-        rows = [[device[key] for key in keys] for device in client.devices.values()]
-        print_table([("NAME", "CHIP", "STATE", "LEVEL", "MAX"), *rows])
+        rows = [[*(d[key] for key in keys), "yes" if _is_lit(d) else "no"] for d in devices]
+        print_table([("NAME", "CHIP", "STATE", "LEVEL", "MAX", "LIT"), *rows])
+
+
+def _is_lit(device: Properties) -> bool:
+    return bool(device["ActualBrightness"])
 
 
 async def faults(client: Client, arguments: Namespace) -> None:

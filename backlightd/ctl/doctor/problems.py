@@ -16,6 +16,7 @@ _CHECKS = {
     "input-grabbed": "input",
     "input-unpowered": "input",
     "clock": "schedule",
+    "profile-signal": "profile",
 }
 _STATUS = "See `backlightctl status`"
 
