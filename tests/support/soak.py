@@ -13,6 +13,7 @@ from backlightd.sim.kernel_backlight import BOARDS
 from tests.support.automatic_machine import CHIPS, AutomaticMachine
 from tests.support.contrary_machine import CASES, ContraryMachine
 from tests.support.kernel_machine import KernelMachine
+from tests.support.kiosk_machine import KioskMachine
 from tests.support.machine import Machine
 from tests.support.waking_machine import WakingMachine
 from tests.support.wirings import VARIANTS
@@ -22,6 +23,7 @@ ROUNDS = 10
 MACHINES = {variant: (1, partial(Machine, variant)) for variant in VARIANTS}
 MACHINES |= {f"{chip}, automatic": (0.25, partial(AutomaticMachine, chip)) for chip in CHIPS}
 MACHINES |= {f"{chip}, waking": (0.05, partial(WakingMachine, chip)) for chip in CHIPS}
+MACHINES |= {f"{chip}, kiosk": (0.05, partial(KioskMachine, chip)) for chip in CHIPS}
 MACHINES |= {f"kernel, {board}": (0.05, partial(KernelMachine, board)) for board in BOARDS}
 MACHINES |= {
     f"{variant}, {name}, way out {way_out}": (
