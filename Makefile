@@ -22,7 +22,7 @@ PLACES := PREFIX SYSCONFDIR BINDIR LIBEXECDIR DATADIR MODULEDIR DOCDIR MANDIR DB
 # PYTHON runs the commands on the target; BUILD_PYTHON runs the installer here.
 BUILD_PYTHON ?= python3
 
-.PHONY: help demo shell test test-desktop test-broker fuzz test-foreign test-system test-arm soak bench test-gnome test-bring-up bench-module bench-fade lint lint-kernel lint-deb docs picture deb install uninstall
+.PHONY: help demo shell test test-desktop test-integrations test-home-assistant test-broker fuzz test-foreign test-system test-arm soak bench test-gnome test-bring-up bench-module bench-fade lint lint-kernel lint-deb docs picture deb install uninstall
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -37,11 +37,19 @@ shell: ## open a prompt in the demo's sandbox
 
 test: ## run the tests; ARGS="-k fade" goes to pytest
 	@tools/setup test
-	$(BIN)/pytest -n 4 --ignore tests/desktop $(ARGS)
+	$(BIN)/pytest -n 4 --ignore tests/desktop --ignore tests/integrations $(ARGS)
 
 test-desktop: ## run real desktops' helpers against the tree; installs many packages
 	@tools/setup desktop
 	$(BIN)/pytest -n 2 tests/desktop $(ARGS)
+
+test-integrations: ## try real mosquitto, Prometheus and code generators; installs those servers
+	@tools/setup integrations
+	$(BIN)/pytest -n 2 tests/integrations $(ARGS)
+
+test-home-assistant: ## run the real Home Assistant core against the MQTT bridge
+	@tools/setup integrations
+	tests/home_assistant/run
 
 test-broker: ## run the D-Bus tests on dbus-broker; needs root
 	@tools/setup broker

@@ -17,6 +17,7 @@ from parsers import ROOT
 COPIES = (
     ("systemd/*.service", "UNITDIR", "{name}"),
     ("systemd/*.socket", "UNITDIR", "{name}"),
+    ("systemd/*.timer", "UNITDIR", "{name}"),
     ("systemd/*.sysusers", "SYSUSERSDIR", "{stem}.conf"),
     ("systemd/*.modules-load", "MODULESLOADDIR", "{stem}.conf"),
     ("systemd/*.rules", "UDEVRULESDIR", "{name}"),

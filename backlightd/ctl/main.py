@@ -68,6 +68,14 @@ def build_parser() -> argparse.ArgumentParser:
     command("monitor", "daily.monitor.monitor", "print changes as they happen")
     faults = command("faults", "daily.status.faults", "show the fault log")
     faults.add_argument("--clear", action="store_true", help="end a lock-out and try again")
+    text = "show the lasting health; the exit status tells whether all is well"
+    health = command("health", "afar.health.health", text, daemon=False)
+    health.add_argument("--reset", action="store_true", help="forget it, as after a repair")
+    text = "print the state and the health for Prometheus"
+    metrics = command("metrics", "afar.metrics.metrics", text, daemon=False)
+    metrics.add_argument("--output", metavar="FILE", help="replace this file instead of printing")
+    text = "bridge the lights to an MQTT broker, for Home Assistant"
+    _add_mqtt(command("mqtt", "mqtt.command.mqtt", text, daemon=False))
     text = "print a configuration for what this machine has, or set the service up with it"
     _add_init(command("init", "setup.command.init", text, daemon=False))
     command("reload", "daily.levels.reload", "apply a changed configuration")
@@ -141,6 +149,19 @@ def _add_init(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also let the service read input devices, and so every keystroke, for idle dimming",
     )
+
+
+def _add_mqtt(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--broker", metavar="URL", required=True, help="mqtt://HOST[:PORT] or mqtts://…"
+    )
+    parser.add_argument("--username", metavar="NAME", help="for the broker")
+    parser.add_argument(
+        "--password-file", metavar="FILE", help="else the systemd credential mqtt-password"
+    )
+    parser.add_argument("--ca-file", metavar="FILE", help="trust this instead of the system's CAs")
+    parser.add_argument("--id", metavar="NAME", help="this machine's name in topics")
+    parser.add_argument("--discovery-prefix", metavar="TOPIC", default="homeassistant")
 
 
 def _add_replay(parser: argparse.ArgumentParser) -> None:
@@ -249,7 +270,8 @@ def _choose_devices(arguments: argparse.Namespace) -> None:
     arguments.several = bool(arguments.all) or len(named) > 1
     if arguments.all and named:
         raise UsageError("--all and --device exclude each other. Give one of them")
-    if len(arguments.devices) > 1 and not arguments.needs_daemon:
+    takes_several = arguments.needs_daemon or arguments.command in ("health", "metrics", "mqtt")
+    if len(arguments.devices) > 1 and not takes_several:
         raise UsageError(f"`{arguments.command}` takes one device at a time. Give --device once")
 
 
