@@ -1,55 +1,100 @@
 <!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
   "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
 <node>
-  <!-- Only on simulated devices. It acts on the chip's surroundings, so the daemon finds out as
-       it would on a board. -->
+  <!--
+    org.backlightd.Backlight1.Simulator:
+
+    Only on simulated devices. It acts on the chip's surroundings, so the daemon finds out as it
+    would on a board.
+  -->
   <interface name="org.backlightd.Backlight1.Simulator">
-    <!-- Heats the chip, and the board's sensor named "simulator". -->
+
+    <!--
+      SetTemperature:
+
+      Heats the chip, and the board's sensor named "simulator".
+    -->
     <method name="SetTemperature">
       <arg name="celsius" type="d" direction="in"/>
     </method>
 
-    <!-- Starts or ends the cause of a fault. InvalidArgs lists the faults that this chip has. -->
+    <!--
+      SetFault:
+
+      Starts or ends the cause of a fault. InvalidArgs lists the faults that this chip has.
+    -->
     <method name="SetFault">
       <arg name="fault" type="s" direction="in"/>
       <arg name="present" type="b" direction="in"/>
     </method>
 
-    <!-- The light around the panel, for sensor = "simulator". Below 0, the sensor is lost. -->
+    <!--
+      SetLux:
+
+      The light around the panel, for sensor = "simulator". Below 0, the sensor is lost.
+    -->
     <method name="SetLux">
       <arg name="lux" type="d" direction="in"/>
     </method>
 
-    <!-- The signal is "presence" or a profile's name, and the state "on", "off" or "lost". -->
+    <!--
+      SetSignal:
+
+      The signal is "presence" or a profile's name, and the state "on", "off" or "lost".
+    -->
     <method name="SetSignal">
       <arg name="signal" type="s" direction="in"/>
       <arg name="state" type="s" direction="in"/>
     </method>
 
-    <!-- The schedule's clock runs on from this many seconds since 1970. 0 is the system's again. -->
+    <!--
+      SetClock:
+
+      The schedule's clock runs on from this many seconds since 1970. 0 is the system's again.
+    -->
     <method name="SetClock">
       <arg name="unix_s" type="u" direction="in"/>
     </method>
 
-    <!-- Without its supply the chip is dark, answers nothing and forgets everything. -->
+    <!--
+      SetSupply:
+
+      Without its supply the chip is dark, answers nothing and forgets everything.
+    -->
     <method name="SetSupply">
       <arg name="on" type="b" direction="in"/>
     </method>
 
-    <!-- A silent power-on reset. -->
+    <!--
+      Reset:
+
+      A silent power-on reset.
+    -->
     <method name="Reset"/>
 
-    <!-- Every I2C transfer fails with this errno; 0 ends that. -->
+    <!--
+      SetBusError:
+
+      Every I2C transfer fails with this errno; 0 ends that.
+    -->
     <method name="SetBusError">
       <arg name="errno" type="u" direction="in"/>
     </method>
 
-    <!-- I2C transfers block until this is false again. -->
+    <!--
+      SetHang:
+
+      I2C transfers block until this is false again.
+    -->
     <method name="SetHang">
       <arg name="hang" type="b" direction="in"/>
     </method>
 
-    <!-- What the LEDs really give: from 0 to 1, and the full-scale current of a string. -->
+    <!--
+      GetLight:
+
+      What the LEDs really give: from 0 to 1, and the full-scale current of a string.
+    -->
     <method name="GetLight">
       <arg name="fraction" type="d" direction="out"/>
       <arg name="current_ma" type="d" direction="out"/>

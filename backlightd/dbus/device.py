@@ -55,6 +55,10 @@ def _move(light: Light, call: Call, amount: float, unit: str, duration_ms: int) 
     )
 
 
+def _set_power(light: Light, call: Call, on: bool) -> None:
+    light.request_power(on, call.finish)
+
+
 def _toggle_power(light: Light, call: Call, duration_ms: int) -> None:
     on = bool(light.status.decision.dark_until)  # a dark panel is never switched off unseen
     light.request_power(on, _replying(call, on), duration_ms / 1000)
@@ -101,23 +105,25 @@ def _problems(status: Status) -> list[list[str]]:
 
 
 def _of_the_light(prop: Property) -> Property:
-    return Property(prop.signature, lambda light: prop.get(light.status))
+    return Property(prop.signature, lambda light: prop.get(light.status), prop.set)
 
 
-# Each reads a status.
+# Each reads a status, and sets on a light.
 PROPERTIES = {
     "Name": Property("s", lambda status: status.name),
     "Chip": Property("s", lambda status: status.driver.name),
     "Control": Property("s", lambda status: status.driver.control),
     "MaxBrightness": Property("u", lambda status: status.max_level),
     "MinBrightness": Property("u", lambda status: status.scale.min_level),
-    "Brightness": Property("u", lambda status: status.requested),
-    "Percent": Property("d", lambda status: status.scale.percent(status.requested)),
+    "Brightness": Property("u", lambda status: status.requested, _set_brightness),
+    "Percent": Property(
+        "d", lambda status: status.scale.percent(status.requested), _fade_to_percent
+    ),
     "ActualBrightness": Property("u", lambda status: status.actual),
     "ActualPercent": Property("d", lambda status: status.scale.percent(status.actual)),
     "LimitedBy": Property("s", lambda status: clean(status.limited_by)),
     "LimitCode": Property("s", lambda status: status.limit_code),
-    "Powered": Property("b", lambda status: status.powered),
+    "Powered": Property("b", lambda status: status.powered, _set_power),
     "State": Property("s", lambda status: status.state[0]),
     "StateReason": Property("s", lambda status: clean(status.state[1])),
     "Problems": Property("a(sss)", _problems),
@@ -150,9 +156,7 @@ DEVICE = Interface(
         "Move": Method(
             _move, {"amount": "d", "unit": "s", "duration_ms": "i"}, {"level": "u"}, changes=True
         ),
-        "SetPower": Method(
-            lambda light, call, on: light.request_power(on, call.finish), {"on": "b"}, changes=True
-        ),
+        "SetPower": Method(_set_power, {"on": "b"}, changes=True),
         "FadePower": Method(
             lambda light, call, on, ms: light.request_power(on, call.finish, ms / 1000),
             {"on": "b", "duration_ms": "u"},

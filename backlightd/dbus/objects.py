@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ class Method(NamedTuple):
 class Property(NamedTuple):
     signature: str
     get: Callable[[Any], object]
+    set: Callable[..., None] | None = None  # as `Method.run`, with the value as its argument
 
 
 class Interface(NamedTuple):
@@ -125,7 +127,10 @@ class Objects:
                 if message.signature != (wanted := "".join(method.takes.values())):
                     text = f'{message.member} takes "{wanted}", not "{quote(message.signature)}"'
                     raise refusal("InvalidArgs", text)
-                return Call(connection, message, method, target)
+                call = Call(connection, message, method, target)
+                if method is _SET:  # nobody is asked for their rights over what cannot be done
+                    self._setter(call, *message.plain_arguments()[:3])
+                return call
         raise refusal("UnknownMethod", f"there is no method {quote(message.member)} here")
 
     def _node(self, path: str) -> Node:
@@ -157,17 +162,28 @@ class Objects:
         wanted = (part.values(target) for part, target in self._parts(call, interface))
         return {name: value for values in wanted for name, value in values.items()}
 
-    def _value(self, call: Call, interface: str, name: str) -> Variant:
+    def _property(self, call: Call, interface: str, name: str) -> tuple[Property, Any]:
         for part, target in self._parts(call, interface):
             if found := part.properties.get(name):
-                return Variant(found.signature, found.get(target))
+                return found, target
         raise refusal("UnknownProperty", f"there is no property {quote(name)} here")
 
-    def _set(self, call: Call, interface: str, name: str) -> None:
-        self._value(call, interface, name)
-        raise refusal(
-            "PropertyReadOnly", f"{name} is read-only: call a method, such as SetBrightness"
-        )
+    def _value(self, call: Call, interface: str, name: str) -> Variant:
+        found, target = self._property(call, interface, name)
+        return Variant(found.signature, found.get(target))
+
+    def _setter(self, call: Call, interface: str, name: str, signature: str) -> Callable[..., None]:
+        found, target = self._property(call, interface, name)
+        if found.set is None:
+            text = f"{name} is read-only. Brightness, Percent and Powered can be set"
+            raise refusal("PropertyReadOnly", text)
+        if signature != found.signature:
+            text = f'{name} takes "{found.signature}", not "{quote(signature)}"'
+            raise refusal("InvalidArgs", text)
+        return partial(found.set, target, call)
+
+    def _set(self, call: Call, interface: str, name: str, signature: str, value: object) -> None:
+        self._setter(call, interface, name, signature)(value)
 
     def _managed(self, call: Call) -> None:
         prefix = call.message.path + "/"
@@ -185,7 +201,8 @@ def _xml(interface: Interface) -> Iterator[str]:
         yield from arguments(method.gives, ' direction="out"')
         yield "</method>"
     for name, prop in interface.properties.items():
-        yield f'<property name="{name}" type="{prop.signature}" access="read"/>'
+        access = "readwrite" if prop.set else "read"
+        yield f'<property name="{name}" type="{prop.signature}" access="{access}"/>'
     for name, signatures in interface.signals.items():
         yield from (f'<signal name="{name}">', *arguments(signatures), "</signal>")
     yield "</interface>"
@@ -210,6 +227,9 @@ _INTROSPECTABLE = Interface(
     "org.freedesktop.DBus.Introspectable",
     {"Introspect": Method(Objects._introspect, gives={"xml_data": "s"})},
 )
+_SET = Method(
+    Objects._set, {"interface_name": "s", "property_name": "s", "value": "v"}, changes=True
+)
 _PROPERTIES = Interface(
     names.PROPERTIES,
     {
@@ -223,7 +243,7 @@ _PROPERTIES = Interface(
             {"interface_name": "s"},
             {"properties": "a{sv}"},
         ),
-        "Set": Method(Objects._set, {"interface_name": "s", "property_name": "s", "value": "v"}),
+        "Set": _SET,
     },
     signals={"PropertiesChanged": {"interface_name": "s", "changed": "a{sv}", "invalidated": "as"}},
 )

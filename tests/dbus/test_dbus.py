@@ -168,9 +168,11 @@ async def test_bad_arguments_change_nothing(start, bus):
     ("words", "message"),
     [
         (
-            ["set-property", NAME, f"{PATH}/panel", names.DEVICE, "Brightness", "u", "1"],
+            ["set-property", NAME, f"{PATH}/panel", names.DEVICE, "ActualBrightness", "u", "1"],
             "read-only",
         ),
+        (["set-property", NAME, f"{PATH}/panel", names.DEVICE, "Percent", "s", "1"], 'takes "d"'),
+        (["set-property", NAME, f"{PATH}/panel", names.DEVICE, "Percent", "d", "101"], "0 to 100"),
         (["get-property", NAME, f"{PATH}/panel", names.DEVICE, "Colour"], "no property Colour"),
         (["call", NAME, f"{PATH}/nope", names.DEVICE, "ClearFaults"], "backlightctl list"),
         (["call", NAME, f"{PATH}/panel", names.DEVICE, "Explode"], "no method Explode"),
@@ -218,10 +220,20 @@ def test_only_root_and_video_may_change_and_anyone_may_read(start, real_root):
         ("Simulator", "Reset"),
     ]:
         assert "Access denied" in daemon.attempt(*call, interface=interface, **nobody).stderr, call
+    for words in (("Brightness", "u", "1"), ("Percent", "d", "1"), ("Powered", "b", "false")):
+        refused = daemon.bus.busctl("set-property", NAME, PANEL[1], names.DEVICE, *words, **nobody)
+        assert refused.returncode and ("denied" in refused.stderr or "video" in refused.stderr)
     assert (daemon.get("Brightness"), daemon.get("Powered")) == (before, True)
     assert daemon.call("GetFaultLog", **nobody) == []
     daemon.call("SetBrightness", "u", 9, **member)
     assert daemon.get("Brightness") == 9
+
+
+def test_a_slider_can_be_bound_to_the_properties(start):
+    daemon = start("--simulate", "lp8556")
+    for words, level in (("Brightness u 77", 77), ("Percent d 100", 255), ("Powered b false", 0)):
+        daemon.bus.busctl("set-property", NAME, PANEL[1], names.DEVICE, *words.split())
+        daemon.becomes("ActualBrightness", level)
 
 
 def test_sigterm_saves_the_level_and_the_next_start_restores_it(start):

@@ -35,11 +35,12 @@ def test_new_signatures_are_not_kept(daemon, stranger):
 
 def test_nor_are_those_inside_a_variant(daemon, stranger):
     for number in range(1000):
-        body = strings(f"{NAME}.Device", "Brightness")
+        name, refusal = [("Name", "PropertyReadOnly"), ("Brightness", "InvalidArgs")][number % 2]
+        body = strings(f"{NAME}.Device", name)
         body += signature_of(f"({number:0240b})".replace("0", "u").replace("1", "i"))
         body += bytes(-len(body) % 8 + 960)
         call = message("Set", "ssv", body, interface="org.freedesktop.DBus.Properties")
-        assert stranger.error(call) == "PropertyReadOnly"
+        assert stranger.error(call) == refusal
     assert daemon.growth_mb() < 4
 
 

@@ -67,7 +67,7 @@ def members(xml):
     return {
         f"{interface.get('name')} {member.tag} {member.get('name')}": {
             "signature": member.get("type") or signature(member),
-            "access": member.get("access"),
+            "access": [way for way in ("read", "write") if way in member.get("access", "")],
         }
         for interface in ElementTree.fromstring(xml).findall("interface")
         for member in interface

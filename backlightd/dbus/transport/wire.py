@@ -78,12 +78,18 @@ class Received:
         self.serial, self.size_bytes, self.body = serial, size_bytes, body
 
     def plain_arguments(self) -> list[Any]:
-        """The leading numbers and strings. No method of ours reads more. Raises Malformed."""
+        """The leading numbers and strings. No method of ours reads more. Raises Malformed.
+
+        A variant comes as its signature, and then its value if that is plain too.
+        """
         body, at = self.body or b"", 0
         values: list[Any] = []
         try:
             for kind in self.signature:
-                if kind not in "buids":
+                if kind == "v":
+                    values.append(kind := body[at + 1 : at + 1 + body[at]].decode())
+                    at += body[at] + 2
+                if kind not in ("u", "d", "s", "b", "i"):
                     break
                 at += -at % _ALIGNMENTS[kind]
                 (value,) = struct.unpack_from(self.order + _NUMBER_FORMATS.get(kind, "I"), body, at)
@@ -93,7 +99,7 @@ class Received:
                     at += value + 1
                 else:
                     values.append(bool(value) if kind == "b" else value)
-        except (struct.error, UnicodeError):
+        except (struct.error, UnicodeError, IndexError):
             raise Malformed("the body does not fit its signature") from None
         return values
 
