@@ -65,7 +65,8 @@ def build_parser() -> argparse.ArgumentParser:
         command("toggle", "daily.levels.power", "switch off if on, and on if off"),
     ):
         fading.add_argument("--fade", metavar="TIME", help="take this long: 500ms, 2s, 1min, or 0")
-    command("monitor", "daily.monitor.monitor", "print changes as they happen")
+    monitor = command("monitor", "daily.monitor.monitor", "print changes as they happen")
+    monitor.add_argument("--initial", action="store_true", help="begin with the present state")
     faults = command("faults", "daily.status.faults", "show the fault log")
     faults.add_argument("--clear", action="store_true", help="end a lock-out and try again")
     text = "show the lasting health; the exit status tells whether all is well"

@@ -113,13 +113,14 @@ def test_several_devices_need_a_choice(start):
 
 
 def test_monitor_prints_changes(daemon, folder):
-    command = [BIN / "backlightctl", "--bus", daemon.bus.address, "monitor"]
+    command = [BIN / "backlightctl", "--bus", daemon.bus.address, "monitor", "--initial"]
     with (
         (folder / "out").open("w") as out,
         subprocess.Popen(command, stdout=out, stderr=out) as monitor,
     ):
         try:
             eventually(lambda: "watching" in (folder / "out").read_text())
+            assert " panel State Name=panel Chip=" in (folder / "out").read_text()
             daemon.ctl("set", "9")
             eventually(
                 lambda: "panel BrightnessChanged Level=9 Cause=dbus" in (folder / "out").read_text()

@@ -20,11 +20,16 @@ async def monitor(client: Client, arguments: Namespace) -> None:
     connection = client.connection
     known = {names.device_path(name): name for name in client.devices}
     failures: list[Exception] = []
+    unshown = set(client.devices if arguments.initial else ())
+    early: list[Signal] = []
 
     def on_signal(signal: Signal) -> None:
         if signal.member == "InterfacesAdded" and not arguments.device:
             known[signal.body[0]] = unwrap(signal.body[1][names.DEVICE])["Name"]
         if signal.path not in known:
+            return
+        if known[signal.path] in unshown:  # it may be newer than the state that is on its way
+            early.append(signal)
             return
         if signal.member == "PropertiesChanged":
             values = device_properties(signal.body[1])
@@ -38,6 +43,12 @@ async def monitor(client: Client, arguments: Namespace) -> None:
 
     connection.on_signal = on_signal
     await connection.call(BUS, "AddMatch", "s", f"type='signal',sender='{names.BUS_NAME}'")
+    for name in client.devices if arguments.initial else ():
+        _print(name, "State", await client.refresh(name), arguments.json)
+        unshown.remove(name)
+        waiting, early[:] = [*early], []
+        for signal in waiting:
+            on_signal(signal)
     print(f"watching {', '.join(client.devices)}; Ctrl-C ends it", file=sys.stderr, flush=True)
     await connection.closed.wait()
     raise failures[0] if failures else Failure("the bus has gone away")
