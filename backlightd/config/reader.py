@@ -49,7 +49,7 @@ def loads(text: str, source: str = "<text>") -> Configuration:
 
 
 def simulated(chip: str) -> Configuration:
-    """What `--simulate CHIP` runs: one device, with a thermal policy to try out."""
+    """What `--simulate CHIP` runs: one device, with a thermal policy and a light sensor to try out."""
     device = {"chip": chip, "simulate": True}
     output = read_output("panel", Table("--simulate", "", device))
     thermal = {
@@ -57,7 +57,11 @@ def simulated(chip: str) -> Configuration:
         "curve": [[70, 100], [90, 20]],
         "off_at_c": 100,
     }
-    return _validate([("--simulate", {"device": {"panel": device | {"thermal": thermal}}})])
+    tables = {"thermal": thermal, "ambient": {}}
+    panel = _validate([("--simulate", {"device": {"panel": device | tables}})])["panel"]
+    ambient: Any = panel.features["ambient"]
+    features = {**panel.features, "ambient": ambient._replace(awaits_sim_lux=True)}
+    return {"panel": panel._replace(features=features)}
 
 
 def _parse(text: str, source: str) -> dict[str, Any]:

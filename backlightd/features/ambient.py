@@ -53,7 +53,7 @@ class AmbientFeature(Feature[AmbientRules]):
         light, status = self._light, self._light.status
         self._switched, corrections, pinned_lux, percent, lost_s = light.recall(read_learnt)
         self._lost_s = None if self.rules.failsafe_percent is None else lost_s
-        self._is_failsafe = False
+        self._is_failsafe, self._dormant = False, self.rules.awaits_sim_lux
         self.policy = Ambient(self.rules)
         for correction in corrections:  # two lists may have been joined
             self.policy.curve = self.policy.curve.corrected(*correction)
@@ -78,7 +78,7 @@ class AmbientFeature(Feature[AmbientRules]):
 
     @property
     def _automatic(self) -> bool:
-        return self._switched is not False
+        return not self._dormant if self._switched is None else self._switched
 
     def set_automatic(self, on: bool) -> None:
         status, self._switched, self._awaited = self._light.status, on, False
@@ -135,6 +135,9 @@ class AmbientFeature(Feature[AmbientRules]):
             self.tick()
 
     def _answered(self, result: float | LuxReading | Exception) -> None:
+        if self._dormant and self._simulator and self._simulator.lux_was_set:
+            self._dormant = False
+            self.policy.return_to_curve()
         if isinstance(result, Exception):
             words = getattr(result, "strerror", None) or str(result)
             if isinstance(result, FileNotFoundError) and math.isnan(self.policy.lux):

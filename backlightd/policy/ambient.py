@@ -43,6 +43,7 @@ class AmbientRules(NamedTuple):
     learn: bool = True
     learn_from_sysfs: bool = False
     failsafe_percent: float | None = None
+    awaits_sim_lux: bool = False  # it is not followed until then, so `--simulate` begins as ever
 
 
 class Move(NamedTuple):

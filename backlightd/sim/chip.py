@@ -35,6 +35,7 @@ class SimulatedChip(ABC):
         self.pwm_hz = 0  # of the signal on the PWM pin; with 0, pulses are ideal and come at once
         self.outputs_per_string = 1  # how the board ties them, counted from the first
         self.lux = 100.0  # around the panel, for the simulated light sensor
+        self.lux_was_set = False
         self.signals: dict[str, str] = {}  # "on", "off", "lost" or "", by "presence" or a profile
         self.on_surroundings: list[Callable[[], None]] = []  # when a signal or the clock is set
         self._wall_ahead_s: float | None = None
@@ -66,7 +67,7 @@ class SimulatedChip(ABC):
 
     def set_lux(self, lux: float) -> None:
         """Any number, since a broken sensor gives any."""
-        self.lux = lux
+        self.lux, self.lux_was_set = lux, True
 
     def set_signal(self, name: str, state: str) -> None:
         if name not in self.signals:

@@ -173,3 +173,11 @@ def test_replay_takes_a_curve_and_draws(folder):
     result = replayed(TRACE, "--config", folder / "c.toml", "--svg", folder / "a.svg")
     assert json.loads(result.stdout)["Moves"] == [{"Time": 0, "Percent": 50}]
     assert "0 moves" in (folder / "a.svg").read_text()
+
+
+def test_simulate_has_a_sensor_that_is_followed_from_the_first_sim_lux(start):
+    daemon = start("--simulate", "lp8556")
+    daemon.becomes("Lux", 100)
+    assert (percent(daemon), daemon.get("Automatic")) == (60, False)
+    daemon.ctl("sim", "lux", "1000")
+    eventually(lambda: (percent(daemon), daemon.get("Automatic")), (70, True))
