@@ -240,3 +240,21 @@ def test_commands_say_that_there_are_no_registers(tmp_path, command):
     arguments.device = None
     with pytest.raises(UsageError, match="kernel backlight, which has no registers"):
         run(arguments)
+
+
+@pytest.mark.parametrize("after_s", [0.2, 1.1, 1.5, 1.9])
+def test_a_restorer_is_not_taken_for_a_user_while_our_writes_fail(after_s):
+    rig = KernelRig("even")
+    rig.set(126)
+    rig.chip.set_bus_error(errno.EIO)
+    rig.set(125)
+    rig.run(5.5)
+    rig.chip.set_supply(False)
+    rig.chip.set_supply(True)
+    rig.run(after_s)
+    with pytest.raises(OSError):
+        rig.chip.store("brightness", 1)
+    rig.run(5)
+    rig.chip.set_bus_error(0)
+    rig.run(3)
+    assert rig.level == 125

@@ -35,7 +35,7 @@ class KernelDriver(Driver):
         self._port, self.setup, self._clock = port, scale, clock
         self._light: KernelLight | None = None
         self._was_missed = False
-        self._settled_s = -math.inf
+        self._settled_s = self._looked_s = -math.inf
         self._files = {LEVEL: 0, POWER: _ON}  # as last read or written
         self._wanted: dict[str, int] | None = None  # None until this device is first written
         self._unsure: set[str] = set()  # files that may not hold, or show, what `_files` says
@@ -143,7 +143,10 @@ class KernelDriver(Driver):
         self._announced |= written
         if light.is_led and written:
             self._clock.sleep(_LED_QUEUE_S)
-        settled = self._wanted is not None and self._clock.now() >= self._settled_s
+        # While our writes fail we look only now and then, so what we find may be that old.
+        written_s = self._looked_s if self._unsure else self._clock.now()
+        settled = self._wanted is not None and written_s >= self._settled_s
+        self._looked_s = self._clock.now()
         self._look_at_level(light, settled)
         if light.has_power:
             self._look_at_power(settled)
