@@ -305,3 +305,22 @@ def test_resets_between_writes_are_not_taken_for_stuck_bits(caplog):
     rig.hardware.ports.i2c.write = dipping_write
     rig.start(wait_s=2)
     assert works(rig) and len(registers) > 13 and "offline" not in caplog.text
+
+
+def test_hidden_settings_that_were_read_just_before_a_reset_are_not_believed():
+    rig = Rig("lp8555", TEN_MA, options=HIDING)
+    read, blanks = rig.chip.i2c.read, []
+
+    def resetting_read(register, count):
+        data = read(register, count)
+        if register == 0x76 and not any(data) and not blanks:
+            blanks.append(data)
+            rig.chip.reset()
+        return data
+
+    rig.light.request_power(False)
+    rig.run(0.1)
+    rig.chip.i2c.read = resetting_read
+    rig.light.request_power(True)
+    rig.run(2.2)
+    assert blanks and works(rig) and 0x12 not in [register for _, register, _ in rig.writes]

@@ -87,8 +87,10 @@ class ContraryMachine(Machine):
             return
         needs_current = self._name == "blank-eprom" and self._current_ma == float("inf")
         if self._way_out and not needs_current:
-            top = status.max_level
-            level = min(self._requested, self._ceiling, top if self._sensor_works else top // 2)
+            top = self._full
+            level = min(
+                self._requested, self._ceiling, self._top, top if self._sensor_works else top // 2
+            )
             level = self._as_pulses(level)
             self._check(self._glows() and self.rig.level == level, f"{self.rig.level}, not {level}")
         elif not self._glows():
