@@ -35,7 +35,9 @@ class FeatureSet:
         if hooks := self.hooks.get(name):
             self.hooks = {key: other for key, other in self.hooks.items() if key != name}
             hooks.stop()
-            self.set_report(name, Report())
+            # The others do not hear of it: one with new rules may take its place at once.
+            self.reports = {key: other for key, other in self.reports.items() if key != name}
+            self._changed()
 
     def stop(self) -> None:
         for hooks in self.hooks.values():

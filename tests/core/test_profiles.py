@@ -204,3 +204,13 @@ def test_refusals(text, words):
     with pytest.raises(ConfigError) as error:
         configure("lp8556", f"[device.panel.profile.{text}")
     assert words in str(error.value)
+
+
+def test_new_points_at_night_change_neither_the_light_nor_a_choice_by_hand():
+    rig = panel(text := CLOCK + "[device.panel.profile.film]\npercent = 30")
+    night(rig, True)
+    rig.feature("profile").set_by_hand("film")
+    rig.run(2)
+    trace = rig.trace()
+    rig.reload(text.replace("07:00", "08:00"), wait_s=3)
+    assert (name(rig), len(trace)) == ("film", 1)
