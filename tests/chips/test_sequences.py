@@ -324,3 +324,12 @@ def test_hidden_settings_that_were_read_just_before_a_reset_are_not_believed():
     rig.light.request_power(True)
     rig.run(2.2)
     assert blanks and works(rig) and 0x12 not in [register for _, register, _ in rig.writes]
+
+
+def test_both_bytes_of_the_firmwares_current_return_on_a_blank_chip():
+    writes, text = [(0x01, 0x85), (0xA1, 0x9F), (0x01, 0x84)], "settings.current_ma = 23"
+    rig = after_firmware("lp8556", writes, text, contrary=["blank-eprom"])
+    firmwares_ma = rig.chip.current_ma()
+    rig.start()
+    rig.reload("", wait_s=2)
+    assert rig.chip.current_ma() == firmwares_ma < 9.4

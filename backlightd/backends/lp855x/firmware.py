@@ -5,6 +5,7 @@ from backlightd.core.driver import Found
 
 # The level and the mode of the chips that reload at each start. Both reset to 0.
 _LEVEL_AND_MODE = (0x00, 0x01)
+_CURRENT_LOW, _CURRENT_HIGH = 0xA0, 0xA1  # of the LP8556, which does not reload
 
 
 def worth_keeping(found: Found, settable: Registers, reloaded: range) -> dict[int, int]:
@@ -20,6 +21,8 @@ def worth_keeping(found: Found, settable: Registers, reloaded: range) -> dict[in
         return {r: byte for r, byte in kept.items() if r not in reloaded}
     settings = [r for r in kept if r in settable]
     zeros = [r for r in settings if not kept[r]]
-    if 2 * len(zeros) > len(settings):
-        return {r: byte for r, byte in kept.items() if r not in zeros}
-    return kept
+    if 2 * len(zeros) <= len(settings):
+        return kept
+    if kept.get(_CURRENT_HIGH) and not reloaded:  # half of a code would be a higher current
+        zeros = [r for r in zeros if r != _CURRENT_LOW]
+    return {r: byte for r, byte in kept.items() if r not in zeros}
