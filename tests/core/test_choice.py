@@ -250,3 +250,23 @@ def test_holds_and_idleness_cost_one_synced_write_at_most(new_rig, monkeypatch, 
         rig.run(2)
         rig.light.report_activity()
     assert len(syncs) == (0 if chosen else 2)  # the file, and its folder
+
+
+def test_a_level_that_an_older_name_had_too_is_stored_all_the_same(new_rig):
+    rig = new_rig("i2c = 77")
+    rig.start()
+    for level, name in [(100, "lcd"), (200, "panel"), (100, "panel")]:
+        rig.set(level)
+        rig.run(3)
+        rig.reload("i2c = 77", name=name)
+    rig.boot()
+    assert rig.level == 100
+
+
+def test_the_state_of_a_new_name_is_newer_than_the_last_of_the_old(new_rig):
+    rig = new_rig("i2c = 77")
+    rig.start()
+    rig.set(200)
+    rig.reload("i2c = 77", name="lcd", wait_s=3)
+    old, new = (state_file(rig.places.state_dir, f"{n}+simulated").load() for n in ("panel", "lcd"))
+    assert new.serial > old.serial

@@ -46,6 +46,8 @@ class Files:
             others += self._of_this_place(self.note.path.parent, "*.json")
         # A device may have had another name. Else its name may have had another place.
         self._lasting = _newest(on_disk) or self.on_disk
+        if self._lasting != self.on_disk:  # a file under another name would win over it
+            self.on_disk = None
         self._passing = _newest(self._of_this_boot(others)) or _newest(self._of_this_boot(ours))
 
     def recall(self, restore: bool, inherited: Saved | None = None) -> Saved | None:

@@ -73,8 +73,9 @@ class Store:
         """For the light that takes this one's place in a reload. No chip knows better than this."""
         if (saved := to_save(self._light.status)) is None:
             return self._recalled
-        self._serial += 2  # the flush that follows takes one more
-        return self._whole(saved)._replace(held_back=True, boot_id=self._files.boot_id or "this")
+        serial = self._serial + 2  # the flush that follows takes one, and must count as older
+        boot_id = self._files.boot_id or "this"
+        return self._whole(saved)._replace(held_back=True, boot_id=boot_id, serial=serial)
 
     def flush(self, done: Callable[[object], None]) -> None:
         """Write now, and stop watching."""
