@@ -1,0 +1,1 @@
+"""`backlightctl mqtt`: a bridge between the daemon and Home Assistant."""
