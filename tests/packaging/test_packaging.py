@@ -78,7 +78,7 @@ def test_the_units_run_what_is_installed(stage):
         if line.startswith("ExecStart=")
     }
     helpers = {f"/{PREFIX}/libexec/backlightd/{name}-helper" for name in ("boot", "mount")}
-    assert programs == {f"/{PREFIX}/bin/backlightd", *helpers}
+    assert programs == {f"/{PREFIX}/bin/backlightd", f"/{PREFIX}/bin/backlightctl", *helpers}
     assert all(os.access(f"{stage}{program}", os.X_OK) for program in programs)
 
 
