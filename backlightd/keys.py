@@ -10,10 +10,38 @@ from typing import Any, TypeGuard
 SIMULATED_SENSOR = "simulator"
 _LONGEST_QUOTE = 60
 _MOST_PAIRS = 64
+_OPPOSITES = (
+    ("min|low|least", "max|high|most"),
+    ("on$|on[_-]|wake|bright(en)?_", "off|dim|dark|sleep"),
+    ("enable", "disable"),
+    ("under", "over"),
+    ("open", "short"),
+    ("sunrise", "sunset"),
+    ("up", "down"),
+)
+
+KeyPath = tuple[str, ...]  # from the top of a file
 
 
 class ConfigError(Exception):
-    """The text names the file, the key, and what is allowed."""
+    """A line for each error, which names the file, the key, and what is allowed."""
+
+    def __init__(self, text: str, path: KeyPath = ()) -> None:
+        super().__init__(text)
+        self.path = path
+
+
+class Origins:
+    """What the merging of files knows about each key."""
+
+    def __init__(self, otherwise: str = "") -> None:
+        self.files: dict[KeyPath, str] = {(): otherwise}
+        self.switchable: set[KeyPath] = set()  # tables that take `enabled`
+        self.off: set[KeyPath] = set()  # those that it has taken out
+
+    def file_of(self, path: KeyPath) -> str:
+        """For a key that is missing, the file of its table."""
+        return self.files[path] if path in self.files else self.file_of(path[:-1])
 
 
 def is_number(value: object) -> TypeGuard[float]:
@@ -60,18 +88,33 @@ def hint(word: str, known: Collection[str]) -> str:
     from difflib import get_close_matches  # only errors pay for the import
 
     word = word[:_LONGEST_QUOTE].lower()
-    close = get_close_matches(word, known, 1, 0.6) or [k for k in known if k.startswith(word)]
+    alike = [key for key in known if not _are_opposites(word, key)]
+    close = get_close_matches(word, alike, 1, 0.6) or [k for k in alike if k.startswith(word)]
     guess = f'Did you mean "{close[0]}"? ' if close else ""
     return f"{guess}Allowed: {', '.join(known) or 'none'}"
 
 
+def _are_opposites(one: str, other: str) -> bool:
+    def sides(text: str, pair: tuple[str, str]) -> set[str]:
+        return {side for side in pair if re.search(f"(^|[_ -])({side})", text)}
+
+    pairs = ((sides(one, pair), sides(other, pair)) for pair in _OPPOSITES)
+    return any(first and second and first.isdisjoint(second) for first, second in pairs)
+
+
 class Table:
-    def __init__(self, source: str, prefix: str, content: Mapping[str, Any]) -> None:
-        self.source, self.content = source, content
-        self._prefix = prefix
+    def __init__(self, origins: Origins, path: KeyPath, content: Mapping[str, Any]) -> None:
+        self.origins, self.path, self.content = origins, path, content
 
     def error(self, key: str, problem: str) -> ConfigError:
-        return ConfigError(f"{self.source}: {self._prefix}{printable(key)}: {problem}")
+        """The key may be dotted, to name one further down."""
+        path = (*self.path, *([key] if key in self.content else key.split(".")))
+        name = ".".join(map(printable, (*self.path, key)))
+        return ConfigError(f"{self.origins.file_of(path)}: {name}: {problem}", path)
+
+    def is_off(self, key: str) -> bool:
+        """Whether `enabled = false` has taken this table out, or the one around it."""
+        return not self.origins.off.isdisjoint((self.path, (*self.path, key)))
 
     def wrong(self, key: str, allowed: str) -> ConfigError:
         if key not in self.content:
@@ -79,6 +122,7 @@ class Table:
         return self.error(key, f"cannot be {quote(self.content[key])}. Allowed: {allowed}")
 
     def only(self, keys: Collection[str], what: str = "key") -> None:
+        keys = [*keys, "enabled"] if self.path in self.origins.switchable else keys
         for key in self.content:
             if key not in keys:
                 raise self.error(key, f"unknown {what}. {hint(key, keys)}")
@@ -90,7 +134,7 @@ class Table:
         content = self.content.get(key, {})
         if not isinstance(content, dict):
             raise self.wrong(key, example)
-        return Table(self.source, f"{self._prefix}{printable(key)}.", content)
+        return Table(self.origins, (*self.path, key), content)
 
     def number(
         self, key: str, lowest: float, highest: float, default: float | None = None

@@ -13,6 +13,7 @@ from backlightd.bringup.device_tree import DeviceTree, Node
 from backlightd.bringup.numbering import Numbering
 from backlightd.bringup.translate import Translation
 from backlightd.config import reader
+from backlightd.config.merged import MOST_DEVICES
 from backlightd.keys import ConfigError, printable, show
 
 # For each node. They keep the result under the size limit of a configuration.
@@ -99,9 +100,9 @@ def _find(tree: DeviceTree) -> tuple[dict[Node, str], list[NotUnderstood]]:
             chips[node] = chip
         else:
             strangers.append(NotUnderstood(tree.target_of(node), reason, [*binding.contents(node)]))
-        if len(chips) + len(strangers) > reader.MOST_DEVICES:
+        if len(chips) + len(strangers) > MOST_DEVICES:
             raise InputError(
-                f"{tree.source}: more than {reader.MOST_DEVICES} backlight nodes, which no"
+                f"{tree.source}: more than {MOST_DEVICES} backlight nodes, which no"
                 " configuration can hold. Give the folder of one node or one bus"
             )
     if not chips:

@@ -3,21 +3,22 @@
 import os
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from backlightd.backends import read_output
 from backlightd.config.device import read_device
+from backlightd.config.merged import Merged
 from backlightd.config.model import CHIP_SENSOR, DeviceConfig
 from backlightd.config.text import read_text
 from backlightd.features import lines_of
-from backlightd.keys import SIMULATED_SENSOR, ConfigError, Table, printable
+from backlightd.keys import SIMULATED_SENSOR, ConfigError, Origins, Table, printable
 
 DEFAULT_PATH = Path("/etc/backlightd/backlightd.toml")
-MOST_DEVICES = 64
+MOST_ERRORS = 30
 _MOST_FILES = 256
 
-_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.:-]{0,62}")
 # tomllib takes quadratic time and memory over a key with very many dots.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
 
@@ -25,7 +26,19 @@ Configuration = dict[str, DeviceConfig]
 
 
 def load(path: Path | None = None) -> Configuration:
-    return _validate([(str(file), _parse(read_text(file), str(file))) for file in files_of(path)])
+    return validate(merge(path))
+
+
+def merge(path: Path | None = None) -> Merged:
+    """Raises ConfigError if a file cannot be read, as errors in the rest might only follow from that."""
+    merged, errors = Merged(), []
+    for file in files_of(path):
+        try:
+            merged.add(str(file), _parse(read_text(file), str(file)))
+        except ConfigError as error:
+            errors.append(error)
+    _raise_any(errors)
+    return merged
 
 
 def files_of(path: Path | None) -> list[Path]:
@@ -45,20 +58,20 @@ def files_of(path: Path | None) -> list[Path]:
 
 
 def loads(text: str, source: str = "<text>") -> Configuration:
-    return _validate([(source, _parse(text, source))])
+    return validate(Merged().add(source, _parse(text, source)))
 
 
 def simulated(chip: str) -> Configuration:
     """What `--simulate CHIP` runs: one device, with a thermal policy and a light sensor to try out."""
     device = {"chip": chip, "simulate": True}
-    output = read_output("panel", Table("--simulate", "", device))
+    output = read_output("panel", Table(Origins("--simulate"), (), device))
     thermal = {
         "sensor": CHIP_SENSOR if output.has_sensor else SIMULATED_SENSOR,
         "curve": [[70, 100], [90, 20]],
         "off_at_c": 100,
     }
     tables = {"thermal": thermal, "ambient": {}}
-    panel = _validate([("--simulate", {"device": {"panel": device | tables}})])["panel"]
+    panel = validate(Merged().add("--simulate", {"device": {"panel": device | tables}}))["panel"]
     ambient: Any = panel.features["ambient"]
     features = {**panel.features, "ambient": ambient._replace(awaits_sim_lux=True)}
     return {"panel": panel._replace(features=features)}
@@ -85,42 +98,38 @@ def _toml_hint(text: str, error: ValueError) -> str:
     return f". The line is: {printable(line)}.{advice}"
 
 
-def _validate(documents: list[tuple[str, dict[str, Any]]]) -> Configuration:
-    merged: dict[str, dict[str, Any]] = {}
-    sources: dict[str, list[str]] = {}
-    for source, document in documents:
-        top = Table(source, "", document)
-        top.only(["device"], "section (keys belong under [device.NAME])")
-        devices = top.table("device", "tables such as [device.panel]")
-        for name in devices.content:
-            table = devices.table(name, "a table. Name the device, as in [device.panel]")
-            if not _NAME.fullmatch(name):
-                allowed = "up to 63 letters, digits and _ . : -, starting with a letter or digit"
-                raise devices.error(name, f"this name is unfit for a path. Allowed: {allowed}")
-            _overlay(merged.setdefault(name, {}), dict(table.content))
-            sources.setdefault(name, []).append(source)
-            if len(merged) > MOST_DEVICES:
-                raise ConfigError(f"{source}: more than {MOST_DEVICES} devices. Remove some")
-
+def validate(merged: Merged) -> Configuration:
     configuration: Configuration = {}
-    tables: dict[str, Table] = {}
-    owners: dict[str, str] = {}
-    for name, content in merged.items():
-        table = tables[name] = Table(" + ".join(sources[name]), f"device.{name}.", content)
-        configuration[name] = read_device(name, table)
-        for key, resource in configuration[name].output.resources():
-            if resource in owners:
-                raise table.error(key, f"{resource} is already used by {owners[resource]}")
-            owners[resource] = f"device.{name}.{key}"
-    for name, device in configuration.items():  # signals may share a line, but not a chip's
-        for key, line in lines_of(device.features):
-            if line in owners:
-                raise tables[name].error(key, f"{line} is already used by {owners[line]}")
+    errors = [*merged.errors]
+    tables = {name: merged.table(name) for name in merged.devices}
+    for name, table in tables.items():
+        try:
+            configuration[name] = read_device(name, table)
+        except ConfigError as first:
+            from backlightd.config.all_errors import errors_of
+
+            errors += errors_of(name, table, first)
+    errors += _clashes(configuration, tables)
+    _raise_any(errors)
     return configuration
 
 
-def _overlay(device: dict[str, Any], later: dict[str, Any]) -> None:
-    """A later file overrides single keys, also inside the device's tables."""
-    for key, value in later.items():
-        both_tables = isinstance(value, dict) and isinstance(device.get(key), dict)
-        device[key] = device[key] | value if both_tables else value
+def _clashes(configuration: Configuration, tables: dict[str, Table]) -> Iterator[ConfigError]:
+    owners: dict[str, str] = {}
+    for name, device in configuration.items():
+        for key, resource in device.output.resources():
+            if resource in owners:
+                yield tables[name].error(key, f"{resource} is already used by {owners[resource]}")
+            owners.setdefault(resource, f"device.{name}.{key}")
+    for name, device in configuration.items():  # signals may share a line, but not a chip's
+        for key, line in lines_of(device.features):
+            if line in owners:
+                yield tables[name].error(key, f"{line} is already used by {owners[line]}")
+
+
+def _raise_any(errors: list[ConfigError]) -> None:
+    lines = [str(error) for error in errors[:MOST_ERRORS]]
+    if len(errors) > MOST_ERRORS:
+        lines.append("and more errors, which show once these are mended")
+    if lines:
+        raise ConfigError("\n".join(lines))

@@ -79,6 +79,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_mqtt(command("mqtt", "mqtt.command.mqtt", text, daemon=False))
     text = "print a configuration for what this machine has, or set the service up with it"
     _add_init(command("init", "setup.command.init", text, daemon=False))
+    text = "print the merged configuration, with the file of each key"
+    config = command("config", "setup.config.config", text, daemon=False)
+    config.add_argument("--config", metavar="FILE", help="instead of the default configuration")
     command("reload", "daily.levels.reload", "apply a changed configuration")
     wake = command("wake", "automatic.wake.wake", "switch on, and lift idleness and the schedule")
     wake.add_argument(

@@ -143,8 +143,11 @@ def _run() -> int:
 
 
 def _fail(error: Exception, status: int) -> int:
-    log.error("%s", error)
-    systemd.notify(f"STATUS={error}")
+    lines = str(error).splitlines()
+    for line in lines:
+        log.error("%s", line)
+    more = f" (and {len(lines) - 1} more: see `backlightd --check`)" if len(lines) > 1 else ""
+    systemd.notify(f"STATUS={lines[0]}{more}")
     return status
 
 

@@ -20,7 +20,7 @@ _OFF = darkness("idle", "off, as it is idle", Until.ACTIVITY)
 class IdleFeature(Feature[IdleKeys]):
     @staticmethod
     def is_wanted(device: Table) -> bool:
-        return "idle" in device or bool(tables_of_profiles(device))
+        return "idle" in device or (bool(tables_of_profiles(device)) and not device.is_off("idle"))
 
     @staticmethod
     def read(device: Table, simulated: bool) -> IdleKeys:

@@ -1,7 +1,7 @@
 """The keys of a `schedule` table."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from itertools import combinations
 from typing import NamedTuple
 
@@ -34,7 +34,8 @@ def read_rules(device: Table) -> ScheduleRules:
     table.only(("points", "trust_clock", "location", "wake_s"))
     profiles = ["default", *device.table("profile").content] if "profile" in device else []
     pairs = table.pairs("points", _POINTS)
-    points = tuple(_read_point(table, time, what, profiles) for time, what in pairs)
+    is_off = device.table("profile").is_off
+    points = tuple(_read_point(table, time, what, profiles, is_off) for time, what in pairs)
     for (_, one), (time, other) in combinations(zip(pairs, points, strict=True), 2):
         if (one.sun, one.minute) == (other.sun, other.minute) and one.days & other.days:
             raise table.error("points", f"has {str(time[0]).strip()} twice. Remove one")
@@ -49,7 +50,13 @@ def read_rules(device: Table) -> ScheduleRules:
     return ScheduleRules(points, table.flag("trust_clock"), location, wake_s, reads_touches)
 
 
-def _read_point(table: Table, time: object, what: object, profiles: Collection[str]) -> Point:
+def _read_point(
+    table: Table,
+    time: object,
+    what: object,
+    profiles: Collection[str],
+    is_off: Callable[[str], bool],
+) -> Point:
     found = _TIME.fullmatch(" ".join(str(time).lower().split()))
     days = _read_days(found["days"]) if found and found["days"] else EVERY_DAY
     if not (found and days):
@@ -62,6 +69,8 @@ def _read_point(table: Table, time: object, what: object, profiles: Collection[s
         return point._replace(profile=word)
     if word.lower() == "off" or (percent is not None and 0 <= percent <= 100):
         return point._replace(percent=percent)
+    if percent is None and is_off(word):  # a drop-in that switches it off need not know the points
+        return point._replace(profile="default")
     allowed = f"Allowed: {_POINTS}"
     if profiles and percent is None and isinstance(what, str):
         allowed = f"{hint(word, [*dict.fromkeys(profiles), 'off'])}, or a percent"

@@ -127,7 +127,7 @@ def accepted_or_refused(source):
     try:
         configuration = reader.loads(source)
     except ConfigError as error:
-        assert str(error).isprintable()
+        assert all(line.isprintable() for line in str(error).split("\n"))
     else:
         assert all(device.output.chip in CHIPS for device in configuration.values())
 

@@ -17,7 +17,7 @@ from backlightd.config import text
 from backlightd.ctl.bringup import listing
 from backlightd.ctl.bringup.configured import load_device, need_registers
 from backlightd.ctl.output import UsageError, paint, print_json
-from backlightd.keys import ConfigError, Table
+from backlightd.keys import ConfigError, Origins, Table
 
 
 class Snapshot(NamedTuple):
@@ -44,7 +44,7 @@ def registers(arguments: Namespace) -> None:
 def _from_dump(arguments: Namespace) -> Snapshot:
     chip = arguments.chip
     if chip:
-        chip = Table("--chip", "", {"chip": chip}).word("chip", CHIPS)
+        chip = Table(Origins("--chip"), (), {"chip": chip}).word("chip", CHIPS)
     name = setup = None
     if arguments.config:
         name, chip, setup = _configuration(arguments.config, arguments.device, chip)
