@@ -75,7 +75,7 @@ def test_the_promises_hold(variant):
         (LP8551, "_running", lambda self: True, "mA"),  # a reset goes unseen
         (Lp855xDriver, "_stand_by", lambda self: self._write(0x71, 0), "71h"),
         (Motion, "level", lambda self, lit, now_s: self.requested, "rose to"),
-        (FaultLog, "update", lambda *_, poll: [], "not logged"),
+        (FaultLog, "update", lambda *_, **__: [], "not logged"),
         (Link, "look", lambda self, reply=None: self._try(), "unanswered"),
         (Channel, "_slice_ended", lambda self: self._on_hang(), "paused"),
     ],

@@ -52,6 +52,7 @@ class Reading(NamedTuple):
     faults: frozenset[str] = frozenset()
     stopping_faults: frozenset[str] = frozenset()  # the kinds that a read restarts the light into
     halted_by: frozenset[str] = frozenset()  # those that keep it dark by itself just now
+    unwatched_faults: frozenset[str] = frozenset()  # the kinds that it could not have shown
     ignored_faults: frozenset[str] = frozenset()  # those that the configuration hides
     temperature_raw: int | None = None
     derates_above_c: float = math.inf

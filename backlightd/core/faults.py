@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections.abc import Set
 
 from backlightd.core.driver import Driver, Reading
 from backlightd.core.worker import Scheduler
@@ -58,18 +59,22 @@ class FaultWatch:
         if self._limiting and self._limiting <= ignored:
             self.load = LoadCap()
 
-    def follow(self, reading: Reading, poll_s: float, scale: Scale, *, poll: bool) -> list[str]:
-        """Returns the faults newly raised."""
+    def follow(self, reading: Reading, poll_s: float, scale: Scale, *, poll: bool) -> Set[str]:
+        """Returns the faults that the chip has begun to show."""
         self._forget_ignored(reading.ignored_faults)
-        locked_by = self.lockout.faults
+        locked_by, shown, present = self.lockout.faults, self.log.shown, self.log.present
         # In standby the chip cannot see the fault that locked it out, but it is still there.
-        raised = self.log.update(reading.faults | locked_by, time.time_ns() // 1000, poll=poll)
-        for fault in raised:
+        seen, unwatched = reading.faults | locked_by, reading.unwatched_faults
+        for fault in self.log.update(seen, time.time_ns() // 1000, poll=poll, unwatched=unwatched):
             log.warning("%s: fault %s. %s", self._name, fault, ADVICE[fault])
+        for fault in present:
+            if fault not in self.log.present:
+                how = "is now ignored" if fault in reading.ignored_faults else "has ended"
+                log.warning("%s: fault %s %s", self._name, fault, how)
         now_s = self._scheduler.time()
         self.lockout.update(reading.stopping_faults & reading.faults, now_s, poll_s)
         if poll and self._limiting:
-            limiting = self._limiting.intersection(() if locked_by else self.log.present)
+            limiting = self._limiting.intersection(() if locked_by else self.log.shown)
             lit, floor = reading.level / scale.full_level, scale.min_level / scale.full_level
             dark = not limiting.isdisjoint(reading.halted_by)
             self.load.update(bool(limiting), lit, floor, now_s, dark=dark)
@@ -77,12 +82,12 @@ class FaultWatch:
                 self.lockout.lock(limiting, now_s)
         if self.lockout.faults and not locked_by:
             log.error("%s: locked out: %s", self._name, self.lockout_reason)
-        return raised
+        return self.log.shown - shown
 
     def heed_pin(self) -> bool:
         """A lasting fault pulls the pin again after every read, so then the polls take over."""
         now_s = self._scheduler.time()
-        if self.log.present or now_s - self._pin_s < _PIN_REST_S:
+        if self.log.shown or now_s - self._pin_s < _PIN_REST_S:
             return False
         self._pin_s = now_s
         return True

@@ -318,7 +318,7 @@ class Light:
 
     def may_read_faults(self) -> bool:
         """Between polls, nobody gets to restart the boost into a known short."""
-        return self._link.reading.stopping_faults.isdisjoint(self._protection.faults.log.present)
+        return self._link.reading.stopping_faults.isdisjoint(self._protection.faults.log.shown)
 
     def chip_read(self, reading: Reading, *, poll: bool) -> None:
         told = reading.level_range, reading.response

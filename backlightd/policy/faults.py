@@ -34,34 +34,43 @@ class FaultLog:
     """Which faults are present, and one entry per kind ever seen, so that it stays bounded."""
 
     def __init__(self, debounced: Set[str]) -> None:
-        self.present: tuple[str, ...] = ()
+        self.shown: frozenset[str] = frozenset()  # by the chip now. Only these are acted on
+        self.present: tuple[str, ...] = ()  # those, and the ones that it has had no way to refute
         self.entries: dict[str, LogEntry] = {}
         self._debounced = debounced
         self._last_poll: Set[str] = frozenset()
         self._since_poll: set[str] = set()
 
-    def update(self, seen: Set[str], wall_us: int, *, poll: bool) -> list[str]:
+    def update(
+        self, seen: Set[str], wall_us: int, *, poll: bool, unwatched: Set[str] = frozenset()
+    ) -> list[str]:
         """Take one read of the fault register; return the faults newly raised.
 
         Only a poll can clear a fault. A read in between resets the chip's latch before the fault
-        has had time to return, so what it saw counts for the next poll.
+        has had time to return, so what it saw counts for the next poll. Nor does a poll clear
+        the `unwatched` kinds, which the chip could not have shown.
         """
         self._since_poll |= seen
         sure = {f for f in self._since_poll if f not in self._debounced or f in self._last_poll}
         if poll:
             self._last_poll, self._since_poll = self._since_poll, set()
         else:
-            sure.update(self.present)
+            sure.update(self.shown)
+        lasting = {f for f in self.present if not poll or f in unwatched or f in self._last_poll}
         raised = sorted(sure.difference(self.present))
-        for fault in (sure & seen).union(raised):
+        for fault in ((sure | lasting) & seen).union(raised):
             entry = self.entries.get(fault) or LogEntry(fault, ADVICE[fault], wall_us, wall_us, 0)
             episodes = entry.episodes + (fault in raised)
             # A new table, since snapshots share the old one.
             self.entries = self.entries | {
                 fault: entry._replace(last_us=wall_us, episodes=episodes)
             }
-        self.present = tuple(sorted(sure))
+        self.shown, self.present = frozenset(sure), tuple(sorted(sure | lasting))
         return raised
+
+    def presume(self, faults: Set[str]) -> None:
+        """Exactly these are present besides those that the chip shows."""
+        self.present = tuple(sorted(self.shown | faults))
 
 
 class Lockout:

@@ -1,6 +1,7 @@
 """What all the I2C chips do for the core: adopt, verify, repair, fall back and hand back."""
 
 import contextlib
+import math
 
 from backlightd.backends.lp855x.firmware import worth_keeping
 from backlightd.backends.lp855x.lighting import RESETS, STARTS_TO_JUDGE, TRUST, Lp855xLighting
@@ -13,6 +14,9 @@ from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL
 from backlightd.core.driver import ChipError, Found, Reading
 
 _MOST_RELAPSES = 4
+# The other faults are of the boost or the strings, and so take current to show (inferred).
+_SHOWN_IN_THE_DARK = frozenset({"thermal-shutdown", "under-voltage"})
+_SHOWN_WITHIN_S = 0.1  # of light. Twice what an LP8551 takes to latch an over-current
 
 
 class Lp855xDriver(Lp855xLighting):
@@ -23,6 +27,7 @@ class Lp855xDriver(Lp855xLighting):
         self._drifted = False  # the last read found it changed, though not reset
         self._known_dark = False  # by its registers, whatever its PWM pin does
         self._lit_by_another = False  # it has been seen to follow a PWM pin that is not ours
+        self._lit_since_s = math.inf  # as far as reads have seen
         self._heed_quirks()
 
     def read(self, faults: bool) -> Reading:
@@ -61,12 +66,18 @@ class Lp855xDriver(Lp855xLighting):
         now_s = self.ports.clock.now()
         seen = self._status.take_faults(reading.stopping_faults, now_s)
         warnings = (reading.warning, self._stuck_warning(), self._status.resting(now_s))
-        return reading._replace(faults=seen, warning="; ".join(filter(None, warnings)))
+        return reading._replace(
+            faults=seen,
+            unwatched_faults=self._unwatched_faults(reading, seen, asked=faults and not resting),
+            warning="; ".join(filter(None, warnings)),
+        )
 
     def apply(self, level: int | None) -> bool:
         steady, self._steady = self._steady, False
         if level:
             self._known_dark = False
+        else:
+            self._lit_since_s = math.inf
         self._relights.aim_at(level)
         # A pin that rises would light a chip that was reset in the dark, so that takes a look first.
         pin_rises = self.ports.pwm is not None and bool(level) and not self._level
@@ -166,6 +177,21 @@ class Lp855xDriver(Lp855xLighting):
     def close(self) -> None:
         self._steady = False
         super().close()
+
+    def _unwatched_faults(
+        self, reading: Reading, seen: frozenset[str], *, asked: bool
+    ) -> frozenset[str]:
+        now_s = self.ports.clock.now()
+        if not (reading.intact and reading.level) or reading.halted_by:
+            self._lit_since_s = math.inf
+        elif self._lit_since_s > now_s or seen & reading.stopping_faults:  # that read restarted it
+            self._lit_since_s = now_s
+        kinds = frozenset(self.FAULTS.values()) - reading.ignored_faults
+        if not asked:
+            return kinds
+        if now_s - max(self._lit_since_s, self._turned_on_s) >= _SHOWN_WITHIN_S:
+            return frozenset()
+        return kinds - (_SHOWN_IN_THE_DARK - self._status.presumed)
 
     def _forget_verdicts(self) -> None:
         self._plan, self._steady, self._relapses, self._drifted = None, False, 0, False

@@ -262,8 +262,7 @@ class LP8556(EightBitDriver):
         return bits if setup.dims_by_pin else override(bits, {PWM_DIRECT: 0})
 
     def read(self, faults: bool) -> Reading:
-        reading = super().read(faults)
-        return reading._replace(faults=self._credible_faults(reading))
+        return self._with_credible_faults(super().read(faults))
 
     def _refresh(self, *, status: bool = False) -> None:
         before = self._registers.get(FAST.register)
@@ -335,15 +334,17 @@ class LP8556(EightBitDriver):
             self._dim_s = self.ports.clock.now()
         super()._write_level(level)
 
-    def _credible_faults(self, reading: Reading) -> frozenset[str]:
+    def _with_credible_faults(self, reading: Reading) -> Reading:
         """Dim light can keep an alarm up, but cannot raise one. OVP is a latch, so it lags."""
         if self._running() and self._is_dim(reading.level):
             self._dim_s = self.ports.clock.now()
-        alarms = reading.faults & _ALARMS_WHILE_DIM
+        alarms, unwatched = reading.faults & _ALARMS_WHILE_DIM, reading.unwatched_faults
         if self._dim_s > -math.inf and self._dim_s + reading.slope_s >= self._status_from_s:
             alarms &= self._believed
+            unwatched |= _ALARMS_WHILE_DIM - reading.ignored_faults
         self._believed = alarms
-        return reading.faults - _ALARMS_WHILE_DIM | alarms
+        faults = reading.faults - _ALARMS_WHILE_DIM | alarms
+        return reading._replace(faults=faults, unwatched_faults=unwatched)
 
     def _blocks(self) -> Sequence[range]:
         if not self.setup.twelve_bit:
