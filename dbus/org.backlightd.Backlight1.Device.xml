@@ -193,13 +193,35 @@
     <!--
       GetFaultLog:
 
-      One entry per kind of fault seen since the daemon started: its name, a line of advice, when it
+      One entry per kind of fault seen since the last ResetHealth: its name, a line of advice, when it
       was first and last seen (microseconds since the epoch), and in how many episodes.
     -->
     <method name="GetFaultLog">
       <arg name="log" type="a(ssxxu)" direction="out"/>
       <annotation name="org.qtproject.QtDBus.QtTypeName.Out0" value="QList&lt;std::tuple&lt;QString,QString,qlonglong,qlonglong,uint&gt;&gt;"/>
     </method>
+
+    <!--
+      GetHealth:
+
+      What outlasts restarts and reboots: LitSeconds, FullLightSeconds, HeatLimitedSeconds and
+      PeakTemperature (d; NaN if never measured), ChipResets and TimesOffline (u), StorageProblem (s;
+      why it could not be written, or empty) and FaultLog (aa{sv}). Each of its entries has Fault (s),
+      Present (b), Count (u), FirstUs and LastUs (x), and FirstBelieved and LastBelieved (b; whether
+      the clock was). More keys may come. Fails with Stopped until its file has been read.
+    -->
+    <method name="GetHealth">
+      <arg name="health" type="a{sv}" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0" value="QVariantMap"/>
+    </method>
+
+    <!--
+      ResetHealth:
+
+      Forgets the health and the fault log, as after a repair. A fault that the chip shows now stays.
+      Replies once that is on the disk, or fails with NotSaved.
+    -->
+    <method name="ResetHealth"/>
 
     <!--
       GetRegisters:

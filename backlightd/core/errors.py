@@ -41,5 +41,9 @@ class NotOwner(BacklightError):
     """Nothing was changed."""
 
 
+class NotSaved(BacklightError):
+    """The change holds, but will not outlast a reboot."""
+
+
 class NotSupported(BacklightError):
     pass

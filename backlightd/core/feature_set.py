@@ -44,6 +44,14 @@ class FeatureSet:
             hooks.stop()
         self.hooks = {}
 
+    def started(self) -> None:
+        for hooks in self.hooks.values():
+            hooks.started()
+
+    def polled(self) -> None:
+        for hooks in self.hooks.values():
+            hooks.polled()
+
     def before_request(self, level: int, cause: str) -> None:
         for hooks in self.hooks.values():
             hooks.before_request(level, cause)

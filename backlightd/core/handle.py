@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from backlightd.core.errors import Reply
 from backlightd.core.hooks import Report
 from backlightd.core.light import Light
 from backlightd.core.status import Status
+from backlightd.core.store.places import Places
 from backlightd.core.store.saved import Section
+from backlightd.core.worker import Worker
 from backlightd.policy.ceiling import Ceiling
 from backlightd.policy.request import Origin, Request
 
@@ -17,9 +19,20 @@ _T = TypeVar("_T")
 log = logging.getLogger(__name__)
 
 
+class Home(NamedTuple):
+    """For a feature with files of its own."""
+
+    places: Places
+    disk: Worker  # a stop waits for the jobs that it has been given
+    name: str  # of the device, for files
+    place: str  # where it is connected; may be empty
+    places_in_use: Callable[[], set[str]]  # by all devices
+
+
 class Handle:
-    def __init__(self, light: Light, feature: str) -> None:
-        self._light, self._feature = light, feature
+    def __init__(self, light: Light, feature: str, home: Home | None = None) -> None:
+        self._light, self._feature, self._home = light, feature, home
+        self.presume_faults = light.presume_faults
         self.subscribe, self.unsubscribe = light.subscribe, light.unsubscribe
         self.report_activity = light.report_activity
         self.report_touch = light.features.touched
@@ -28,6 +41,15 @@ class Handle:
     @property
     def status(self) -> Status:
         return self._light.status
+
+    @property
+    def home(self) -> Home:
+        assert self._home
+        return self._home
+
+    @property
+    def mishaps(self) -> tuple[int, int]:
+        return self._light.mishaps
 
     def set_ceiling(self, ceiling: Ceiling | None, fade_s: float = 0.0) -> None:
         """A feature has one at most, and None lifts it."""

@@ -11,6 +11,12 @@ class Hooks:
     def tick(self) -> None:
         """Derive everything anew, and act on it. Each start and each reload calls this."""
 
+    def started(self) -> None:
+        """All lights are up or offline, so what need not precede the first light may begin."""
+
+    def polled(self) -> None:
+        """A poll is due, or a fault has begun or ended."""
+
     def before_request(self, level: int, cause: str) -> None:
         """A user asks for this level."""
 

@@ -266,6 +266,19 @@ class Light:
             self._place(owner, ceiling, lit or 0, fade_s)
             self._update()
 
+    @property
+    def mishaps(self) -> tuple[int, int]:
+        """How often the chip was found reset, and how often it went offline."""
+        return self._link.resets, self._link.times_offline
+
+    def presume_faults(self, faults: frozenset[str]) -> None:
+        """Report exactly these besides what the chip shows, until it can refute them."""
+        fault_log = self._protection.faults.log
+        before = fault_log.present
+        fault_log.presume(faults)
+        if fault_log.present != before:
+            self._notify()
+
     def level_without(self, owner: str) -> int:
         """Where the light would come to rest, if this one had no ceiling."""
         others = [ceiling for name, ceiling in self._motion.ceilings.items() if name != owner]
@@ -332,10 +345,12 @@ class Light:
         if reading.warning and reading.warning != self._warned:
             self._warned = reading.warning
             log.warning("%s: %s", self.name, reading.warning)
-        shown = self._link.shown_level
+        shown, faults = self._link.shown_level, self._protection.faults.log.present
         self._protection.chip_read(reading, shown, self._behaviour, self._scale, poll=poll)
         self._place(LOCKED_OUT.code, self._protection.lock_out())
         self._take_stock()
+        if faults != self._protection.faults.log.present:
+            self.features.polled()
 
     def device_asked(self, asked: Asked) -> None:
         if asked.level is not None:
@@ -452,6 +467,7 @@ class Light:
         self._poll_timer = None
         self._polls_owed += 1
         self._schedule_poll()
+        self.features.polled()
         self._link.poll()
         self._protection.heat.poll()
 

@@ -68,6 +68,7 @@ class Link:
         self.reading = Reading(level=0, intact=False)
         self.shown_level = 0  # as last known
         self.unanswering = False  # the last failure was that of a chip with no power
+        self.resets = self.times_offline = 0
         self.relaying = False  # the owner is taking a request from the device, so no job starts
         self.contest = Contest(owner.name, scheduler, self._start_next_job)
         self._owner, self._scheduler = owner, scheduler
@@ -156,6 +157,7 @@ class Link:
         old, self.state = self.state, TRANSITIONS[self.state].get(event, self.state)
         if old is State.DRIVING and self.state is State.DRIFTED:
             log.warning("%s: the chip was reset or changed; restoring it", self._owner.name)
+            self.resets += 1
         elif old is State.RETURNING and self.state is State.DRIVING:
             log.warning("%s: online again", self._owner.name)
             self.problem, self._retry_s = "", FIRST_RETRY_S
@@ -288,6 +290,7 @@ class Link:
     def _go_offline(self, event: Event, problem: str) -> None:
         if not self.problem:
             log.error("%s: offline: %s", self._owner.name, problem)
+            self.times_offline += self._last_job is not None  # a bus may be late at each boot
         self._move(event)
         self.problem, self._due = problem, Due.NOTHING
         self._fallback.forget()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from backlightd import features
 from backlightd.backends.contract import Hardware
 from backlightd.config.model import CHIP_SENSOR, DeviceConfig
-from backlightd.core.handle import Handle
+from backlightd.core.handle import Handle, Home
 from backlightd.core.heat import Readings, Sensor
 from backlightd.core.host import Host
 from backlightd.core.light import Light
@@ -33,6 +33,7 @@ class Shared(NamedTuple):
     disk: Worker
     spare: Callable[[], Worker]  # for when a bus hangs
     trace: bool
+    places_in_use: Callable[[], set[str]]
 
 
 def open_hardware(config: DeviceConfig, clock: Clock, trace: bool) -> Hardware:
@@ -87,6 +88,7 @@ class Device:
         name = f"{config.name}+simulated" if config.output.simulated else config.name
         migrate = features.sections_of_format_2
         self._files = Files(shared.places, name, config.output.identity, place_of(config), migrate)
+        self._home = Home(shared.places, shared.disk, name, self._files.place, shared.places_in_use)
         self.sensor: Sensor | None = None
         self.features: dict[str, Feature[Any]] = {}
         self._first_parts = Parts(config, self, undo)
@@ -138,6 +140,10 @@ class Device:
             self.sensor.worker.stop()
         self.light.stop(done, going_down=going_down)
 
+    def await_disk(self, done: Done) -> None:
+        """After `stop`, for what its features are writing."""
+        self._shared.disk.submit(lambda: None, done)
+
     def _fit_features(self, parts: Parts) -> None:
         light = self.light
         for name in features.FEATURES:
@@ -146,7 +152,7 @@ class Device:
                 continue
             if new := parts.features.get(name):
                 light.features.detach(name)
-                new.begin(Handle(light, name))
+                new.begin(Handle(light, name, self._home))
                 light.features.attach(name, new)
                 self.features[name] = new
             self.features[name].tick()

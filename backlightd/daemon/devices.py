@@ -30,7 +30,9 @@ class Devices(Mapping[str, Light]):
         self.running: dict[str, Device] = {}
         self._host = host
         spare = cache(partial(host.new_worker, "pins"))
-        self._shared = Shared(host, places, host.new_worker("disk"), spare, trace)
+        self._shared = Shared(
+            host, places, host.new_worker("disk"), spare, trace, self._places_in_use
+        )
         self._buses: dict[str, Worker] = {}
         self.asleep = False
         self.changed: Callable[[], None] = lambda: None  # new lights are listed, and yet to start
@@ -65,7 +67,7 @@ class Devices(Mapping[str, Light]):
             device.assemble(None, asleep=False)
         self.running = {device.config.name: device for device in devices}
         self.changed()
-        await self._all_done(device.start for device in devices)
+        await self._start(devices)
 
     async def finish_glides(self) -> None:
         """Wait for those that a start or a stop began."""
@@ -105,7 +107,7 @@ class Devices(Mapping[str, Light]):
         self.running, self._buses = kept | {device.config.name: device for device in new}, buses
         self.changed()
         await ended
-        await self._all_done(device.start for device in new)
+        await self._start(new)
 
     async def give_back(self) -> None:
         """Before a stop that is no restart."""
@@ -132,6 +134,15 @@ class Devices(Mapping[str, Light]):
                 continue
             if light.status.offline or not sysfs_path or hardware.is_concerned_by(sysfs_path):
                 light.reopen(hardware.reopen)
+
+    async def _start(self, devices: list[Device]) -> None:
+        await self._all_done(device.start for device in devices)
+        for device in devices:
+            device.light.features.started()
+
+    def _places_in_use(self) -> set[str]:
+        """On any thread, as `running` is only ever replaced."""
+        return {place_of(device.config) for device in self.running.values()}
 
     def _prepare(self, config: DeviceConfig, buses: dict[str, Worker], undo: ExitStack) -> Device:
         key = _bus_key(config)
@@ -164,7 +175,8 @@ class Devices(Mapping[str, Light]):
 
 def _stops(devices: Collection[Device], going_down: bool = False) -> list[Action]:
     stops = [partial(device.stop, going_down=going_down) for device in devices]
-    return [*stops, *(device.store.flush for device in devices)]
+    flushes = [device.store.flush for device in devices]
+    return [*stops, *flushes, *(device.await_disk for device in devices)]
 
 
 def _predecessor(config: DeviceConfig, gone: Mapping[str, Device]) -> Device | None:

@@ -7,13 +7,19 @@ from backlightd.core.errors import InvalidRequest, NotSupported, Stopped
 from backlightd.core.handle import Handle
 from backlightd.core.light import Light
 from backlightd.dbus.objects import Call, Method, Property
-from backlightd.dbus.transport.text import quote
+from backlightd.dbus.transport.connection import Variant
+from backlightd.dbus.transport.text import clean, quote
+from backlightd.policy.faults import ADVICE
 
 if TYPE_CHECKING:
     from backlightd.features.ambient import AmbientFeature
+    from backlightd.features.health import HealthFeature
+    from backlightd.features.health_keeper import Keeper
     from backlightd.features.holds import HoldsFeature
     from backlightd.features.profile import ProfileFeature
     from backlightd.features.wake import WakeFeature
+
+_MOST_U = (1 << 32) - 1
 
 
 def _holds(light: Light) -> "HoldsFeature":
@@ -78,7 +84,60 @@ def _get_curve(light: Light, call: Call) -> None:
     )
 
 
+def _keeper(light: Light) -> "Keeper":
+    if "health" not in light.features.hooks:
+        raise Stopped(f"{light.name} is being reloaded or stopped. Try again")
+    return cast("HealthFeature", light.features.hooks["health"]).keeper
+
+
+def _get_health(light: Light, call: Call) -> None:
+    keeper = _keeper(light)
+    health = keeper.health()
+    fault_log = [
+        {
+            "Fault": Variant("s", fault),
+            "Present": Variant("b", fault in light.status.faults),
+            "Count": Variant("u", min(history.episodes, _MOST_U)),
+            "FirstUs": Variant("x", history.first.wall_us),
+            "FirstBelieved": Variant("b", history.first.believed),
+            "LastUs": Variant("x", history.last.wall_us),
+            "LastBelieved": Variant("b", history.last.believed),
+        }
+        for fault, history in health.faults.items()
+    ]
+    peak_c = math.nan if health.peak_c is None else float(health.peak_c)
+    call.reply(
+        {
+            "LitSeconds": Variant("d", health.lit_s),
+            "FullLightSeconds": Variant("d", health.full_light_s),
+            "HeatLimitedSeconds": Variant("d", health.heat_limited_s),
+            "PeakTemperature": Variant("d", peak_c),
+            "ChipResets": Variant("u", min(health.chip_resets, _MOST_U)),
+            "TimesOffline": Variant("u", min(health.times_offline, _MOST_U)),
+            "FaultLog": Variant("aa{sv}", fault_log),
+            "StorageProblem": Variant("s", clean(keeper.storage_problem)),
+        }
+    )
+
+
+def _get_fault_log(light: Light, call: Call) -> None:
+    try:
+        faults = _keeper(light).health().faults
+    except Stopped:  # this run's log is known, whatever the disk does
+        call.reply([list(entry) for entry in light.status.fault_log.values()])
+        return
+    call.reply(
+        [
+            [fault, ADVICE[fault], first.wall_us, last.wall_us, min(episodes, _MOST_U)]
+            for fault, (first, last, episodes) in faults.items()
+        ]
+    )
+
+
 METHODS = {
+    "GetFaultLog": Method(_get_fault_log, gives={"log": "a(ssxxu)"}),
+    "GetHealth": Method(_get_health, gives={"health": "a{sv}"}),
+    "ResetHealth": Method(lambda light, call: _keeper(light).reset(call.finish), changes=True),
     "Hold": Method(_hold, {"percent": "d", "reason": "s"}, {"cookie": "u"}, changes=True),
     "KeepAwake": Method(
         lambda light, call, reason: _hold(light, call, None, reason),

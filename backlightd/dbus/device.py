@@ -164,10 +164,6 @@ DEVICE = Interface(
         ),
         "TogglePower": Method(_toggle_power, {"duration_ms": "u"}, {"on": "b"}, changes=True),
         "ClearFaults": Method(lambda light, call: light.clear_faults(call.finish), changes=True),
-        "GetFaultLog": Method(
-            lambda light, call: call.reply([list(e) for e in light.status.fault_log.values()]),
-            gives={"log": "a(ssxxu)"},
-        ),
         "GetRegisters": Method(_get_registers, gives={"registers": "a{yy}"}, reads_chip=True),
         "GetSettings": Method(_get_settings, gives={"settings": "a{sv}"}, reads_chip=True),
         "GetFirmwareBits": Method(

@@ -18,7 +18,7 @@ class Row(NamedTuple):
 
 
 # They act in this order. The display is first, since a lid that is shut blinds the light sensor.
-# The profile is last, since it goes by the schedule and yields to that sensor.
+# The profile is late, since it goes by the schedule and yields to that sensor.
 FEATURES = {
     "display": Row(("display",)),
     "rescue": Row(("idle", "schedule", "profile")),
@@ -29,6 +29,7 @@ FEATURES = {
     "idle": Row(("idle", "profile"), passing_in_format_2=("idle_state",)),
     "ambient": Row(("ambient",), ("automatic", "corrections"), ("pinned_lux",)),
     "profile": Row(("profile",)),
+    "health": Row(()),
 }
 KEYS = tuple(dict.fromkeys(key for row in FEATURES.values() for key in row.keys))
 

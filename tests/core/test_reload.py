@@ -22,7 +22,10 @@ def test_a_reload_that_fails_at_any_step_changes_nothing(wiring):
         try:
             rig.reload(text)
         except OSError:
-            assert rig.devices["panel"] is light and list(light.features.hooks) == ["holds"]
+            assert rig.devices["panel"] is light and list(light.features.hooks) == [
+                "holds",
+                "health",
+            ]
             assert {worker for worker in rig.all_workers if not worker.stopped} == working
         else:
             break

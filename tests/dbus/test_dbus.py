@@ -240,7 +240,7 @@ def test_sigterm_saves_the_level_and_the_next_start_restores_it(start):
     daemon = start("--simulate", "lp8555")
     daemon.call("FadeTo", "uu", 1234, 0)
     assert daemon.stop() == 0
-    [file] = daemon.state_dir.iterdir()
+    [file] = daemon.state_dir.glob("*.*")
     assert json.loads(file.read_text())["level"] == 1234
     assert daemon.start().get("ActualBrightness") == 1234
 

@@ -63,7 +63,7 @@ class StateFile:
                 self._keep_aside()
             self._draft.replace(self.path)
             if self._durable:
-                _sync_folder(self.path.parent)
+                sync_folder(self.path.parent)
         except OSError as error:
             self.complain(error)
             return False
@@ -118,7 +118,7 @@ def read(path: Path, migrate: Migrate) -> Saved | None:
         return None
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
         os.fsync(descriptor)

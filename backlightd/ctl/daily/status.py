@@ -138,7 +138,7 @@ async def faults(client: Client, arguments: Namespace) -> None:
     if arguments.clear:
         print("cleared; a fault whose cause remains will show again at the next poll")
     elif not entries:
-        print("no faults since the daemon started")
+        print("no faults on record")
     for entry in entries:
         first, last = (
             time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(entry[key] / 1e6))
