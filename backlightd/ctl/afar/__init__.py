@@ -1,0 +1,1 @@
+"""The commands for those who watch many panels: `health` and `metrics`."""
