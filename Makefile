@@ -22,10 +22,10 @@ PLACES := PREFIX SYSCONFDIR BINDIR LIBEXECDIR DATADIR MODULEDIR DOCDIR MANDIR DB
 # PYTHON runs the commands on the target; BUILD_PYTHON runs the installer here.
 BUILD_PYTHON ?= python3
 
-.PHONY: help demo shell test test-desktop test-integrations test-home-assistant test-broker fuzz test-foreign test-system test-arm soak bench test-gnome test-bring-up bench-module bench-fade lint lint-kernel lint-deb docs picture deb install uninstall
+.PHONY: help demo shell test test-image test-newest-python test-desktop test-integrations test-home-assistant test-broker fuzz test-foreign test-system test-arm soak bench test-gnome test-bring-up bench-module bench-fade lint lint-kernel lint-deb docs picture deb install uninstall
 
 help: ## list the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-19s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 demo: ## tour the daemon on simulated chips; needs no hardware
 	@tools/setup demo
@@ -73,6 +73,14 @@ test-arm: ## test the package in a 32-bit ARM virtual machine
 	@tools/setup system-arm
 	@$(MAKE) --no-print-directory deb
 	tests/system/arm/run
+
+test-image: ## boot a read-only BusyBox image with no systemd, in a virtual machine
+	@tools/setup image
+	tests/system/busybox/run
+
+test-newest-python: ## run the quick tests on the newest Python
+	@tools/setup test
+	tests/newest-python
 
 test-gnome: ## try the kernel module under real GNOME and Waybar, in a virtual machine
 	@tools/setup system
