@@ -13,6 +13,14 @@ from backlightd import __version__
 from backlightd.ctl.output import Failure, UsageError
 from backlightd.linux.stdout import run_command
 
+GROUPS = {
+    "for daily use": "status list get set on off toggle wake profile auto",
+    "for scripts and applications": "monitor hold keep-awake",
+    "for setting a machine up": "init config reload doctor desktop replay",
+    "for watching many machines": "health faults metrics mqtt",
+    "for bringing up a board": "import-dt registers selftest eeprom sim",
+}
+
 
 def _add_common(parser: argparse.ArgumentParser, depth: int) -> None:
     """They work before and after the command, at `depth` 0 and at 1 or 2."""
@@ -35,16 +43,19 @@ def _add_common(parser: argparse.ArgumentParser, depth: int) -> None:
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="backlightctl", description="Show and change the backlights that backlightd drives."
+        prog="backlightctl",
+        description="Show and change the backlights that backlightd drives.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     _add_common(parser, 0)
     parser.add_argument("--version", action="version", version=f"backlightctl {__version__}")
     parser.set_defaults(run="daily.status.status", needs_daemon=True)
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", help="one of those below")
+    texts: dict[str, str] = {}
 
     def command(name: str, run: str, text: str, daemon: bool = True) -> argparse.ArgumentParser:
         """`run` is MODULE.FUNCTION: `async (client, arguments)`, or with no daemon `(arguments)`."""
-        child = commands.add_parser(name, help=text, description=text)
+        child, texts[name] = commands.add_parser(name, description=text), text
         child.set_defaults(run=run, needs_daemon=daemon)
         _add_common(child, 1)
         return child
@@ -69,7 +80,7 @@ def build_parser() -> argparse.ArgumentParser:
     monitor.add_argument("--initial", action="store_true", help="begin with the present state")
     faults = command("faults", "daily.status.faults", "show the fault log")
     faults.add_argument("--clear", action="store_true", help="end a lock-out and try again")
-    text = "show the lasting health; the exit status tells whether all is well"
+    text = "show the lasting health, with an exit status for checks"
     health = command("health", "afar.health.health", text, daemon=False)
     health.add_argument("--reset", action="store_true", help="forget it, as after a repair")
     text = "print the state and the health for Prometheus"
@@ -77,7 +88,7 @@ def build_parser() -> argparse.ArgumentParser:
     metrics.add_argument("--output", metavar="FILE", help="replace this file instead of printing")
     text = "bridge the lights to an MQTT broker, for Home Assistant"
     _add_mqtt(command("mqtt", "mqtt.command.mqtt", text, daemon=False))
-    text = "print a configuration for what this machine has, or set the service up with it"
+    text = "print a configuration for this machine, or put it to use"
     _add_init(command("init", "setup.command.init", text, daemon=False))
     text = "print the merged configuration, with the file of each key"
     config = command("config", "setup.config.config", text, daemon=False)
@@ -110,7 +121,12 @@ def build_parser() -> argparse.ArgumentParser:
         holding.add_argument("--reason", metavar="TEXT", help="instead of the command's name")
         holding.add_argument("program", metavar="COMMAND", nargs="*", help="after --")
     _add_replay(
-        command("replay", "automatic.replay.replay", "run the policy over a recorded trace", False)
+        command(
+            "replay",
+            "automatic.replay.replay",
+            "run the automatic light over a recorded log of lux",
+            False,
+        )
     )
     _add_sim(command("sim", "bringup.simulate.sim", "act on a simulated chip"))
     text = "decode the chip's registers, or an i2cdump of them"
@@ -123,16 +139,20 @@ def build_parser() -> argparse.ArgumentParser:
     tree.add_argument(
         "--overlay", action="store_true", help="print the overlay that frees the chips instead"
     )
-    text = "check what the daemon assumes about the real chip, with the daemon stopped"
+    text = "check our assumptions on the real chip, with the daemon stopped"
     selftest = command("selftest", "bringup.selftest.selftest", text, daemon=False)
     selftest.add_argument("--config", metavar="FILE", help="instead of the default configuration")
     selftest.add_argument("--yes", action="store_true", help="begin without asking")
     text = "read or program an LP8551's EEPROM, with the daemon stopped"
     _add_eeprom(command("eeprom", "bringup.eeprom.eeprom", text, daemon=False))
-    text = "check the whole chain and give the fix for each failure; changes nothing"
+    text = "check the whole chain, and give the fix for each failure"
     _add_doctor(command("doctor", "doctor.command.doctor", text, daemon=False))
-    text = "let GNOME and logind use the sysfs tree, by loosening a check of systemd's"
+    text = "let GNOME and logind use the tree, by loosening a systemd check"
     _add_desktop(command("desktop", "desktop.desktop", text, daemon=False))
+    parser.epilog = "\n\n".join(
+        "\n".join([f"{group}:", *(f"  {name:<12}{texts[name]}" for name in names.split())])
+        for group, names in GROUPS.items()
+    )
     return parser
 
 

@@ -1,6 +1,7 @@
 """Held keys, several devices, fades of the power, and outputs that take nothing."""
 
 import json
+import re
 import subprocess
 
 import pytest
@@ -78,3 +79,10 @@ def test_an_output_that_takes_nothing_gives_no_traceback(start, output):
         assert "cannot write the output" in result.stderr
     assert "cannot write the output" in attempt("backlightd", "--simulate lp8556 --check").stderr
     assert attempt("backlightctl", "set 9").returncode == 0
+
+
+def test_the_help_has_each_command_in_one_group():
+    text = run(BIN / "backlightctl", "--help").stdout
+    listed = re.findall(r"(?m)^  ([a-z][a-z-]+) ", text.partition("for daily use:")[2])
+    refusal = run(BIN / "backlightctl", "nothing").stderr.partition("choose from")[2]
+    assert sorted(listed) == sorted(re.findall(r"[a-z][a-z-]+", refusal)) and len(listed) > 20
