@@ -307,13 +307,14 @@ def test_resets_between_writes_are_not_taken_for_stuck_bits(caplog):
     assert works(rig) and len(registers) > 13 and "offline" not in caplog.text
 
 
-def test_hidden_settings_that_were_read_just_before_a_reset_are_not_believed():
+@pytest.mark.parametrize("block", [0x10, 0x76])
+def test_hidden_settings_that_were_read_just_before_a_reset_are_not_believed(block):
     rig = Rig("lp8555", TEN_MA, options=HIDING)
     read, blanks = rig.chip.i2c.read, []
 
     def resetting_read(register, count):
         data = read(register, count)
-        if register == 0x76 and not any(data) and not blanks:
+        if register == block and not any(data) and not blanks:
             blanks.append(data)
             rig.chip.reset()
         return data

@@ -1,7 +1,7 @@
 """The state machine on chips that contradict an inference, with and without the way out.
 
-Such a chip may cost a feature. It must never be overdriven, never blink in a loop, never stay lit
-when it is switched off, and never be dark without a word of why and of the way out.
+Such a chip may cost a feature. It must never be overdriven, never blink in a loop, and never be
+dark, or lit while switched off, without a word of why and of the way out.
 """
 
 from itertools import pairwise
@@ -83,7 +83,9 @@ class ContraryMachine(Machine):
         status = self.light.status
         wanted = self._powered and not self._asleep and self._ceiling and self._requested
         if not wanted:
-            self._check(not self._glows(), "it is lit, and should be dark")
+            # A chip that is taken for a stranger is never written, so the boot loader's light stays.
+            stranger = not self._way_out and "check_identity = false" in status.link_problem
+            self._check(stranger or not self._glows(), "it is lit, and should be dark")
             return
         needs_current = self._name == "blank-eprom" and self._current_ma == float("inf")
         if self._way_out and not needs_current:

@@ -107,8 +107,9 @@ class Lp855xSteps(Lp855xModel):
                     data = self._i2c.read(part.start, len(part))
                     self._registers.update(enumerate(data, part.start))
         turned_off = power != self._registers[self.ON.register] and not self.ON.get(self._registers)
-        if turned_off and self._locked.are_blank(self._registers):
-            self._refresh()  # they may have been hidden, and a reset have come just after
+        was_on = power is not None or self._locked.are_blank(self._registers)
+        if turned_off and was_on and self.LOCKED_WHILE_ON:
+            self._refresh()  # some may have been read while hidden, just before a reset
         self._interpret(undisturbed=power == self._registers[self.ON.register])
         if self.setup.quirks.check_identity and (evidence := self._refute()):
             raise WrongChip(self.NAME, evidence, looks_like(self._i2c))
