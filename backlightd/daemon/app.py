@@ -209,7 +209,8 @@ class App:
                     await self._devices.reload(configuration)
             except ConfigError as error:
                 problem = f"not reloaded, so the running configuration stays in force: {error}"
-                log.error("%s", problem)
+                for line in problem.splitlines():
+                    log.error("%s", line)
             except (OSError, RuntimeError, MemoryError) as error:  # the last two: of a thread
                 why = getattr(error, "strerror", None) or str(error) or "out of memory"
                 problem = (

@@ -91,7 +91,7 @@ def _configuration(
         if os.geteuid() not in (0, user.uid) and os.strerror(errno.EACCES) in str(error):
             return {}, [skip(check, str(error), "Run this with sudo")]
         fix = "Correct the file; `backlightd --check` validates it"
-        return {}, [fail(check, str(error), fix)]
+        return {}, [fail(check, line, fix) for line in str(error).splitlines()]
     if not devices:
         fix = (
             'Run `sudo backlightctl init --write`, or add [device.panel] with chip = "lp8556"'
