@@ -7,21 +7,22 @@
     One backlight, at /org/backlightd/Backlight1/NAME (escaped as by sd_bus_path_encode).
 
     A level is the device's own unit, and 0 is dark. A percent is perceived lightness (CIE L*), from
-    MinBrightness at 0 to MaxBrightness at 100.
+    MinBrightness at 0 to MaxBrightness at 100. A fade lasts at most an hour.
 
-    Errors: org.freedesktop.DBus.Error.InvalidArgs and .AccessDenied change nothing. Nor does
-    org.backlightd.Backlight1.Error.Stopped, which a call may get during a reload: call again. After
-    org.backlightd.Backlight1.Error.Offline, .LockedOut or .Busy the request is still remembered,
-    and applied when the chip is back.
+    A call that fails with org.freedesktop.DBus.Error.InvalidArgs or .AccessDenied has changed
+    nothing. Nor has one that fails with org.backlightd.Backlight1.Error.Stopped, as it may during a
+    reload: call again. After org.backlightd.Backlight1.Error.Offline, .LockedOut or .Busy, the
+    request is remembered, and applied when the chip is back.
 
-    Every change of a property is signalled, at most 30 times a second, the last always.
+    Changes of properties are signalled at most 30 times a second, and the last change always is.
+    Writing a property needs the same rights as the method that sets it.
   -->
   <interface name="org.backlightd.Backlight1.Device">
 
     <!--
       SetBrightness:
 
-      Ramps to the level in the configured ramp_ms. Replies at once.
+      Fades to the level in the configured ramp_ms, and replies without waiting for the fade.
     -->
     <method name="SetBrightness">
       <arg name="level" type="u" direction="in"/>
@@ -30,7 +31,8 @@
     <!--
       SetPercent:
 
-      As SetBrightness, from 0 to 100. It never darkens the panel.
+      As SetBrightness, with a percent from 0 to 100. 0 percent is MinBrightness, not level 0: to go
+      dark, use SetPower.
     -->
     <method name="SetPercent">
       <arg name="percent" type="d" direction="in"/>
@@ -39,7 +41,7 @@
     <!--
       FadeToPercent:
 
-      As SetPercent, in that time. With -1 it is the configured ramp_ms.
+      As SetPercent, but the fade takes duration_ms. -1 stands for the configured ramp_ms.
     -->
     <method name="FadeToPercent">
       <arg name="percent" type="d" direction="in"/>
@@ -49,8 +51,8 @@
     <!--
       FadeTo:
 
-      Fades from wherever the light is, over at most an hour. With 0 ms, the reply comes once the
-      chip has this level or a later one.
+      Fades from the present light to the level. With 0 ms, the reply comes once the chip has been
+      given this request or a later one.
     -->
     <method name="FadeTo">
       <arg name="level" type="u" direction="in"/>
@@ -60,8 +62,8 @@
     <!--
       Step:
 
-      Moves the requested level by -100 to 100 percent: at least one level unless at an end, and
-      never below MinBrightness. Returns the new requested level.
+      Moves the requested level by -100 to 100 percent, and returns the new level. It moves by at
+      least one level, but stops at MinBrightness and MaxBrightness.
     -->
     <method name="Step">
       <arg name="percent" type="d" direction="in"/>
@@ -71,8 +73,8 @@
     <!--
       Move:
 
-      A step with a unit, "percent" or "levels", and a duration; -1 is the configured ramp_ms. Steps
-      start from the requested level, so none is lost when calls overlap.
+      As Step, with a unit, "percent" or "levels", and a duration, in which -1 stands for the
+      configured ramp_ms. Steps start from the requested level, so none is lost when calls overlap.
     -->
     <method name="Move">
       <arg name="amount" type="d" direction="in"/>
@@ -84,7 +86,7 @@
     <!--
       SetPower:
 
-      Standby and back. The requested level is kept.
+      Puts the device in standby, or switches it back on. The requested level is kept.
     -->
     <method name="SetPower">
       <arg name="on" type="b" direction="in"/>
@@ -103,8 +105,8 @@
     <!--
       TogglePower:
 
-      FadePower to the opposite of Powered. A panel that is off from idleness wakes instead. Returns
-      the new Powered.
+      As FadePower: switches a lit panel off, and a dark one on, whatever has darkened it. That ends
+      idleness, but lifts no other ceiling and does not end a level of 0. Returns the new Powered.
     -->
     <method name="TogglePower">
       <arg name="duration_ms" type="u" direction="in"/>
@@ -114,11 +116,13 @@
     <!--
       Hold:
 
-      A ceiling from 0 to 100 percent, until it is released or its caller leaves the bus. Of
-      several, the lowest wins. A caller may have 32, counting KeepAwake, and a device 512; then it
-      gets org.freedesktop.DBus.Error.LimitsExceeded. LimitedBy shows the reason. It outlasts a
-      restart of the daemon. Taken again after one, with the same reason or percent, it replaces the
-      old hold and keeps its cookie.
+      Sets a ceiling from 0 to 100 percent, until it is released or its caller leaves the bus. Of
+      several, the lowest wins, and LimitedBy shows its reason. A caller may have 32 on a device,
+      counting KeepAwake, and a device 512. Beyond that, the call fails with
+      org.freedesktop.DBus.Error.LimitsExceeded.
+
+      A hold outlasts a restart of the daemon, so its caller need not take it again. If the caller
+      does, with the same reason or percent, the new hold replaces the old one and keeps its cookie.
     -->
     <method name="Hold">
       <arg name="percent" type="d" direction="in"/>
@@ -129,7 +133,8 @@
     <!--
       KeepAwake:
 
-      Wakes an idle panel and keeps it from idling, for as long as a hold would last.
+      Wakes an idle panel and keeps it from idling, until it is released or its caller leaves the
+      bus. It outlasts a restart as a hold does.
     -->
     <method name="KeepAwake">
       <arg name="reason" type="s" direction="in"/>
@@ -148,16 +153,16 @@
     <!--
       ReportActivity:
 
-      Counts as a touch.
+      Counts as a touch: it ends idleness, and starts the idle times anew.
     -->
     <method name="ReportActivity"/>
 
     <!--
       SetAutomatic:
 
-      Follow the light sensor, or keep the present level. It outlasts a reboot. This method,
-      ForgetCorrections and GetCurve give org.backlightd.Backlight1.Error.NotSupported with no
-      sensor.
+      With true, the light follows its sensor. With false, it keeps the present level. The choice
+      outlasts a reboot. This method, ForgetCorrections and GetCurve fail with
+      org.backlightd.Backlight1.Error.NotSupported if no sensor is configured.
     -->
     <method name="SetAutomatic">
       <arg name="on" type="b" direction="in"/>
@@ -204,11 +209,12 @@
     <!--
       GetHealth:
 
-      What outlasts restarts and reboots: LitSeconds, FullLightSeconds, HeatLimitedSeconds and
-      PeakTemperature (d; NaN if never measured), ChipResets and TimesOffline (u), StorageProblem (s;
-      why it could not be written, or empty) and FaultLog (aa{sv}). Each of its entries has Fault (s),
-      Present (b), Count (u), FirstUs and LastUs (x), and FirstBelieved and LastBelieved (b; whether
-      the clock was). More keys may come. Fails with Stopped until its file has been read.
+      Returns the figures that outlast restarts and reboots, which health.md in the manual explains:
+      LitSeconds, FullLightSeconds, HeatLimitedSeconds and PeakTemperature (d; NaN if never
+      measured), ChipResets and TimesOffline (u), StorageProblem (s) and FaultLog (aa{sv}). Each
+      entry of FaultLog has Fault (s), Present (b), Count (u), FirstUs and LastUs (x; microseconds
+      since 1970), and FirstBelieved and LastBelieved (b; whether the clock could be trusted then).
+      More keys may be added. Fails with Stopped until the saved health has been read.
     -->
     <method name="GetHealth">
       <arg name="health" type="a{sv}" direction="out"/>
@@ -218,17 +224,18 @@
     <!--
       ResetHealth:
 
-      Forgets the health and the fault log, as after a repair. A fault that the chip shows now stays.
-      Replies once that is on the disk, or fails with NotSaved.
+      Forgets the health and the fault log, as after a repair. A fault that the chip shows now
+      stays. Replies once that is on the disk, or fails with
+      org.backlightd.Backlight1.Error.NotSaved if the reset will not outlast a reboot.
     -->
     <method name="ResetHealth"/>
 
     <!--
       GetRegisters:
 
-      The documented registers, read now. Faults that the read clears are logged. While a fault that
-      stops the light is present, the fault register shows its last polled value.
-      org.backlightd.Backlight1.Error.NotSupported on a chip with no registers.
+      Reads the documented registers from the chip. Faults that the read clears are logged. While a
+      fault that stops the light is present, the fault register shows its last polled value. Fails
+      with org.backlightd.Backlight1.Error.NotSupported on a device with no registers.
     -->
     <method name="GetRegisters">
       <arg name="registers" type="a{yy}" direction="out"/>
@@ -238,8 +245,9 @@
     <!--
       GetSettings:
 
-      As GetRegisters, by meaning, with the keys of [device.NAME.settings]; values are b, i, d or s.
-      A key is missing where the registers do not tell, as when a resistor is in charge.
+      As GetRegisters, but decoded into the keys of [device.NAME.settings]. The values have type b,
+      i, d or s. A key is missing where the registers do not tell, as when a resistor sets the
+      value.
     -->
     <method name="GetSettings">
       <arg name="settings" type="a{sv}" direction="out"/>
@@ -261,8 +269,8 @@
     <!--
       GetFirmwareBits:
 
-      What the firmware set up and the daemon keeps, since the configuration is silent on it: each a
-      register, a mask, and the value of those bits.
+      The bits that the boot loader set up, and that the daemon keeps because the configuration does
+      not name them. Each entry is a register, a mask, and the value of those bits.
     -->
     <method name="GetFirmwareBits">
       <arg name="bits" type="a(yyy)" direction="out"/>
@@ -272,8 +280,9 @@
     <!--
       Wake:
 
-      Switches on, also from a level of 0, and lifts idleness and the schedule for that long. With
-      0, it is for as long as a touch would. Heat, holds and a profile's ceiling stay.
+      Switches on, also from a level of 0, and lifts idleness and the schedule for that long. With 0
+      ms, it counts as a touch, and lifts the schedule for its wake_s, or else for 30 s. Heat, holds
+      and a profile's ceiling still apply.
     -->
     <method name="Wake">
       <arg name="duration_ms" type="u" direction="in"/>
@@ -327,8 +336,9 @@
     <!--
       Brightness:
 
-      The requested level. Only a request changes it: not heat, standby or a fault. Writing it is
-      SetBrightness.
+      The requested level. Clients change it, and so do the light sensor, a change of profile, a
+      wake from level 0 and a reload that changes the range. Ceilings, heat, standby and faults
+      leave it alone. Writing it is SetBrightness.
     -->
     <property name="Brightness" type="u" access="readwrite"/>
 
@@ -342,9 +352,13 @@
     <!--
       ActualBrightness:
 
-      What the panel shows; 0 while it is dark, also by the chip's own doing. While offline it is
-      the last level known. It is 0 if the chip does not acknowledge, as one with no power does,
-      unless that would hide that switching off or a limit has failed.
+      The level that the panel shows. It is 0 while the panel is dark, even if the chip went dark by
+      itself.
+
+      While the device is offline, it is the last level known. If the chip does not acknowledge at
+      all, it has most likely lost power, so the value is 0. The last level stays even then while
+      the light should be off or under a ThermalLimit, since 0 would look like proof that this has
+      worked.
     -->
     <property name="ActualBrightness" type="u" access="read"/>
 
@@ -358,7 +372,7 @@
     <!--
       LimitedBy:
 
-      What keeps the light under Brightness, in words; else empty.
+      What keeps the light under Brightness, in words that may change; else empty.
     -->
     <property name="LimitedBy" type="s" access="read"/>
 
@@ -387,14 +401,16 @@
     <!--
       StateReason:
 
-      Why State is so, in words. While online it is empty, or says how the chip falls short.
+      The reason for State, in words that may change. While online, it is empty, or says what is
+      wrong with the chip or with a feature such as the light sensor.
     -->
     <property name="StateReason" type="s" access="read"/>
 
     <!--
       Problems:
 
-      All that is wrong now, each as a stable code, words and a remedy. docs/dbus.md has the codes.
+      All that is wrong now, each as a stable code, words and a remedy. dbus.md in the manual lists
+      the codes.
     -->
     <property name="Problems" type="a(sss)" access="read">
       <annotation name="org.qtproject.QtDBus.QtTypeName" value="QList&lt;std::tuple&lt;QString,QString,QString&gt;&gt;"/>
@@ -403,21 +419,23 @@
     <!--
       Temperature:
 
-      Degrees Celsius from the policy's sensor, else the chip's (an estimate), else NaN.
+      Degrees Celsius from the sensor in [device.NAME.thermal], else from the chip's own sensor (an
+      estimate), else NaN.
     -->
     <property name="Temperature" type="d" access="read"/>
 
     <!--
       ChipTemperatureRaw:
 
-      The LP8551's 11-bit count, or -1.
+      The 11-bit count of the LP8551's temperature sensor, or -1 if there is none.
     -->
     <property name="ChipTemperatureRaw" type="i" access="read"/>
 
     <!--
       ThermalLimit:
 
-      The highest level allowed now. The light takes a second to follow it.
+      The highest level that the heat, or a weak supply, allows now. The light takes a second to
+      follow it.
     -->
     <property name="ThermalLimit" type="u" access="read"/>
 
@@ -453,7 +471,7 @@
     <!--
       Automatic:
 
-      Brightness follows the sensor, and its changes have the cause "ambient".
+      True while Brightness follows the light sensor. Those changes have the cause "ambient".
     -->
     <property name="Automatic" type="b" access="read"/>
 
@@ -474,7 +492,7 @@
     <!--
       Profiles:
 
-      All that SetProfile takes.
+      The names that SetProfile takes.
     -->
     <property name="Profiles" type="as" access="read"/>
 
@@ -509,9 +527,12 @@
     <!--
       BrightnessChanged:
 
-      A request for a level; under load, only the latest. The cause is "dbus", with the caller's
-      unique name as the sender, or with an empty one "sysfs", "ambient", "profile", "idle" or
-      "wake".
+      A level has been requested. Of requests in quick succession, only the latest is signalled. The
+      sender is the caller's unique name for the cause "dbus", and otherwise empty.
+
+      The other causes are "sysfs" (a write to the file), "ambient" (the light sensor), "profile" (a
+      change of profile), and "idle" and "wake" (a touch or Wake has ended a level of 0). More may
+      be added.
     -->
     <signal name="BrightnessChanged">
       <arg name="level" type="u"/>
@@ -522,7 +543,7 @@
     <!--
       FaultRaised:
 
-      The start of a fault's episode.
+      A fault has been added to Faults.
     -->
     <signal name="FaultRaised">
       <arg name="fault" type="s"/>
@@ -531,7 +552,7 @@
     <!--
       FaultCleared:
 
-      The end of a fault's episode.
+      A fault has left Faults.
     -->
     <signal name="FaultCleared">
       <arg name="fault" type="s"/>

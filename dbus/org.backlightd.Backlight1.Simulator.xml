@@ -40,7 +40,7 @@
     <!--
       SetSignal:
 
-      The signal is "presence" or a profile's name, and the state "on", "off" or "lost".
+      Sets a signal, which is "presence" or a profile's name, to "on", "off" or "lost".
     -->
     <method name="SetSignal">
       <arg name="signal" type="s" direction="in"/>
@@ -50,7 +50,8 @@
     <!--
       SetClock:
 
-      The schedule's clock runs on from this many seconds since 1970. 0 is the system's again.
+      Sets the schedule's clock to this many seconds since 1970, from where it runs on. 0 returns to
+      the system's clock.
     -->
     <method name="SetClock">
       <arg name="unix_s" type="u" direction="in"/>
@@ -68,7 +69,7 @@
     <!--
       Reset:
 
-      A silent power-on reset.
+      Resets the chip as at power-on, without telling the daemon.
     -->
     <method name="Reset"/>
 
@@ -84,7 +85,7 @@
     <!--
       SetHang:
 
-      I2C transfers block until this is false again.
+      With true, I2C transfers block until it is called with false.
     -->
     <method name="SetHang">
       <arg name="hang" type="b" direction="in"/>
@@ -93,7 +94,8 @@
     <!--
       GetLight:
 
-      What the LEDs really give: from 0 to 1, and the full-scale current of a string.
+      What the LEDs really give, as a linear fraction from 0 to 1, and the full-scale current of a
+      string.
     -->
     <method name="GetLight">
       <arg name="fraction" type="d" direction="out"/>
