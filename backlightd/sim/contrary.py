@@ -13,43 +13,43 @@ from backlightd.sim.lp8557 import COMMAND, CONFIG, CURRENT, LEDEN, ON, STATUS, L
 _RESTLESS_S = 0.37  # no multiple of a usual poll
 
 
-class _IdLikeLp8551(Lp8556):
+class _IdLikeLp8551(Lp8556):  # 03h reads FCh
     _RESET_VALUES: ClassVar[Mapping[int, int]] = {**Lp8556._RESET_VALUES, 0x03: 0xFC}
 
 
-class _KeepsBit7(Lp8552):
+class _KeepsBit7(Lp8552):  # bit 7 of 01h holds what is written
     _WRITABLE_BITS: ClassVar[Mapping[int, int]] = {**Lp8552._WRITABLE_BITS, 0x01: 0x87}
 
     def _mode(self) -> int:
         return super()._mode() & 3
 
 
-class _ReservedBitsSet(Lp8557):
+class _ReservedBitsSet(Lp8557):  # its reserved bits read 1
     def _read(self, register: int) -> int:
         reserved = {COMMAND: 0x7E, 0x03: 0x0F, CURRENT: 0x78, LEDEN: 0xC0}
         return super()._read(register) | reserved.get(register, 0)
 
 
-class _UnreadableWhileOn(Lp8555):
+class _UnreadableWhileOn(Lp8555):  # its settings read 0 while it is on
     def _read(self, register: int) -> int:
         hidden = register >= CONFIG and self._registers[COMMAND] & ON
         return 0 if hidden else super()._read(register)
 
 
-class _RestlessBit(Lp8556):
+class _RestlessBit(Lp8556):  # bit 0 of A4h keeps flipping
     def _read(self, register: int) -> int:
         flipped = register == 0xA4 and int(self._now_s / _RESTLESS_S) % 2 == 1
         return super()._read(register) ^ 1 if flipped else super()._read(register)
 
 
-class _ReadsTheSloper(Lp855x):
+class _ReadsTheSloper(Lp855x):  # 00h reads where the sloper is, and not its target
     def _read(self, register: int) -> int:
         if register == 0x00 and self._lit and self._registers[0x01] >> 1 & 3 == MODE_REGISTER:
             return round(self._sloper.value(self._now_s) * 255)
         return super()._read(register)
 
 
-class _ShutdownLatchesOnce(Lp855x):
+class _ShutdownLatchesOnce(Lp855x):  # a lasting shutdown does not set its bit again
     def _power_on_reset(self) -> None:
         super()._power_on_reset()
         self._told_of_shutdown = False
@@ -64,28 +64,28 @@ class _ShutdownLatchesOnce(Lp855x):
         return dark
 
 
-class _BlOnOverrides(Lp8556):
+class _BlOnOverrides(Lp8556):  # with BL_ON set, it runs even while BL_CTL is 0
     def _wants_to_run(self) -> bool:
         by_register = self._registers[0x01] & 0x06 != 0
         return super()._wants_to_run() or (by_register and self._registers[0xA2] & 0x08 != 0)
 
 
-class _StandingOverCurrent(Lp8555):
+class _StandingOverCurrent(Lp8555):  # BST_OCP reads 1 whenever it runs
     def _peek(self, register: int) -> int:
         standing = self._LATCHED_BITS["over-current"] if register == STATUS and self._running else 0
         return super()._peek(register) | standing
 
 
-class _SignedTemperature(Lp8550):
+class _SignedTemperature(Lp8550):  # in two's complement
     def _temperature_count(self) -> int:
         return round(min(max(self._sensed_c * 8, -0x400), 0x3FF)) & 0x7FF
 
 
-class _BlankEprom(Lp8556):
+class _BlankEprom(Lp8556):  # every EPROM byte is 0, and so is the current
     _FACTORY_EPROM = dict.fromkeys(Lp8556._FACTORY_EPROM, 0)
 
 
-class _UnloadedUntilStarted(Lp8551):
+class _UnloadedUntilStarted(Lp8551):  # A0h-A7h read 0 until its first start
     def _power_on_reset(self) -> None:
         super()._power_on_reset()
         self._load(dict.fromkeys(EEPROM, 0))

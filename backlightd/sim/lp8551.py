@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from backlightd.sim.lp8550 import DIRECT, EEPROM, FAULT, MODE_DIRECT_PWM, Lp8550
 
+# Inferred: the EEPROM bits that TI does not name hold what is written.
 _EEPROM_CONTROL = 0x72
 _EE_READY, _EE_INIT, _EE_PROG, _EE_READ = 0x80, 0x04, 0x02, 0x01
 _EEPROM_BUSY_S = 0.200

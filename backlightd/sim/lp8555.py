@@ -34,6 +34,8 @@ _CURRENTS_MA = (5.0, 10.0, 15.0, 20.0, 23.0, 25.0, 30.0, 50.0)
 _ISET_KOHM = (63.4, 52.3, 44.2, 39.2, 34.0, 30.1, 26.1, 23.2)
 _FLOATING_MAXCURR, _FLOATING_PFREQ = 4, 3
 
+# Inferred: ALTID acts at once, the lock spares MASK and EXTRA, and RELOAD spares COMMAND.
+# Invented: OPTION, EXTRA and REVISION start at 0.
 # By register: the default EPROM's value, and the bits that a write can change.
 _CONFIGURATION = {
     CONFIG: (0x64, 0xEF),

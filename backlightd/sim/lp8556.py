@@ -25,6 +25,7 @@ _MAXIMA_V = (
     {2: 21.0, 3: 25.0, 4: 30.0, 5: 34.5, 6: 39.0, 7: 43.0},
 )
 
+# Inferred: BL_CTL also switches modes 01b and 11b. Invented: 03h and AFh read 0.
 # All invented: the factory's values are unknown. The reserved bits that are set in 98h and
 # A7h catch a driver that does not read before it writes.
 _INVENTED_EPROM = {

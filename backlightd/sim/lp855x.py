@@ -12,7 +12,8 @@ from backlightd.sim.sloper import Sloper
 _PWM_STANDBY_S = 0.050
 _SHUTDOWN_C = 150.0
 _INRUSH_S = 0.003  # within the soft start of the boost
-# The rest show only in the strings and the boost, so only while those run.
+# Assumed. The rest show only in the strings and the boost, so only while those run.
+# An injected fault counts as having lasted long enough to be detected.
 _SEEN_IN_STANDBY = frozenset({"thermal-shutdown", "under-voltage"})
 
 

@@ -13,6 +13,10 @@ from backlightd.sim.tps6116x_uart import SimulatedUart
 
 Mode = Literal["off", "detecting", "pwm", "easyscale"]
 
+# Inferred: a shorter low never shuts it down, and a thermal shutdown keeps the level.
+# Assumed: full light at the end of the detection window with no soft start, an ACK of the full
+# length, a duty that is linear below 1 % too, and under EasyScale no change of light until a low
+# on the PWM pin has lasted 20 ms.
 _EN_SHUTDOWN_S = 2.5e-3
 _PWM_SHUTDOWN_S = 20e-3
 _RE_ENABLE_S = 0.1  # revision B
