@@ -1,4 +1,4 @@
-"""A device's state as JSON, in every format that a release has written. docs/boot.md has them."""
+"""A device's state as JSON, in every format that a release has written. `Saved` has the keys."""
 
 import contextlib
 import json
