@@ -1,3 +1,3 @@
 """A backlight daemon for embedded Linux panels on TI LED drivers."""
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"

@@ -3,9 +3,12 @@
 import shutil
 import sys
 import tomllib
+import zipfile
+from importlib.metadata import PathDistribution
 
 import pytest
 
+from backlightd import __version__
 from tests.support.harness import ROOT, check_installed_commands, lacking, run, succeed, tool
 
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
@@ -33,6 +36,11 @@ def source(tmp_path):
 def as_wheel(source, offline):
     succeed(*PIP, "wheel", *offline, "--no-deps", "--wheel-dir", source.parent, source)
     (wheel,) = source.parent.glob("backlightd-*-py3-none-any.whl")
+    metadata = PathDistribution(
+        zipfile.Path(wheel, f"backlightd-{__version__}.dist-info/")
+    ).metadata
+    assert (metadata["License-Expression"], metadata["License-File"]) == ("MIT", "LICENSE")
+    assert all(metadata[key] for key in ("Summary", "Author", "Keywords", "Requires-Python"))
     return wheel
 
 
