@@ -19,10 +19,12 @@ MODULESLOADDIR ?= $(PREFIX)/lib/modules-load.d
 UDEVRULESDIR ?= $(PREFIX)/lib/udev/rules.d
 PLACES := PREFIX SYSCONFDIR BINDIR LIBEXECDIR DATADIR MODULEDIR DOCDIR MANDIR DBUSDIR POLKITDIR \
 	BASHCOMPDIR ZSHCOMPDIR UNITDIR SYSUSERSDIR MODULESLOADDIR UDEVRULESDIR
+# Whose files start the daemon: systemd, busybox or none.
+INIT ?= systemd
 # PYTHON runs the commands on the target; BUILD_PYTHON runs the installer here.
 BUILD_PYTHON ?= python3
 
-.PHONY: help demo shell test test-image test-newest-python test-desktop test-integrations test-home-assistant test-broker fuzz test-foreign test-system test-arm soak bench test-gnome test-bring-up bench-module bench-fade lint lint-kernel lint-deb docs picture deb install uninstall
+.PHONY: help demo shell test test-image test-newest-python test-desktop test-integrations test-home-assistant test-broker fuzz test-foreign test-system test-upgrade test-arm soak bench test-gnome test-bring-up bench-module bench-fade lint lint-kernel lint-deb docs picture deb install uninstall
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-19s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -68,6 +70,11 @@ test-system: ## test the package under systemd in a virtual machine
 	@tools/setup system
 	@$(MAKE) --no-print-directory deb
 	tests/system/run
+
+test-upgrade: ## upgrade from the earlier releases' packages in a virtual machine; needs the git history
+	@tools/setup system
+	@$(MAKE) --no-print-directory deb
+	tests/system/run upgrade
 
 test-arm: ## test the package in a 32-bit ARM virtual machine
 	@tools/setup system-arm
@@ -133,13 +140,14 @@ deb: ## build the Debian packages in dist/
 	@tools/setup deb
 	@packaging/build-deb
 
-lint-deb: deb ## check the packages with lintian
+lint-deb: deb ## check the packages with lintian, and the links of their manual
 	@tools/setup lintian
-	lintian --fail-on error dist/backlightd*_all.deb
+	lintian --fail-on error,warning dist/backlightd*_all.deb dist/source/backlightd_*.dsc
+	$(BIN)/python -m tests.packaging.dead_links dist/backlightd_*_all.deb
 
 install: ## install under DESTDIR and PREFIX; see docs/install.md
 uninstall: ## undo that, keeping the configuration and state
 # Not exported: a nested make would keep these folders, whatever its own PREFIX.
 install uninstall:
-	@$(foreach place,$(PLACES),$(place)='$($(place))') \
+	@$(foreach place,$(PLACES),$(place)='$($(place))') INIT='$(INIT)' \
 	PYTHON='$(or $(PYTHON),/usr/bin/python3)' $(BUILD_PYTHON) -B -X utf8 packaging/install.py $@

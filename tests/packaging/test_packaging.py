@@ -1,16 +1,20 @@
 """`make install`, and the man pages and completion that it generates."""
 
 import argparse
+import importlib.metadata
 import os
+import shutil
 import stat
 import sys
 import venv
 
 import pytest
 
+from backlightd import __version__
 from backlightd.backends import CHIPS
 from backlightd.ctl import main as ctl
 from backlightd.daemon import main as daemon
+from tests.packaging.dead_links import dead_links, links
 from tests.support.harness import ROOT, check_installed_commands, run, succeed, tool
 
 PREFIX = "opt/panel"
@@ -40,12 +44,22 @@ def flags(parser):
 
 
 @pytest.fixture(scope="module")
-def stage(tmp_path_factory):
-    """Installed as by a cross build: with a Python that has none of the libraries."""
-    stage, bare = tmp_path_factory.mktemp("stage"), tmp_path_factory.mktemp("bare")
-    venv.create(bare, symlinks=True)
+def bare(tmp_path_factory):
+    """make's setting for a Python with no library at all."""
+    folder = tmp_path_factory.mktemp("bare")
+    venv.create(folder, symlinks=True)
+    return f"BUILD_PYTHON={folder}/bin/python"
+
+
+@pytest.fixture(scope="module")
+def stage(tmp_path_factory, bare):
+    """Installed as by a cross build: with the generators, and none of the daemon's libraries."""
+    stage, generators = tmp_path_factory.mktemp("stage"), tmp_path_factory.mktemp("generators")
+    for package in map(importlib.metadata.distribution, ("shtab", "argparse-manpage")):
+        for name in {file.parts[0] for file in package.files} - {".."}:
+            (generators / name).symlink_to(package.locate_file(name))
     settings = (f"DESTDIR={stage}", f"PREFIX=/{PREFIX}", "PYTHON=/target/python3")
-    make("install", *settings, f"BUILD_PYTHON={bare}/bin/python", umask=0o077)
+    make("install", *settings, bare, f"PYTHONPATH={generators}", umask=0o077)
     return stage
 
 
@@ -94,11 +108,11 @@ def test_the_commands_work_with_the_three_lines_whatever_pythonpath_says(bus, fo
     check_installed_commands(folder / "bin", bus, folder)
 
 
-def test_the_configuration_outlives_reinstalling_and_uninstalling(tmp_path):
-    make("install", f"DESTDIR={tmp_path}")
+def test_the_configuration_outlives_reinstalling_and_uninstalling(tmp_path, bare):
+    make("install", f"DESTDIR={tmp_path}", f"BUILD_PYTHON={sys.executable}")
     (tmp_path / CONFIGURATION).write_text("# mine\n")
-    make("install", f"DESTDIR={tmp_path}")
-    make("uninstall", f"DESTDIR={tmp_path}")
+    make("install", f"DESTDIR={tmp_path}", bare)
+    make("uninstall", f"DESTDIR={tmp_path}", bare)
     assert files(tmp_path) == {CONFIGURATION}
     assert (tmp_path / CONFIGURATION).read_text() == "# mine\n"
 
@@ -110,6 +124,77 @@ def test_a_relative_prefix_is_refused(tmp_path):
     assert not files(tmp_path)
 
 
+def test_an_unknown_init_is_refused(tmp_path):
+    result = run(tool("make"), "-C", ROOT, "install", f"DESTDIR={tmp_path}", "INIT=upstart")
+    assert result.returncode != 0
+    assert "INIT must be one of systemd, busybox, none, not 'upstart'" in result.stderr
+    assert not files(tmp_path)
+
+
+def test_without_the_generators_it_installs_the_rest_and_says_so(stage, bare, tmp_path):
+    settings = (f"DESTDIR={tmp_path}", f"PREFIX=/{PREFIX}", bare)
+    result = run(tool("make"), "-C", ROOT, "install", *settings)
+    assert result.returncode == 0
+    assert "Left out the man pages and the shell completion" in result.stderr
+    assert "shtab" in result.stderr and "argparse-manpage" in result.stderr
+    left_out = {name.split("/")[3] for name in files(stage) - files(tmp_path)}
+    assert left_out == {"man", "bash-completion", "zsh"}
+
+
+@pytest.mark.parametrize("init", ["none"])
+def test_another_init_gets_no_file_of_systemds(init, bare, tmp_path):
+    make("install", f"DESTDIR={tmp_path}", f"INIT={init}", bare)
+    folders = {path.name for path in tmp_path.rglob("*") if path.is_dir()}
+    assert not folders & {"systemd", "sysusers.d", "modules-load.d", "system-services"}
+    assert (tmp_path / "usr/share/dbus-1/system.d/org.backlightd.Backlight1.conf").exists()
+    advice = (tmp_path / CONFIGURATION).read_text()
+    assert "systemctl" not in advice
+    scripts = list(tmp_path.glob("etc/init.d/*"))
+    assert len(scripts) == (init == "busybox")
+    for script in scripts:
+        assert os.access(script, os.X_OK)
+        assert f"/etc/init.d/{script.name} restart" in advice
+    make("uninstall", f"DESTDIR={tmp_path}", f"INIT={init}", bare)
+    assert files(tmp_path) == {CONFIGURATION}
+
+
+def test_the_installed_manual_keeps_its_links_and_none_is_dead(stage):
+    manual = stage / PREFIX / "share/doc/backlightd"
+    assert dead_links(manual) == []
+    sources = set(ROOT.glob("docs/**/*"))
+    for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md")):
+        installed = manual / str(page.relative_to(ROOT)).removeprefix("docs/")
+        targets = [(page.parent / path).resolve() for path, _ in links(page)]
+        kept = [target for target in targets if target in sources]
+        assert len(links(installed)) >= len(kept), page
+
+
+def test_a_link_follows_its_target_or_becomes_text(bare, tmp_path):
+    source = tmp_path / "source"
+    for name in ("backlightd", "dbus", "packaging", "systemd"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("Makefile", "pyproject.toml"):
+        shutil.copy(ROOT / name, source)
+    (source / "docs/deep").mkdir(parents=True)
+    (source / "README.md").write_text("# Top\n[`a`](docs/deep/a.md) [gone](docs/deep/a.md#gone)")
+    (source / "docs/deep/a.md").write_text(
+        "[up](../../README.md#top) [bus](../../dbus/org.backlightd.policy) [make](../../Makefile)"
+        " `x[0](y)` [web](https://example.org/a)"
+    )
+    succeed(tool("make"), "-C", source, "install", f"DESTDIR={tmp_path}/root", bare)
+    manual = tmp_path / "root/usr/share/doc/backlightd"
+    assert (manual / "deep/a.md").read_text() == (
+        "[up](../README.md#top) [bus](../../../polkit-1/actions/org.backlightd.policy) make"
+        " `x[0](y)` [web](https://example.org/a)"
+    )
+    assert dead_links(manual) == ["README.md: deep/a.md#gone"]
+
+
+def test_the_debian_changelog_has_this_version():
+    changelog = (ROOT / "packaging/debian/changelog").read_text()
+    assert changelog.startswith(f"backlightd ({__version__}) ")
+
+
 @pytest.mark.parametrize("program", [daemon, ctl])
 def test_the_man_page_covers_every_command_and_option(stage, program):
     top = program.build_parser()
@@ -119,6 +204,7 @@ def test_the_man_page_covers_every_command_and_option(stage, program):
     text = " ".join(result.stdout.split())
     for words, parser in commands(top):
         assert parser.prog in text
+        assert " ".join(parser.description.split()) in text
         assert [word for word in (*words, *flags(parser)) if word not in text] == []
 
 
@@ -135,3 +221,12 @@ def test_completion_knows_values_from_commands(stage):
     assert complete(stage, "backlightctl", "--bus", "=", "se") == {"session"}
     assert complete(stage, "backlightctl", "-d", "sim", "mon") == {"monitor"}
     assert complete(stage, "backlightctl", "sim", "fault", "led-open", "") == {"on", "off"}
+    assert complete(stage, "backlightctl", "--bus", "=") == {"system", "session"}
+    assert complete(stage, "backlightd", "--state-dir", f"{stage}/e") == {f"{stage}/etc"}
+
+
+def test_completion_asks_for_the_devices(stage, tmp_path, monkeypatch):
+    (tmp_path / "backlightctl").write_text("#!/bin/sh\nprintf 'NAME  CHIP\\nleft  a\\nright  b\\n'")
+    (tmp_path / "backlightctl").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    assert complete(stage, "backlightctl", "set", "-d", "") == {"left", "right"}
