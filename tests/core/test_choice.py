@@ -270,3 +270,15 @@ def test_the_state_of_a_new_name_is_newer_than_the_last_of_the_old(new_rig):
     rig.reload("i2c = 77", name="lcd", wait_s=3)
     old, new = (state_file(rig.places.state_dir, f"{n}+simulated").load() for n in ("panel", "lcd"))
     assert new.serial > old.serial
+
+
+def test_a_new_light_does_not_trust_a_file_that_the_last_one_has_rewritten(new_rig):
+    text = "restore = false\nenable_delay_ms = 1\n" + IDLE
+    rig = new_rig(text)
+    rig.start()
+    rig.set(200)
+    rig.run(70)
+    rig.light.report_activity()
+    rig.run(3)
+    rig.reload(text.replace("ms = 1", "ms = 2"), wait_s=70)
+    assert rig.status.limit_code == "idle" and state_file(rig.places.state_dir).load().left

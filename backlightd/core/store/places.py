@@ -52,6 +52,8 @@ class Files:
 
     def recall(self, restore: bool, inherited: Saved | None = None) -> Saved | None:
         """What the light starts from. It has a boot ID unless this is a boot."""
+        if inherited:  # the last light is yet to write its own
+            self.on_disk = None
         lasting, passing, booted = self._lasting, inherited or self._passing, None
         if lasting and self.boot_id:
             booted = lasting.at_boot(restore)
