@@ -26,7 +26,7 @@ from backlightd.core.phase import ENDED, Phase, next_phase
 from backlightd.core.protection import Limit, Protection
 from backlightd.core.status import Status
 from backlightd.core.store.saved import Saved, Verdicts
-from backlightd.core.worker import Scheduler, Timer, Worker
+from backlightd.core.worker import Scheduler, Timer, Worker, next_beat_s
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.ceiling import ASLEEP, LOCKED_OUT, Ceiling, Until, decide
 from backlightd.policy.lightness import Scale
@@ -460,7 +460,7 @@ class Light:
     def _schedule_poll(self) -> None:
         if self._poll_timer:
             self._poll_timer.cancel()
-        due_s = self._scheduler.time() + self._behaviour.poll_s
+        due_s = next_beat_s(self._scheduler.time(), self._behaviour.poll_s)
         self._poll_timer = self._scheduler.call_at(due_s, self._poll)
 
     def _poll(self) -> None:

@@ -1,6 +1,7 @@
 """Threads that do the blocking work, so that the event loop never waits for hardware."""
 
 import asyncio
+import math
 import os
 import threading
 from collections import deque
@@ -12,6 +13,7 @@ from typing import Any, Protocol
 # Called on the loop with the job's result, or with the exception that it raised.
 Done = Callable[[Any], None]
 
+_EARLY = 1e-3  # of a period: a timer may fire a rounding error before its time
 _SLICES = 4
 _PAUSED_SLICE = 0.25  # not nothing, or a hang would go unseen on a machine that is always late
 
@@ -36,6 +38,11 @@ class Scheduler(Protocol):
     def add_reader(self, fd: int, callback: Callable[[], object]) -> None: ...
 
     def remove_reader(self, fd: int) -> object: ...
+
+
+def next_beat_s(now_s: float, period_s: float) -> float:
+    """The next multiple of the period. Timers that go by this wake the daemon together."""
+    return (math.floor(now_s / period_s + _EARLY) + 1) * period_s
 
 
 class Worker(Protocol):

@@ -6,7 +6,6 @@ user who floods us waits behind only their own calls. Each connection's calls ke
 
 import asyncio
 from collections import deque
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from backlightd.dbus.access import (
@@ -38,24 +37,22 @@ class _Identity(NamedTuple):
     trusted: bool
 
 
-@dataclass
 class _Account:
     """What one user has waiting. A caller whose user is not known yet has one to itself."""
 
-    callers: int = 0
-    waiting_bytes: int = 0
-    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
-    # The bus allows us only so many open questions, and polkit answers one at a time.
-    question: asyncio.Lock = field(default_factory=asyncio.Lock)
-    chip: asyncio.Lock = field(default_factory=asyncio.Lock)
+    def __init__(self) -> None:
+        self.callers = self.waiting_bytes = 0
+        self.turn, self.chip = asyncio.Lock(), asyncio.Lock()
+        # The bus allows us only so many open questions, and polkit answers one at a time.
+        self.question = asyncio.Lock()
 
 
-@dataclass
 class _Caller:
-    account: _Account
-    calls: deque[Call] = field(default_factory=deque)
-    uid: int | None = None
-    trusted: bool = False
+    def __init__(self, account: _Account) -> None:
+        self.account = account
+        self.calls: deque[Call] = deque()
+        self.uid: int | None = None
+        self.trusted = False
 
 
 class Gate:

@@ -15,7 +15,7 @@ from backlightd.features.feature import Feature
 from backlightd.features.lux_sampler import Sampler
 from backlightd.keys import SIMULATED_SENSOR, Table
 from backlightd.linux.light_sensor import read_lux
-from backlightd.policy.ambient import BRIGHTEN_S, FAILSAFE_AFTER_S, Ambient, AmbientRules
+from backlightd.policy.ambient import BRIGHTEN_S, FAILSAFE_AFTER_S, SAMPLE_S, Ambient, AmbientRules
 from backlightd.policy.request import Origin
 from backlightd.ports import LuxReading
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _FIRST_SAMPLE_S = 1.5  # the longest that the start waits for it
 _IN_USE_S = 5.0
+_DARK_SAMPLE_S = 1.0
 _TIMER_SLACK_S = 0.001
 
 log = logging.getLogger(__name__)
@@ -110,6 +111,10 @@ class AmbientFeature(Feature[AmbientRules]):
     def activity(self) -> None:
         self._used_s = self._scheduler.time()
 
+    def reports_changed(self) -> None:
+        if self._was_dark:  # a lid may have opened, and the light be about to come
+            self.tick()
+
     def resumed(self) -> None:
         self.policy.resume()
         self._was_dark = False
@@ -130,6 +135,8 @@ class AmbientFeature(Feature[AmbientRules]):
 
     def _light_changed(self, status: Status) -> None:
         was_dark, self._was_dark = self._was_dark, _is_dark(status)
+        # A wake takes a sample at once, so in the dark fewer cost no time.
+        self._sampler.period_s = _DARK_SAMPLE_S if self._was_dark else SAMPLE_S
         if was_dark and not self._was_dark:
             self.policy.wake()
             self.tick()

@@ -4,12 +4,14 @@ import re
 from typing import NamedTuple
 
 from backlightd.core.problem import Problem
+from backlightd.core.status import Status
 from backlightd.features.feature import Feature
 from backlightd.keys import Table
 from backlightd.linux.drm import Connector
 from backlightd.policy.ceiling import Until, darkness
 
 _SAMPLE_S = 0.25  # the kernel tells nobody of a change
+_DARK_SAMPLE_S = 1.0  # while it is on, and something else keeps the panel dark
 # `enabled` reads "disabled" for an instant in a page flip. These do not keep step with the frames.
 _READINGS_TO_BELIEVE, _CONFIRM_S = 3, 0.021
 _OFF = darkness("display", "the display is off", Until.DISPLAY)
@@ -35,6 +37,19 @@ class DisplayFeature(Feature[DisplayRules]):
         self._was_on = True
         self._times_off = 0  # readings in a row
 
+    def _begin(self) -> None:
+        self._unhurried = False
+        self._light.subscribe(self._light_changed)
+
+    def stop(self) -> None:
+        super().stop()
+        self._light.unsubscribe(self._light_changed)
+
+    def _light_changed(self, status: Status) -> None:
+        if self._unhurried and not status.decision.dark_until:
+            self._unhurried = False
+            self.tick()
+
     def tick(self) -> None:
         try:
             on, problem = self._connector.is_on(), None
@@ -43,12 +58,15 @@ class DisplayFeature(Feature[DisplayRules]):
             on, problem = True, Problem("display", words, "Set `connector` to one of those")
         self._times_off = 0 if on else self._times_off + 1
         doubtful = 0 < self._times_off < _READINGS_TO_BELIEVE
-        self._tick_at(self._scheduler.time() + (_CONFIRM_S if doubtful else _SAMPLE_S))
-        if not doubtful:
+        if doubtful:
+            self._tick_at(self._scheduler.time() + _CONFIRM_S)
+        else:
+            self._unhurried = on and self._was_on and bool(self._light.status.decision.dark_until)
+            self._tick_on_the_beat(_DARK_SAMPLE_S if self._unhurried else _SAMPLE_S)
             # The kernel says "on" before the panel has a picture, so the light comes a sample later.
             self._light.set_ceiling(None if on and self._was_on else _OFF)
             self._was_on = on
-        self._light.report(ready=not doubtful, problem=problem)
+        self._light.report(ready=not doubtful, problem=problem, facts={"on": on})
 
 
 FEATURE = DisplayFeature

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from backlightd.core.hooks import Hooks
+from backlightd.core.worker import next_beat_s
 from backlightd.keys import Table
 
 if TYPE_CHECKING:  # reading a configuration needs none of these
@@ -63,6 +64,9 @@ class Feature(Hooks, ABC, Generic[Rules]):
     def _tick_at(self, due_s: float) -> None:
         self._cancel_tick()
         self._timer = self._scheduler.call_at(due_s, self.tick)
+
+    def _tick_on_the_beat(self, period_s: float) -> None:
+        self._tick_at(next_beat_s(self._scheduler.time(), period_s))
 
     def _cancel_tick(self) -> None:
         if self._timer:

@@ -4,12 +4,12 @@ import errno
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from backlightd.core.problem import Problem
 from backlightd.core.status import Status
+from backlightd.core.worker import next_beat_s
 from backlightd.features.input_source import Source
 from backlightd.linux.evdev import InputDevice, list_nodes
 from backlightd.policy.ceiling import Until
@@ -56,11 +56,11 @@ class User(NamedTuple):
     cost: str = "idleness only dims"  # of a problem
 
 
-@dataclass
 class _Record:
-    power: PowerWatch
-    problem: Problem | None = None
-    had_device: bool = False
+    def __init__(self) -> None:
+        self.power = PowerWatch()
+        self.problem: Problem | None = None
+        self.had_device = False
 
 
 class Inputs:
@@ -75,7 +75,7 @@ class Inputs:
         self._tick_due_s = math.inf
 
     def add(self, user: User) -> None:
-        self._users[user] = _Record(PowerWatch())
+        self._users[user] = _Record()
         self._subscribe(user.light)
         self._unwanted.clear()
         self._scan()
@@ -122,7 +122,7 @@ class Inputs:
         if not self._users:
             self._cancel_tick()
             return
-        self._scan_timer = self._loop.call_later(_SCAN_S, self._scan)
+        self._scan_timer = self._loop.call_at(next_beat_s(self._loop.time(), _SCAN_S), self._scan)
         nodes = self._host.port(list_nodes)()
         self._unwanted &= nodes
         self._denied = False

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from backlightd.core.worker import Channel, Done, Timer
+from backlightd.core.worker import Channel, Done, Timer, next_beat_s
 from backlightd.policy.ambient import SAMPLE_S
 
 if TYPE_CHECKING:
@@ -26,12 +26,14 @@ class Sampler:
         self._timer: Timer | None = None
         self._stuck = self._retries = 0
         self._stopped = False
+        self.period_s = SAMPLE_S
 
     def read_now(self) -> None:
         """Unless a reading is under way. The next ones follow by themselves."""
         if not (self._channel.busy or self._stopped):
             self._cancel_timer()
-            next_s = self._scheduler.time() + SAMPLE_S
+            # Not on a beat that is near, or one odd reading would count twice.
+            next_s = next_beat_s(self._scheduler.time() + SAMPLE_S / 2, self.period_s)
             self._channel.run(self._read, partial(self._done, self._channel, next_s))
 
     def stop(self) -> None:

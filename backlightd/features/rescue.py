@@ -22,7 +22,7 @@ class RescueFeature(Feature[None]):
         self._cancel_tick()
         rescuing = self._host.port(in_rescue)()
         if rescuing or _is_dimmed(self._light.status):
-            self._tick_at(self._scheduler.time() + _LOOK_S)
+            self._tick_on_the_beat(_LOOK_S)
         self._light.report(keeps_awake=rescuing, wakes=rescuing)
 
     def stop(self) -> None:

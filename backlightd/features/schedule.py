@@ -6,6 +6,7 @@ from functools import cache
 
 from backlightd.core.problem import Problem
 from backlightd.core.store.saved import Section
+from backlightd.core.worker import next_beat_s
 from backlightd.features.clock import BelievedClock
 from backlightd.features.feature import Feature
 from backlightd.features.inputs import Inputs, User
@@ -87,10 +88,10 @@ class ScheduleFeature(Feature[ScheduleRules]):
         self._woken, self._heed_touches_s = self._light.status.woken, math.inf
         holding = None if isinstance(now, str) else present(self._events_around(now), now)
         if isinstance(now, str) or holding is None:
-            self._tick_at(now_s + _LOOK_S)
+            self._tick_on_the_beat(_LOOK_S)
             self._wait_for_the_clock(now if isinstance(now, str) else "")
             return
-        due_s = now_s + min(_LOOK_S, 60.01 - now.second - now.microsecond / 1e6)
+        due_s = min(next_beat_s(now_s, _LOOK_S), now_s + 60.01 - now.second - now.microsecond / 1e6)
         lit_until_s = self._touched_s + self.rules.wake_s
         touched = holding.point.off and now_s + 1e-6 < lit_until_s
         self._tick_at(min(due_s, lit_until_s) if touched else due_s)

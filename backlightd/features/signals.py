@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from backlightd.core.worker import Channel, Timer
+from backlightd.core.worker import Channel, Timer, next_beat_s
 from backlightd.keys import Table
 from backlightd.linux.signal_ports import SignalFile, SignalLine
 
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 _FORM = '{ gpio = { chip = "gpiochip0", line = 17 } } or { file = "/run/presence" }'
 _POLL_S = 0.5
-_POLL_WITH_EDGES_S = 5.0  # to notice that the line has gone
-_REST_S = 0.02  # after each reading, so that a line which chatters cannot spin the loop
+_POLL_WITH_EDGES_S = 30.0  # in case the kernel has not told of a loss
+_REST_S = 0.02  # after each edge, so that a line which chatters cannot spin the loop
 _HANG_S = 1.5
 _LOSS_S = 1.0  # a file that is being replaced is not lost
 _SLACK_S = 1e-6
@@ -72,12 +72,14 @@ class _Wire:
         self.listeners: list[Callable[[Value], None]] = []
         self._timer: Timer | None = None
         self._watched: int | None = None
+        self._was_told = False  # of a change, by the kernel
 
     def read_now(self) -> None:
         if self._channel.hung:
             self._hung()
         elif not self._channel.busy:
             self._stop_waiting()
+            self._was_told = False
             self._channel.run(self._port.read, self._answered)
 
     def close(self) -> None:
@@ -89,9 +91,9 @@ class _Wire:
         if not self.owners:
             return
         if (descriptor := self._port.descriptor) is None:
-            self._timer = self._scheduler.call_later(_POLL_S, self.read_now)
+            self._timer = self._read_on_the_beat(_POLL_S)
         else:
-            self._timer = self._scheduler.call_later(_REST_S, partial(self._watch, descriptor))
+            self._watch_after_a_rest(descriptor)
         self._tell(
             result if isinstance(result, bool) else getattr(result, "strerror", None) or str(result)
         )
@@ -103,10 +105,23 @@ class _Wire:
         for listener in [*self.listeners]:
             listener(value)
 
+    def _watch_after_a_rest(self, descriptor: int) -> None:
+        if self._was_told:
+            self._timer = self._scheduler.call_later(_REST_S, partial(self._watch, descriptor))
+        else:
+            self._watch(descriptor)
+
+    def _told(self) -> None:
+        self.read_now()
+        self._was_told = True
+
     def _watch(self, descriptor: int) -> None:
         self._watched = descriptor
-        self._scheduler.add_reader(descriptor, self.read_now)
-        self._timer = self._scheduler.call_later(_POLL_WITH_EDGES_S, self.read_now)
+        self._scheduler.add_reader(descriptor, self._told)
+        self._timer = self._read_on_the_beat(_POLL_WITH_EDGES_S)
+
+    def _read_on_the_beat(self, period_s: float) -> Timer:
+        return self._scheduler.call_at(next_beat_s(self._scheduler.time(), period_s), self.read_now)
 
     def _stop_waiting(self) -> None:
         if self._timer:

@@ -6,17 +6,18 @@ import struct
 from pathlib import Path
 
 _MODIFY, _MOVED_TO, _DELETE_SELF = 0x2, 0x80, 0x400
+_MOVED_FROM, _DELETE = 0x40, 0x200
 _EVENT = struct.Struct("iIII")
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
 class FolderWatch:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, removals: bool = False) -> None:
         """Raises OSError."""
         self.descriptor = _checked(_libc.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC))
         try:
-            events = _MODIFY | _MOVED_TO | _DELETE_SELF
+            events = _MODIFY | _MOVED_TO | _DELETE_SELF | (_MOVED_FROM | _DELETE if removals else 0)
             _checked(_libc.inotify_add_watch(self.descriptor, bytes(folder), events))
         except OSError:
             self.close()

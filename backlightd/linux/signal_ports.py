@@ -4,29 +4,45 @@ import contextlib
 import errno
 import os
 import stat
+from pathlib import Path
 
 from backlightd.linux import gpio_request
+from backlightd.linux.inotify import FolderWatch
+from backlightd.linux.sensors import read_value
 
+_IN_MEMORY = ("/run/", "/dev/shm/")
 _QUEUE_BYTES = 16 * 48  # all that the kernel queues for one line
 
 
 class SignalFile:
-    descriptor: int | None = None  # sysfs tells nobody of most changes
-
     def __init__(self, path: str) -> None:
         self._path = path
+        self._watch: FolderWatch | None = None
+        self.descriptor: int | None = None  # it is readable after a write in the file's folder
 
     def read(self) -> bool:
         try:
+            if self._watch:
+                self._watch.written()
             if not stat.S_ISREG(os.stat(self._path).st_mode):
                 raise OSError(errno.EINVAL, "it is not a plain file")
-            with open(self._path, "rb", buffering=0) as file:
-                return file.read(64).strip() != b"0"
+            self._start_watching()
+            return read_value(self._path) != "0"
         except OSError as error:
+            self.close()  # its folder may have gone too
             raise OSError(error.errno, f"cannot read {self._path} ({error.strerror})") from None
 
     def close(self) -> None:
-        pass
+        watch, self._watch, self.descriptor = self._watch, None, None
+        if watch:
+            watch.close()
+
+    def _start_watching(self) -> None:
+        """Only in memory: sysfs and FUSE change a file with no word to inotify."""
+        if self._watch is None and (real := os.path.realpath(self._path)).startswith(_IN_MEMORY):
+            with contextlib.suppress(OSError):
+                self._watch = FolderWatch(Path(real).parent, removals=True)
+                self.descriptor = self._watch.descriptor
 
 
 class SignalLine:

@@ -2,7 +2,10 @@
 
 import asyncio
 import os
+import select
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -63,3 +66,18 @@ def test_a_file_is_on_unless_it_holds_0(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(OSError, match="not a plain file"):
         SignalFile(str(tmp_path / "pipe")).read()
+
+
+def test_a_file_in_memory_tells_of_each_write_and_of_its_replacement():
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        (path := Path(folder, "presence")).write_text("0")
+        port, new = SignalFile(str(path)), path.with_suffix(".new")
+        for change in (
+            lambda: path.write_text("1"),
+            lambda: new.write_text("0") and new.replace(path),
+        ):
+            before = port.read()
+            assert not select.select([port.descriptor], [], [], 0)[0]
+            change()
+            assert select.select([port.descriptor], [], [], 0)[0] and port.read() != before
+        port.close()
