@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import backlightd
-from tools.bench import latency, load
+from tools.bench import at_rest, latency, load
 from tools.bench.stand import Row, Stand, on_one_cpu
 
 Measurement = Callable[[Stand], Iterator[Row]]
@@ -23,6 +23,7 @@ OTHERS: list[Measurement] = [
     load.kernel_fades,
     load.traffic,
     load.idle,
+    at_rest.automatic,
     load.memory,
     load.scaling,
 ]

@@ -101,6 +101,10 @@ class Stand:
         target = [names.BUS_NAME, names.device_path(name), names.DEVICE]
         return ["busctl", f"--address={self.address}", "call", *target, *map(str, call)]
 
+    def properties(self, name: str, *members: str) -> str:
+        target = [names.BUS_NAME, names.device_path(name), names.DEVICE]
+        return run(["busctl", f"--address={self.address}", "get-property", *target, *members])
+
 
 @contextmanager
 def background(command: list[Any], **options: Any) -> Iterator[subprocess.Popen[str]]:
