@@ -29,7 +29,7 @@ class Learnt(NamedTuple):
 
 def read_rules(device: Table, simulated: bool) -> AmbientRules:
     table = device.table("ambient")
-    table.only(AmbientRules._fields)
+    table.only([key for key in AmbientRules._fields if key != "awaits_sim_lux"])
     sensor = table.text("sensor", _SENSORS, SIMULATED_SENSOR if simulated else None)
     is_simulator = simulated and sensor == SIMULATED_SENSOR
     if not (is_simulator or re.fullmatch(r"iio:[^/]+(/in_\w+_(input|raw))?|/.+", sensor)):
