@@ -278,7 +278,6 @@ def test_a_new_light_does_not_trust_a_file_that_the_last_one_has_rewritten(new_r
     rig.start()
     rig.set(200)
     rig.run(70)
-    rig.light.report_activity()
-    rig.run(3)
-    rig.reload(text.replace("ms = 1", "ms = 2"), wait_s=70)
-    assert rig.status.limit_code == "idle" and state_file(rig.places.state_dir).load().left
+    rig.reload(text.replace("ms = 1", "ms = 2"), wait_s=3)
+    assert rig.status.limit_code == "idle"
+    assert state_file(rig.places.state_dir).load().left == (0, 1)  # it may yet dim to any level
