@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from tests.support.harness import ROOT, run, tool
+from tools import keys_docs
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
@@ -28,6 +29,10 @@ def test_links(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_index_of_keys_has_not_drifted():
+    assert (ROOT / "docs/keys.md").read_text() == keys_docs.page()
 
 
 def test_the_busctl_cookbook_runs():

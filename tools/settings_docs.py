@@ -1,4 +1,4 @@
-"""Writes docs/settings/CHIP.md from the register maps. A test fails if they have drifted."""
+"""Writes docs/settings/CHIP.md from the register maps, and docs/keys.md. A test fails if they have drifted."""
 
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from backlightd.backends.lp855x.driver import Lp855xDriver
 from backlightd.backends.lp855x.registers.fields import Field
 from backlightd.backends.lp855x.registers.settings import Lookup
 from backlightd.keys import show
+from tools import keys_docs
 
 FOLDER = Path(__file__).parent.parent / "docs" / "settings"
 
@@ -57,3 +58,4 @@ def pages() -> dict[Path, str]:
 if __name__ == "__main__":
     for path, text in pages().items():
         path.write_text(text)
+    (keys_docs.DOCS / "keys.md").write_text(keys_docs.page())
