@@ -64,7 +64,9 @@ def selftest(arguments: Namespace) -> None:
         lines = ways_out.lines(device.name, [r.way_out for r in unmet if r.way_out], output.setup)
         if lines:
             _say("\n".join(["Add to the configuration:", *lines]))
-        raise Failure("the chip is not as the daemon assumes. Please send us this report")
+        raise Failure(
+            "the chip is not as the daemon assumes. Please pass this report on to whoever gave you backlightd"
+        )
 
 
 def _say(text: str) -> None:
