@@ -87,8 +87,10 @@ class Bench(Access):
         if self._unread:
             self._read_hidden_settings()
         self._zero_the_light()
+        if self.has_fast and self.get(BL_ON):  # in register mode it might start the boost
+            self.put(BL_ON, 0)
         self.write(self.chip.ON.register, self._dark_state(on=False)[self.chip.ON.register])
-        if self.has_fast and self.get(BL_ON):  # it might overrule BL_CTL
+        if self.has_fast and self.get(BL_ON):  # after a reset in between
             self.put(BL_ON, 0)
 
     def start(self, codes: Mapping[Field, int] | None = None) -> dict[int, int]:
@@ -233,7 +235,9 @@ class Bench(Access):
         self.found = self.found | {register: now[register] for register in self.settings}
 
     def _configure(self, state: Registers, now: Registers | None = None) -> None:
-        for register in self.differing(now or self.read(), state):
+        wrong = self.differing(now or self.read(), state)
+        # BL_ON comes after the limits, as it might start the boost.
+        for register in sorted(wrong, key=lambda r: self.has_fast and r == BL_ON.register):
             if register != self.chip.ON.register:
                 self.write(register, state[register])
 

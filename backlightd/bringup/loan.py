@@ -9,7 +9,7 @@ from backlightd.backends.lp855x.registers.fields import Registers
 from backlightd.backends.lp855x.setup import Ports, Setup
 from backlightd.backends.shared.dimmer import PWM_MAX_LEVEL
 from backlightd.bringup.access import FINE_LEVEL, RETRY_S, in_words, with_codes
-from backlightd.bringup.bench import LOADED_S, LONGEST_SLOPE_S, Bench
+from backlightd.bringup.bench import BL_ON, LOADED_S, LONGEST_SLOPE_S, Bench
 from backlightd.core.driver import ChipError
 
 _DUTY_ROUNDING = 1e-3
@@ -174,7 +174,9 @@ class Loan(Bench):
         if self.has_fast:  # a sound one may have latched OVP at level 1
             self.byte(self.chip.STATUS)
         wanted, power = self._wanted(), self.chip.ON.register
-        state = self._without_levels(wanted)
+        # Beside the factory's limits, BL_ON might start the boost until the old mode is back.
+        held = {BL_ON: 0} if self.has_fast and not self.was_running else {}
+        state = with_codes(self._without_levels(wanted), held)
         standby = state | {power: self._dark_state(on=False)[power]}
         self._configure(state)
         if self.was_running:
@@ -194,6 +196,8 @@ class Loan(Bench):
         if self.level(now := self.read()) != self.level(wanted):  # it may take none in standby
             self._expect(now, state)
             self._put_back_levels(wanted)
+        if held:
+            self.put(BL_ON, BL_ON.get(wanted))
 
     def _put_back_levels(self, wanted: Registers) -> None:
         """On an LP8556 the one that the configuration uses comes last, in case that one rules."""

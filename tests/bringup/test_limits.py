@@ -146,3 +146,11 @@ def test_an_en_that_was_low_is_low_again():
     trace = rig.trace()
     assert selftest(rig).left.endswith("with EN low")
     assert (rig.chip.enable.get(), trace) == (False, [0])
+
+
+def test_a_chip_that_bl_on_starts_never_runs_at_the_factorys_voltage():
+    rig = Rig("lp8556", LOW_8556, start=False, options={"contrary": ["bl-on-overrides"]})
+    found, volts = rig.chip.peek(0xA2), [0]
+    rig.chip.on_change = lambda: volts.append(rig.chip.boost_v() * rig.chip._running)
+    selftest(rig)
+    assert 0 < max(volts) <= 21 and rig.chip.peek(0xA2) == found
