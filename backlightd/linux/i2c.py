@@ -1,16 +1,18 @@
 """One address on a Linux I2C adapter, with SMBus byte and I2C-block transfers only."""
 
+import ctypes
 import errno
 import fcntl
 import os
 from pathlib import Path
 
-from smbus2 import SMBus
+from smbus2 import I2cFunc, SMBus
 
 from backlightd.linux import udev
 from backlightd.linux.claim import claim
 
 _I2C_SLAVE = 0x0703  # never I2C_SLAVE_FORCE: a kernel driver may be using the chip
+_I2C_FUNCS = 0x0705
 _CAN_READ_BLOCK = 0x04000000
 _CAN_WRITE_BLOCK = 0x08000000
 _BLOCK_BYTES = 32
@@ -71,8 +73,10 @@ def _holder(node: str, address: int) -> str:
 
 def attach(smbus: SMBus, node: str, address: int) -> int:
     """Open the node and select the address. Returns the descriptor."""
-    smbus.open(node)
-    assert smbus.fd is not None
+    # Not `smbus.open`: before smbus2 0.6 it has four bytes for the long that the kernel writes.
+    smbus.fd = os.open(node, os.O_RDWR)
+    fcntl.ioctl(smbus.fd, _I2C_FUNCS, functions := ctypes.c_ulong())
+    smbus.funcs = I2cFunc(functions.value)
     fcntl.ioctl(smbus.fd, _I2C_SLAVE, address)
     return smbus.fd
 
@@ -96,7 +100,7 @@ class LinuxI2c:
             try:
                 self._attach(smbus)
             except OSError:
-                smbus.close()  # smbus2 keeps the descriptor when its own open fails
+                smbus.close()
                 raise
             self._smbus = smbus
         return self._smbus

@@ -214,10 +214,12 @@ def test_an_acl_counts(folder, monkeypatch, mask, allowed):
 
 
 def test_a_caller_who_may_not_open_the_node(doctor, adapter, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.EACCES, "Permission denied")
+    def refuse(path, *others, real_open=os.open, **options):
+        if str(path) == str(adapter.node):
+            raise OSError(errno.EACCES, "Permission denied")
+        return real_open(path, *others, **options)
 
-    monkeypatch.setattr(i2c.SMBus, "open", refuse)
+    monkeypatch.setattr(os, "open", refuse)
     assert doctor(on(adapter.node)).says("chip", "skip", "sudo")
 
 

@@ -17,7 +17,6 @@ _AT_FDCWD = -100
 _AT_SYMLINK_NOFOLLOW = 0x100
 _AT_EMPTY_PATH = 0x1000
 _OPEN_TREE_CLONE = 0x1
-_SYS_OPEN_TREE = 428  # everywhere but on MIPS and Alpha
 _UTIME_NOW = (1 << 30) - 1
 _UTIME_OMIT = (1 << 30) - 2
 
@@ -47,13 +46,20 @@ def umount(target: Path, flags: int) -> None:
     _check(_libc.umount2(bytes(target), flags))
 
 
+def open_tree_number(machine: str, long_bytes: int) -> int:
+    if machine.startswith("mips"):  # each of its ABIs has a range of its own; n32 is not told apart
+        return 4428 if long_bytes == 4 else 5428
+    return 538 if machine == "alpha" else 428
+
+
 def clone_detached(folder: int) -> int:
     """A descriptor of that folder as the root of a mount that is attached nowhere."""
     arguments = folder, b"", _OPEN_TREE_CLONE | _AT_EMPTY_PATH | os.O_CLOEXEC
     if hasattr(_libc, "open_tree"):
         descriptor: int = _libc.open_tree(*arguments)
     else:  # musl, or glibc before 2.36
-        descriptor = _libc.syscall(ctypes.c_long(_SYS_OPEN_TREE), *arguments)
+        number = open_tree_number(os.uname().machine, struct.calcsize("l"))
+        descriptor = _libc.syscall(ctypes.c_long(number), *arguments)
     _check(descriptor < 0)
     return descriptor
 
