@@ -24,9 +24,17 @@ _NETLINK_KOBJECT_UEVENT = 15
 _KERNEL_GROUP = 1
 
 
+def _mount_point() -> Path:
+    """An empty folder. On a read-only root, /dev may be the only place for one."""
+    for parent in (None, "/run"):
+        with contextlib.suppress(OSError):
+            return Path(tempfile.mkdtemp(prefix="backlightd-", dir=parent))
+    return Path(tempfile.mkdtemp(prefix="backlightd-", dir="/dev"))
+
+
 def build() -> None:
     # Put together elsewhere, so that nobody sees /sys/class half filled.
-    stage = Path(tempfile.mkdtemp(prefix="backlightd-"))
+    stage = _mount_point()
     try:
         flags = syscalls.MS_NOSUID_NODEV_NOEXEC
         syscalls.mount(_SCAFFOLD.source, stage, _SCAFFOLD.fstype, flags, "mode=755,size=64k")
@@ -90,7 +98,7 @@ def mirror_classes() -> ClassMirror | None:
 
 def _refresh() -> None:
     # A bind mount of /sys that is not recursive shows what the scaffold covers.
-    view = Path(tempfile.mkdtemp(prefix="backlightd-"))
+    view = _mount_point()
     try:
         syscalls.mount(CLASS_DIR.parent.parent, view, "", MS_BIND)
         try:
