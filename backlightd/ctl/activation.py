@@ -11,12 +11,13 @@ from typing import Any, TypeVar
 from backlightd.ctl.output import Failure
 from backlightd.dbus import names
 from backlightd.dbus.transport.connection import BusError, Connection
+from backlightd.linux import init_system
 
 T = TypeVar("T")
 
 SERVICE = "backlightd.service"
-JOURNAL = "`journalctl -u backlightd -b`"
-RESTART = "`sudo systemctl restart backlightd`"
+INIT = init_system.find()
+JOURNAL, RESTART = INIT.log, INIT.command("restart")
 UNMASK = "`sudo systemctl unmask backlightd && sudo systemctl enable --now backlightd`"
 
 _SYSTEMD = "org.freedesktop.systemd1"

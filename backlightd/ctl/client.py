@@ -7,6 +7,7 @@ from typing import Any
 from backlightd.ctl.output import Failure, UsageError
 from backlightd.dbus import names
 from backlightd.dbus.transport.connection import BusError, Connection
+from backlightd.linux import init_system
 
 Properties = dict[str, Any]
 
@@ -15,8 +16,9 @@ HEAT_CODES = ("heat", "heat-sensor")  # of `LimitCode`
 _MANAGER = (names.BUS_NAME, names.ROOT_PATH, names.OBJECT_MANAGER)
 
 _ABSENT = ("ServiceUnknown", "NameHasNoOwner")
+_NOT_SPAWNED = ".Error.Spawn."  # without systemd, the bus cannot start the service
 _HOW_TO_START = (
-    "Start it with `sudo systemctl start backlightd`, or try it without hardware:"
+    "Start it with {}, or try it without hardware:"
     " `backlightd --simulate lp8556 --bus session` and `backlightctl --bus session`"
 )
 
@@ -80,9 +82,10 @@ class Client:
                 connection = await Connection.open(address)
                 objects = await _objects(connection)
             except BusError as error:
-                absent = error.name.endswith(_ABSENT)
+                absent = error.name.endswith(_ABSENT) or _NOT_SPAWNED in error.name
                 problem = f"the daemon is not running on {address}" if absent else str(error)
-                problems.append(f"{problem}. {_HOW_TO_START}")
+                start = init_system.find().command("start")
+                problems.append(f"{problem}. {_HOW_TO_START.format(start)}")
             except Failure as failure:
                 problems.append(str(failure))
             else:

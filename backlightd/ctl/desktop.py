@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 from backlightd.ctl.output import Failure, UsageError, print_json
+from backlightd.linux import init_system
 
 VARIABLE = "SYSTEMD_DEVICE_VERIFY_SYSFS"
 RESTART = "`sudo systemctl daemon-reload && sudo systemctl restart systemd-logind`"
@@ -59,7 +60,11 @@ def desktop(arguments: argparse.Namespace) -> None:
     if arguments.restart_logind:
         _systemctl("daemon-reload")
         _systemctl("restart", "systemd-logind.service")
-    if action != "status" and not arguments.json:
+    if action == "status" or arguments.json:
+        return
+    if not (arguments.root or init_system.find().systemd):
+        print("\nThis system has no systemd, so that has no effect here.")
+    else:
         print(
             "\nlogind was restarted. Log out and in again for GNOME to follow."
             if arguments.restart_logind

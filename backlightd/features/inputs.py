@@ -11,6 +11,7 @@ from backlightd.core.problem import Problem
 from backlightd.core.status import Status
 from backlightd.core.worker import next_beat_s
 from backlightd.features.input_source import Source
+from backlightd.linux import init_system
 from backlightd.linux.evdev import InputDevice, list_nodes
 from backlightd.policy.ceiling import Until
 from backlightd.policy.touch import SHORTEST_TOUCH_S, PowerWatch
@@ -43,6 +44,12 @@ _UNPOWERED = Problem(
 )
 
 log = logging.getLogger(__name__)
+
+
+def _how_to_opt_in() -> str:
+    if init_system.find().systemd:
+        return _OPT_IN
+    return "Let the daemon's user read /dev/input/event*, as group input may, and restart it"
 
 
 class User(NamedTuple):
@@ -211,7 +218,7 @@ class Inputs:
         if sources or (user.simulated and not record.had_device):
             return None
         words = f"no input device for {' or '.join(user.kinds)} can be read, so {{}}"
-        remedy = _OPT_IN if self._denied else "Connect one, or set inputs = []"
+        remedy = _how_to_opt_in() if self._denied else "Connect one, or set inputs = []"
         return Problem("input-missing", words, remedy)
 
     def _awaits_activity(self, source: Source) -> bool:

@@ -79,8 +79,9 @@ class StateFile:
         else:
             outcome = "The state folder serves in its place"
         option = "--state-dir" if self._durable else "--runtime-dir"
-        text = "cannot save the level in %s (%s). %s: free some space, or choose another %s"
-        log.warning(text, self.path, error.strerror, outcome, option)
+        remedy = "mount it read-write" if error.errno == errno.EROFS else "free some space"
+        text = "cannot save the level in %s (%s). %s: %s, or choose another %s"
+        log.warning(text, self.path, error.strerror, outcome, remedy, option)
 
     def _write_draft(self, saved: Saved, *, sync: bool) -> None:
         """Over the last one, since a file that is emptied first makes ext4 write it out at once."""

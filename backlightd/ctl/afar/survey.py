@@ -6,6 +6,7 @@ from backlightd.ctl.client import Client, Properties, buses_to_try, unwrap
 from backlightd.ctl.output import Failure
 from backlightd.dbus import names
 from backlightd.dbus.transport.connection import BusError, Connection
+from backlightd.linux import init_system
 
 _MANAGER = (names.BUS_NAME, names.ROOT_PATH, names.OBJECT_MANAGER)
 
@@ -27,7 +28,9 @@ async def connect(arguments: Namespace) -> Client:
             problems.append(f"it is not running on {address}" if absent else str(error))
         else:
             return Client(connection, objects, arguments.devices)
-    raise Unknown(f"the daemon is down: {problems[0]}. See `systemctl status backlightd`")
+    init = init_system.find()
+    log = "`systemctl status backlightd`" if init.systemd else init.log
+    raise Unknown(f"the daemon is down: {problems[0]}. See {log}")
 
 
 async def health_of(client: Client, name: str) -> Properties:
@@ -37,7 +40,7 @@ async def health_of(client: Client, name: str) -> Properties:
     except BusError as error:
         if error.name.endswith("UnknownMethod"):
             why = "the running daemon is older than this command"
-            raise Unknown(f"{why}. Run `sudo systemctl restart backlightd`") from None
+            raise Unknown(f"{why}. Run {init_system.find().command('restart')}") from None
         raise Unknown(str(error)) from None
     health = unwrap(variants)
     return health | {"FaultLog": [unwrap(entry) for entry in health["FaultLog"]]}

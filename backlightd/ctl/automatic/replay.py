@@ -3,6 +3,7 @@
 import json
 import sys
 from argparse import Namespace
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -22,9 +23,9 @@ _MOST_NOTES = 10
 
 
 def replay(arguments: Namespace) -> None:
-    with TemporaryFile() as trace_file, TemporaryFile() as moves_file:
-        trace, moves = Series(trace_file), Series(moves_file)
+    with ExitStack() as files:
         try:
+            trace, moves = (Series(files.enter_context(TemporaryFile())) for _ in range(2))
             config = arguments.config
             rules = _rules(config, arguments.device) if config else AmbientRules()
             _read(arguments, trace)

@@ -12,6 +12,7 @@ from backlightd.ctl.client import buses_to_try
 from backlightd.ctl.output import Failure
 from backlightd.dbus import names
 from backlightd.dbus.transport.connection import BUS, BusError, Connection
+from backlightd.linux import init_system
 from backlightd.ports import SystemClock
 
 _ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
@@ -42,7 +43,7 @@ async def _refuse_a_daemon(bus: str | None) -> None:
             if (await c.call(BUS, "NameHasOwner", "s", names.BUS_NAME, autostart=False))[0]:
                 raise Failure(
                     f"backlightd is running on {address}, and would fight over the chip."
-                    " Stop it first: `sudo systemctl stop backlightd`"
+                    f" Stop it first: {init_system.find().command('stop')}"
                 )
 
 

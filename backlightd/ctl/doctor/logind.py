@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from backlightd.ctl import desktop
+from backlightd.ctl.activation import INIT
 from backlightd.ctl.doctor import module
 from backlightd.ctl.doctor.finding import Finding, fail, note, ok, skip
 from backlightd.ctl.doctor.service import JOURNAL, RESTART
@@ -18,7 +19,8 @@ def inhibitor(survey: Survey) -> Finding:
         return note("logind", "logind is not on this bus, so the daemon is not told of sleep")
     if problem := survey.logind.problem:
         text = f"logind does not list its inhibitors: {problem}"
-        return fail("logind", text, "See `systemctl status systemd-logind`")
+        log = "`systemctl status systemd-logind`" if INIT.systemd else "logind's own log"
+        return fail("logind", text, f"See {log}")
     if not survey.daemon:
         return skip("logind", "only a running daemon holds the sleep inhibitor")
     for what, who, _, mode, *_ in survey.inhibitors:
@@ -37,6 +39,8 @@ def inhibitor(survey: Survey) -> Finding:
 
 
 def opt_in(survey: Survey) -> Finding:
+    if not INIT.systemd:
+        return skip("desktop", "the opt-in for GNOME and logind is for systems with systemd")
     state = desktop.state_of(desktop.drop_ins(ROOT))
     in_effect = _in_effect(survey.logind)
     subject, restart = "the opt-in for GNOME and logind", f"Reboot, or run {desktop.RESTART}"

@@ -13,7 +13,8 @@ JOURNAL, RESTART = activation.JOURNAL, activation.RESTART
 def check(survey: Survey) -> Iterator[Finding]:
     daemon, unit = survey.daemon, survey.units.get(SERVICE, {})
     if survey.bus_problem:
-        fix = "Start D-Bus with `sudo systemctl start dbus`, or name another bus with --bus"
+        how = " with `sudo systemctl start dbus`" if activation.INIT.systemd else ""
+        fix = f"Start D-Bus{how}, or name another bus with --bus"
         yield fail("service", survey.bus_problem, fix)
     elif not daemon:
         yield _absent(survey)
@@ -30,6 +31,8 @@ def check(survey: Survey) -> Iterator[Finding]:
 def _absent(survey: Survey) -> Finding:
     text = f"the daemon is not running on {survey.address}"
     unit = survey.units.get(SERVICE)
+    if unit is None and not activation.INIT.systemd:
+        return fail("service", text, f"Run {activation.INIT.command('start')}")
     if unit is None:
         return fail("service", text, f"Install {SERVICE} and start it, or run `backlightd`")
     if unit.get("LoadState") == "masked":

@@ -73,6 +73,9 @@ def _write(arguments: Namespace, text: str, report: dict[str, Any]) -> None:
         plan = install.plan(path, text, arguments.allow_input)  # the answer may have taken long
     install.carry_out(plan)
     report["Written"] = [*map(str, plan.files)]
+    if plan.for_service and not plan.commands:
+        print(f"{path} is written. No service is installed, so start `backlightd`.", file=words)
+        return
     if not plan.commands:
         text = f"{path} is written. The service reads {reader.DEFAULT_PATH}, and was left alone."
         print(f"{text} Use it with `backlightd --config {path}`.", file=words)

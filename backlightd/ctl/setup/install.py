@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 from backlightd.config import reader
 from backlightd.config.text import read_text
-from backlightd.ctl.activation import JOURNAL, RESTART, SERVICE
+from backlightd.ctl.activation import SERVICE
 from backlightd.ctl.output import Failure, UsageError
 from backlightd.keys import ConfigError
+from backlightd.linux import init_system
 
 INPUT_DROP_IN = Path("/etc/systemd/system/backlightd.service.d/50-input.conf")
 _INPUT_OPT_IN = """\
@@ -21,24 +22,27 @@ _INPUT_OPT_IN = """\
 SupplementaryGroups=input
 DeviceAllow=char-input r
 """
-_SYSTEMCTL_PATIENCE_S = 180
+_COMMAND_PATIENCE_S = 180
 
 
 class Plan(NamedTuple):
     files: dict[Path, str]
-    commands: list[str]  # for systemctl; none if the service does not read the file
+    commands: list[list[str]]  # none if there is no service, or it does not read the file
+    for_service: bool
 
     def steps(self) -> list[str]:
         warning = {INPUT_DROP_IN: ", which lets the service see every touch and keystroke"}
         return [
             *(f"write {path}{warning.get(path, '')}" for path in self.files),
-            *(f"run `systemctl {command}`" for command in self.commands),
+            *(f"run `{' '.join(command)}`" for command in self.commands),
             *(["run `backlightctl doctor`"] if self.commands else []),
         ]
 
 
 def plan(path: Path, text: str, allow_input: bool) -> Plan:
     """Changes nothing. Refuses whatever would lose something, or is sure to fail."""
+    init = init_system.find()
+    allow_input &= init.systemd  # nothing else keeps the daemon from input devices
     real = Path(os.path.realpath(path))
     if os.path.exists(real) and not os.path.isfile(real):
         raise UsageError(f"{path} is not a plain file. Give --config the name of one")
@@ -62,8 +66,14 @@ def plan(path: Path, text: str, allow_input: bool) -> Plan:
         if not os.access(folder, os.W_OK):
             remedy = "Run this with sudo" if os.geteuid() else "Mount it read-write"
             raise Failure(f"cannot write {file}, as {folder} is not writable. {remedy}")
-    commands = ["daemon-reload"] * allow_input + [f"enable {SERVICE}", f"restart {SERVICE}"]
-    return Plan(files, commands if for_service else [])
+    return Plan(files, _commands(init, allow_input) if for_service else [], for_service)
+
+
+def _commands(init: init_system.InitSystem, new_drop_in: bool) -> list[list[str]]:
+    if init.systemd:
+        steps = [["daemon-reload"]] * new_drop_in + [["enable", SERVICE], ["restart", SERVICE]]
+        return [["systemctl", *step] for step in steps]
+    return [[str(init.script), "restart"]] if init.script else []
 
 
 def _refuse_if_in_use(file: Path) -> None:
@@ -93,13 +103,14 @@ def carry_out(plan: Plan) -> None:
                 ) from None
     finally:
         os.umask(umask)
-    if plan.commands:
-        _systemctl(f"reset-failed {SERVICE}")  # earlier starts with no device count to its limit
+    init = init_system.find()
+    if plan.commands and init.systemd:
+        _run(["systemctl", "reset-failed", SERVICE])  # starts with no device count to its limit
     for command in plan.commands:
-        if problem := _systemctl(command):
+        if problem := _run(command):
             raise Failure(
-                f"the configuration is written, but `systemctl {command}` failed: {problem}\n"
-                f"With systemd, see {JOURNAL}, then run {RESTART}. Without, start `backlightd`"
+                f"the configuration is written, but `{' '.join(command)}` failed: {problem}\n"
+                f"See {init.log}, then run {init.command('restart')}"
             )
 
 
@@ -123,14 +134,14 @@ def _write(path: Path, text: str) -> None:
             draft.unlink()
 
 
-def _systemctl(command: str) -> str:
+def _run(command: list[str]) -> str:
     """What went wrong, if anything."""
     try:
         result = subprocess.run(
-            ["systemctl", *command.split()],
+            command,
             capture_output=True,
             errors="replace",
-            timeout=_SYSTEMCTL_PATIENCE_S,
+            timeout=_COMMAND_PATIENCE_S,
         )
     except OSError as error:
         return str(error.strerror)
