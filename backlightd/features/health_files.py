@@ -6,6 +6,7 @@ overwritten. Each write looks first, since a file system may have come since the
 
 import binascii
 import contextlib
+import errno
 import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
@@ -121,9 +122,10 @@ class HealthFiles:
             try:
                 self._write(self._disk, record, durable=True)
             except OSError as error:
+                remedy = "Mount it read-write" if error.errno == errno.EROFS else "Free some space"
                 problem = (
                     f"cannot write in {self._disk} ({error.strerror})."
-                    " Free some space, or choose another --state-dir"
+                    f" {remedy}, or choose another --state-dir"
                 )
                 if not self._problem:
                     log.warning("%s: its health will not last: %s", record.name, problem)
