@@ -59,8 +59,9 @@ def files() -> dict[str, str]:
     made = {}
     for name in PROGRAMS:
         bash = _completion(name, "bash") + _BASH_ENDING.format(name=name)
-        texts = _man_page(name), bash, _completion(name, "zsh")
-        made.update(zip(file_names(name), texts, strict=True))
+        # To zsh, a sign after an option's name says that --option=value works too.
+        zsh = re.sub(r'(?m)^( *"--[\w-]+)(\[.*\]:)', r"\1=\2", _completion(name, "zsh"))
+        made.update(zip(file_names(name), (_man_page(name), bash, zsh), strict=True))
     return made
 
 
