@@ -17,6 +17,7 @@ from tests.system.checks import (
     access,
     automatic,
     desktop,
+    earlier,
     hardware,
     laptop,
     module,
@@ -74,6 +75,7 @@ SECOND_BOOT: list[Check] = [
     access.no_polkit,
     sleep.no_polkit,
     sleep.late_logind,
+    package.optional_units,
     package.purge,
 ]
 WITH_MODULE: list[Check] = [
@@ -129,6 +131,20 @@ SUITES = {
         [LAPTOP],
     ],
     "laptop": [[LAPTOP]],
+    "upgrade": [
+        [
+            Boot("acpi_backlight=video", [earlier.from_first], []),
+            Boot(
+                "acpi_backlight=video",
+                [earlier.next_boot, package.optional_units, earlier.choices, package.purge],
+                [],
+            ),
+        ],
+        [
+            Boot("acpi_backlight=video", [earlier.from_second], []),
+            Boot("acpi_backlight=video", [earlier.next_boot, module.purge], []),
+        ],
+    ],
     "bench": [[Boot("acpi_backlight=video", [module.install], [module.measure])]],
     "desktop": [
         [
@@ -168,6 +184,11 @@ def stage(image: Path, deb: Path, folder: Path) -> None:
         for file in (folder / "first.deb", folder / "second.deb", *HERE.glob("guest/*")):
             files.add(file, file.name)
         files.add(deb.with_name(deb.name.replace("_", "-dkms_", 1)), "dkms.deb")
+        files.add(
+            "/usr/lib/python3/dist-packages/paho", "paho"
+        )  # the guest is of the host's release
+        if deb.with_name("earlier").exists():
+            files.add(deb.with_name("earlier"), "earlier")
         for part in ("__init__.py", "conftest.py", "support", "sysfs"):
             files.add(HERE.parent / part, f"tests/{part}")
 
