@@ -141,7 +141,7 @@ def test_without_the_generators_it_installs_the_rest_and_says_so(stage, bare, tm
     assert left_out == {"man", "bash-completion", "zsh"}
 
 
-@pytest.mark.parametrize("init", ["none"])
+@pytest.mark.parametrize("init", ["busybox", "none"])
 def test_another_init_gets_no_file_of_systemds(init, bare, tmp_path):
     make("install", f"DESTDIR={tmp_path}", f"INIT={init}", bare)
     folders = {path.name for path in tmp_path.rglob("*") if path.is_dir()}
