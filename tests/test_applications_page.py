@@ -4,9 +4,14 @@ import os
 import re
 import sys
 
+import pytest
+
 from tests.support.harness import BIN, ROOT, run
 
 
+@pytest.mark.skipif(
+    sys.version_info >= (3, 15), reason="the client uses dbus-next, which Python 3.15 cannot import"
+)
 def test_the_pages_test_passes_on_the_pages_client(folder):
     blocks = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/applications.md").read_text(), re.DOTALL
