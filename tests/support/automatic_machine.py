@@ -144,7 +144,11 @@ class AutomaticMachine(LifeEvents):
         self._hour = self._random.choice([None, 3, 12, 12, 12, 23])
 
     def display(self):
-        self.rig.display_on = self._random.random() < 0.8
+        """One that comes on counts as activity, but only if it was off for long enough to be seen."""
+        was_on, self.rig.display_on = self.rig.display_on, self._random.random() < 0.8
+        if self.rig.display_on and not was_on:
+            self.rig.run(0.6)
+            self.touch()
 
     def automatic(self):
         on, status = self._random.random() < 0.7, self._light.status

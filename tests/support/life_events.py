@@ -111,7 +111,10 @@ class LifeEvents:
         """The chip keeps its supply, and the firmware leaves it alone."""
         rig = self.rig
         left = rig.level if rig.status.requests.standing.level != rig.level else None
-        self._end(going_down=True)
+        restored = rig.status.behaviour.restore
+        if left == round((rig.status.firmware_light or 0) * rig.status.scale.full_level):
+            left = None  # nothing tells it from the level at which a boot once found the chip
+        clean = self._end(going_down=True)
         rig.next_boot()
         self._held, self._powered = {}, True
         if self._chosen == 0:  # with no visible choice, it is whatever else was last seen
@@ -120,6 +123,8 @@ class LifeEvents:
             self._start_before_the_disk()
             return
         self._start()
+        if restored and not (clean or rig.status.behaviour.restore):
+            return  # to spare the flash, a daemon that restores notes no dimming until it stops
         taken = rig.status.requests.standing
         self._check(
             taken.level != left or taken.origin.name != "FIRMWARE", "took a level that we had left"
@@ -142,9 +147,10 @@ class LifeEvents:
         self.touch()
 
     def _end(self, going_down):
-        if self._random.random() < 0.5:
+        if clean := self._random.random() < 0.5:
             self.rig.stop(going_down=going_down, wait_s=0.1)
         self.rig.crash()
+        return clean
 
     def _start(self):
         """The light sensor may be slow, or hang for good."""
