@@ -5,7 +5,6 @@ import contextlib
 import errno
 import fcntl
 import os
-import platform
 import struct
 from typing import NamedTuple
 
@@ -32,7 +31,7 @@ def directions(machine: str) -> tuple[int, int]:
     return 0x8000_0000, 0x4000_0000
 
 
-_READ, _WRITE = directions(platform.machine())
+_READ, _WRITE = directions(os.uname().machine)
 
 
 def list_nodes() -> set[tuple[str, int]]:

@@ -8,7 +8,6 @@ import contextlib
 import logging
 import os
 import socket
-import tempfile
 from pathlib import Path
 
 from backlightd.sysfs.mounting import syscalls
@@ -26,10 +25,14 @@ _KERNEL_GROUP = 1
 
 def _mount_point() -> Path:
     """An empty folder. On a read-only root, /dev may be the only place for one."""
-    for parent in (None, "/run"):
+    # Not by tempfile, which would bring a megabyte of libraries into the daemon.
+    name = f"backlightd-{os.urandom(8).hex()}"
+    for parent in (os.environ.get("TMPDIR") or "/tmp", "/run"):
         with contextlib.suppress(OSError):
-            return Path(tempfile.mkdtemp(prefix="backlightd-", dir=parent))
-    return Path(tempfile.mkdtemp(prefix="backlightd-", dir="/dev"))
+            (folder := Path(parent, name)).mkdir(0o700)
+            return folder
+    (folder := Path("/dev", name)).mkdir(0o700)
+    return folder
 
 
 def build() -> None:
