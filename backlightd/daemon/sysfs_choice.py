@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from backlightd.sysfs.fuse.frontend import SysfsFrontend
 
 MODULE_NODE = "/dev/ubacklight"
+# Why FUSE serves a light when nothing is wrong. Doctor tells these from the refusals.
+NO_MODULE, FOLDER_GIVEN = "the kernel module is not loaded", "--sysfs is given"
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +49,7 @@ class SysfsChoice:
         if self._kernel:
             refusals = self._kernel.follow(lights if self._may_use_module else {})
         if not (self._kernel and self._may_use_module):
-            why = "the kernel module is not loaded" if self._may_use_module else "--sysfs is given"
+            why = NO_MODULE if self._may_use_module else FOLDER_GIVEN
             refusals = dict.fromkeys(lights, why)
         self._why_fuse, self._may_remount = refusals, True
         self._in_tree.clear()

@@ -10,6 +10,7 @@ from backlightd.bringup.overlay import COMPATIBLE
 from backlightd.ctl.doctor.finding import Finding, fail, note, ok
 from backlightd.ctl.doctor.service import RESTART
 from backlightd.ctl.doctor.survey import Survey
+from backlightd.daemon.sysfs_choice import FOLDER_GIVEN, NO_MODULE
 
 ROOT = Path("/")
 
@@ -46,9 +47,9 @@ def _unbound(node: str) -> Finding:
 
 def _unused(why: str) -> Finding:
     text = f"FUSE serves it in sysfs, as {why}"
-    if "is given" in why:
+    if why == FOLDER_GIVEN:
         return note("module", text)
-    if "not loaded" not in why:
+    if why != NO_MODULE:
         cause, _, remedy = text.partition(". ")
         if "doctor" in remedy:
             remedy = f"Run {RESTART}, which hands the node to the service"
