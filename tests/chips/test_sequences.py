@@ -334,3 +334,19 @@ def test_both_bytes_of_the_firmwares_current_return_on_a_blank_chip():
     rig.start()
     rig.reload("", wait_s=2)
     assert rig.chip.current_ma() == firmwares_ma < 9.4
+
+
+@pytest.mark.parametrize("text", ["", 'control = "pwm"\npwm.chip = 0\n'])
+def test_a_level_that_another_left_during_a_slope_is_not_shown_by_the_next_start(text):
+    rig = Rig("lp8551", f"{text}settings.slope_ms = 500")
+    rig.chip.poke(0x00, 255)
+    rig.run(1.1)
+    rig.set(rig.status.max_level)
+    rig.set(0)
+    rig.light.request_power(False)
+    rig.run(0.01)
+    rig.chip.poke(0x00, 200)
+    trace = rig.trace()
+    rig.light.request_power(True)
+    rig.run(0.2)
+    assert trace == [0]

@@ -123,9 +123,13 @@ class Lp855xSteps(Lp855xModel):
             self._locked.reveal(registers)
         else:
             self._locked.note_standby(registers)
+        # In standby nothing slopes. A level found there is another's, and a start would show it.
+        sloping = self.ON.get(registers) and self._echo.on_its_way(
+            self._register_level(), self.ports.clock.now()
+        )
         if not undisturbed:
             self._echo.written = {}
-        elif trusting or self._echo.on_its_way(self._register_level(), self.ports.clock.now()):
+        elif trusting or sloping:
             registers.update(self._echo.written)
         slope, smoothing = map(self.MAP.settings.get, ("slope_ms", "smoothing"))
         slope_ms = slope.read(registers, {}) if slope else None
