@@ -82,7 +82,9 @@ class Stand:
         started_s = time.monotonic()
         with background(command, stderr=subprocess.PIPE) as process:
             assert process.stderr
-            if "ready" not in (line := process.stderr.readline()):
+            # A kernel backlight first tells which scale it has found.
+            line = next((line for line in process.stderr if "has levels up to" not in line), "")
+            if "ready" not in line:
                 raise SystemExit(f"the daemon did not start cleanly: {line}")
             yield (running := Running(process, started_s))
         if probed:
