@@ -78,17 +78,19 @@ def kernel_fades(stand: Stand) -> Iterator[Row]:
 
 
 def traffic(stand: Stand) -> Iterator[Row]:
-    def transfers(chip: str, poll_ms: int, calls: int, wait_s: float) -> int:
+    def transfers(chip: str, poll_ms: int, calls: int, wait_s: float) -> tuple[int, int]:
+        """And how many polls there were."""
         with stand.daemon(device("panel", chip, f"poll_ms = {poll_ms}"), probed=True) as daemon:
             run(stand.client("serial", calls))
             time.sleep(wait_s)
-        return daemon.notes["transfers"][0]
+        return daemon.notes["transfers"][0], len(daemon.notes["polls"])
 
     per_level, per_poll = {}, {}
     for chip in ("lp8551", "lp8555", "lp8556"):
-        at_start = transfers(chip, 3_600_000, 0, 0.1)
-        per_level[chip] = (transfers(chip, 3_600_000, 500, 0.1) - at_start) / 500
-        per_poll[chip] = (transfers(chip, 1000, 0, 2.4) - at_start) / 2
+        at_start, _ = transfers(chip, 3_600_000, 0, 0.1)
+        per_level[chip] = (transfers(chip, 3_600_000, 500, 0.1)[0] - at_start) / 500
+        polled, polls = transfers(chip, 1000, 0, 2.4)
+        per_poll[chip] = (polled - at_start) / polls
     for what, found, goal in (("level change", per_level, 1), ("poll", per_poll, 4)):
         each = ", ".join(f"{chip} {value:g}" for chip, value in found.items())
         yield Row(f"transfers per {what}", each, max(found.values()), goal, "")

@@ -8,6 +8,7 @@ import time
 from typing import Any
 
 from backlightd import sim
+from backlightd.core.link import Link
 from backlightd.daemon import main as daemon
 from backlightd.policy.motion import Motion
 
@@ -15,7 +16,8 @@ chips: list[sim.I2cChip] = []
 writes: list[tuple[float, int, int, bytes]] = []  # when, which chip, register, data
 fades: list[tuple[float, int, int]] = []  # start, from level, to level
 kernel_writes: list[float] = []
-create, request = sim.create, Motion.request
+polls: list[float] = []
+create, request, poll = sim.create, Motion.request, Link.poll
 
 
 def probed_create(*arguments: Any, **options: Any) -> sim.SimulatedChip:
@@ -33,6 +35,11 @@ def probed_request(self: Motion, level: int, lit: int, now_s: float, duration_s:
     request(self, level, lit, now_s, duration_s)
 
 
+def probed_poll(self: Link) -> None:
+    polls.append(time.monotonic())
+    poll(self)
+
+
 def probe_kernel_writes() -> None:
     from backlightd.backends.kernel.driver import KernelDriver
 
@@ -47,7 +54,7 @@ def probe_kernel_writes() -> None:
 
 if __name__ == "__main__":
     notes, wire_hz = sys.argv.pop(1), int(sys.argv.pop(1))
-    sim.create, Motion.request = probed_create, probed_request
+    sim.create, Motion.request, Link.poll = probed_create, probed_request, probed_poll
     with open(sys.argv[sys.argv.index("--config") + 1]) as file:
         if "backlight =" in file.read():  # or else its import would count in the time to light
             probe_kernel_writes()
@@ -56,5 +63,5 @@ if __name__ == "__main__":
 
     with open(notes, "w") as file:
         content = {"writes": writes, "fades": fades, "transfers": [c.transfers for c in chips]}
-        json.dump(content | {"kernel_writes": kernel_writes}, file, default=list)
+        json.dump(content | {"kernel_writes": kernel_writes, "polls": polls}, file, default=list)
     sys.exit(status)
