@@ -14,6 +14,9 @@ _HANG_S = 6.0  # a HID sensor may take 5 s
 # A read that hangs cannot be ended, so each new try costs a thread until the old one returns.
 _RETRIES_S = (10, 60, 600, 3600, 6 * 3600, 24 * 3600)
 MOST_STUCK = 8
+# Between the polls, since threads that run together keep waking each other. It also keeps two
+# samples apart, or one odd reading would count twice.
+_OFF_BEAT_S = SAMPLE_S / 2
 
 
 class Sampler:
@@ -32,8 +35,7 @@ class Sampler:
         """Unless a reading is under way. The next ones follow by themselves."""
         if not (self._channel.busy or self._stopped):
             self._cancel_timer()
-            # Not on a beat that is near, or one odd reading would count twice.
-            next_s = next_beat_s(self._scheduler.time() + SAMPLE_S / 2, self.period_s)
+            next_s = next_beat_s(self._scheduler.time(), self.period_s) + _OFF_BEAT_S
             self._channel.run(self._read, partial(self._done, self._channel, next_s))
 
     def stop(self) -> None:
