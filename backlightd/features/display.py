@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from backlightd.core.problem import Problem
 from backlightd.core.status import Status
+from backlightd.core.worker import next_beat_s
 from backlightd.features.feature import Feature
 from backlightd.keys import Table
 from backlightd.linux.drm import Connector
@@ -12,6 +13,8 @@ from backlightd.policy.ceiling import Until, darkness
 
 _SAMPLE_S = 0.25  # the kernel tells nobody of a change
 _DARK_SAMPLE_S = 1.0  # while it is on, and something else keeps the panel dark
+# First on its beat: its reads would hand Python's lock to the threads that others wake.
+_AHEAD_S = 1e-6
 # `enabled` reads "disabled" for an instant in a page flip. These do not keep step with the frames.
 _READINGS_TO_BELIEVE, _CONFIRM_S = 3, 0.021
 _OFF = darkness("display", "the display is off", Until.DISPLAY)
@@ -62,7 +65,8 @@ class DisplayFeature(Feature[DisplayRules]):
             self._tick_at(self._scheduler.time() + _CONFIRM_S)
         else:
             self._unhurried = on and self._was_on and bool(self._light.status.decision.dark_until)
-            self._tick_on_the_beat(_DARK_SAMPLE_S if self._unhurried else _SAMPLE_S)
+            period_s = _DARK_SAMPLE_S if self._unhurried else _SAMPLE_S
+            self._tick_at(next_beat_s(self._scheduler.time(), period_s) - _AHEAD_S)
             # The kernel says "on" before the panel has a picture, so the light comes a sample later.
             self._light.set_ceiling(None if on and self._was_on else _OFF)
             self._was_on = on
