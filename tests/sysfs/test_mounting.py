@@ -103,8 +103,10 @@ def test_a_live_mount_is_left_alone(tree, panel, daemon, state):
 
 
 def test_a_mount_that_took_our_place_is_left_alone(tree, daemon):
+    daemon.process.send_signal(signal.SIGSTOP)  # or it may mount again before the other does
     syscalls.umount(tree, syscalls.MNT_DETACH)
     syscalls.mount("other", tree, "tmpfs", 0)
+    daemon.process.send_signal(signal.SIGCONT)
     assert daemon.stop() == 0
     assert mounts_under(tree) == [str(tree)]
     syscalls.umount(tree, 0)
