@@ -13,6 +13,7 @@ from backlightd.features import sections_of_format_2
 from tests.support.machine import maxima, maximum_key
 from tests.support.virtual import configure
 
+_SAME_LIGHT = 0.003  # of full light
 _AT_REST_S = 12  # a sensor's slowest large move, or its hang and a fade
 
 
@@ -112,7 +113,8 @@ class LifeEvents:
         rig = self.rig
         left = rig.level if rig.status.requests.standing.level != rig.level else None
         restored = rig.status.behaviour.restore
-        if left == round((rig.status.firmware_light or 0) * rig.status.scale.full_level):
+        found = rig.status.firmware_light
+        if left and found and abs(left / rig.status.scale.full_level - found) <= _SAME_LIGHT:
             left = None  # nothing tells it from the level at which a boot once found the chip
         clean = self._end(going_down=True)
         rig.next_boot()
