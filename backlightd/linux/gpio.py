@@ -16,11 +16,8 @@ log = logging.getLogger(__name__)
 _RETRY_S = 5.0
 # After each wake-up the fault line rests, and the kernel queues its edges.
 _REST_S = 0.05
-_QUEUE_BYTES = 16 * 48  # all that the kernel queues for one line
 _STORM_WAKE_UPS = 40
 
-# To get and to set a line's value, by the version of <linux/gpio.h>.
-_VALUE_REQUESTS = {1: (0xC040B408, 0xC040B409), 2: (0xC010B40E, 0xC010B40F)}
 _AS_FOUND = "as_found"  # in place of a drive: the line is held, but nobody has set it
 # Calls through PyDLL keep the GIL. fcntl's release it, and another thread may keep it for ms.
 _libc = ctypes.PyDLL(None, use_errno=True)
@@ -132,7 +129,7 @@ class LinuxPin:
             struct.pack_into("B", self._values, 0, high)
         else:
             struct.pack_into("QQ", self._values, 0, high, 1)  # bits, mask
-        request = ctypes.c_ulong(_VALUE_REQUESTS[version][write])
+        request = ctypes.c_ulong(gpio_request.VALUE_REQUESTS[version][write])
         if _libc.ioctl(descriptor, request, self._values) < 0:
             raise self._lost(ctypes.get_errno())
         return bool(struct.unpack_from("B" if version == 1 else "Q", self._values)[0] & 1)
@@ -203,7 +200,7 @@ class FaultPin:
             self._failed(f"{where} never comes to rest. Check its pull-up")
             return
         try:
-            events = os.read(descriptor, _QUEUE_BYTES)
+            events = os.read(descriptor, gpio_request.QUEUE_BYTES)
         except BlockingIOError:
             return
         except OSError as error:

@@ -28,7 +28,9 @@ _V1_GET_EVENT, _V1_EVENT = 0xC030B404, struct.Struct("=III32si")
 _V1_INPUT, _V1_OUTPUT, _V1_OPEN_DRAIN = 1 << 0, 1 << 1, 1 << 3
 _V1_RISING, _V1_FALLING = 1 << 0, 1 << 1
 
-_V2_GET_VALUES, _V1_GET_VALUES = 0xC010B40E, 0xC040B408
+# To get and to set a line's value, by the version.
+VALUE_REQUESTS = {1: (0xC040B408, 0xC040B409), 2: (0xC010B40E, 0xC010B40F)}
+QUEUE_BYTES = 16 * 48  # all that the kernel queues for one line
 
 
 class Line(NamedTuple):
@@ -65,10 +67,11 @@ def plain_input(chip: str, line: int) -> Line:
 
 
 def is_high(line: Line) -> bool:
+    request, _ = VALUE_REQUESTS[line.version]
     if line.version == 1:
-        fcntl.ioctl(line.descriptor, _V1_GET_VALUES, values := bytearray(64))
+        fcntl.ioctl(line.descriptor, request, values := bytearray(64))
         return bool(values[0])
-    fcntl.ioctl(line.descriptor, _V2_GET_VALUES, values := bytearray(struct.pack("=QQ", 0, 1)))
+    fcntl.ioctl(line.descriptor, request, values := bytearray(struct.pack("=QQ", 0, 1)))
     return bool(struct.unpack_from("=Q", values)[0] & 1)
 
 

@@ -11,7 +11,6 @@ from backlightd.linux.inotify import FolderWatch
 from backlightd.linux.sensors import read_value
 
 _IN_MEMORY = ("/run/", "/dev/shm/")
-_QUEUE_BYTES = 16 * 48  # all that the kernel queues for one line
 
 
 class SignalFile:
@@ -56,7 +55,7 @@ class SignalLine:
         try:
             if self.descriptor is not None:
                 with contextlib.suppress(BlockingIOError):
-                    os.read(self.descriptor, _QUEUE_BYTES)
+                    os.read(self.descriptor, gpio_request.QUEUE_BYTES)
             return gpio_request.is_high(line)
         except OSError as error:
             self.close()

@@ -6,7 +6,7 @@ import fcntl
 import pytest
 import smbus2.smbus2
 
-from backlightd.linux import evdev, gpio, gpio_request
+from backlightd.linux import evdev, gpio_request
 from backlightd.linux.i2c import LinuxI2c
 from backlightd.sysfs.mounting.syscalls import open_tree_number
 from tests.support.fake_i2c import ADDRESS, I2C_FUNCS, FakeAdapter
@@ -52,7 +52,7 @@ def test_the_requests_to_an_input_device(machines, grab, get_keys):
 def test_each_gpio_request_is_the_same_on_every_processor():
     """That holds for one which both reads and writes, and has less than 8 KiB."""
     requests = [n for name, n in vars(gpio_request).items() if "_GET_" in name or "_SET_" in name]
-    requests += [number for pair in gpio._VALUE_REQUESTS.values() for number in pair]
+    requests += [number for pair in gpio_request.VALUE_REQUESTS.values() for number in pair]
     assert {number >> 29 for number in requests} == {0b110}
 
 
