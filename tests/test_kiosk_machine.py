@@ -6,6 +6,7 @@ from backlightd.core.protection import Limit, Protection
 from backlightd.features.presence import PresenceFeature
 from backlightd.features.profile import ProfileFeature
 from tests.support.kiosk_machine import KioskMachine
+from tests.test_machine import finds
 
 
 def test_they_work_together():
@@ -30,8 +31,4 @@ def test_each_promise_can_fail(monkeypatch, owner, name, bug, noticed):
         "request", "heat", "lamp", "presence", "reboot", "settle"
     )  # to find it sooner
     machine.night_falls()
-    for _ in range(1500):
-        machine.run(1)
-        if noticed in str(machine.violations):
-            return
-    pytest.fail("the bug went unnoticed")
+    assert finds(machine, noticed)

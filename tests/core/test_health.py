@@ -40,6 +40,15 @@ def aged(text=SLOW):
     return rig
 
 
+def boot_before_the_disk(rig, late_s):
+    rig.places.state_dir.rename(rig.folder / "unmounted")
+    power_cut(rig)
+    rig.run(late_s)
+    shutil.rmtree(rig.places.state_dir, ignore_errors=True)
+    (rig.folder / "unmounted").rename(rig.places.state_dir)
+    rig.restart()
+
+
 def power_cut(rig):
     rig.crash()
     rig.next_boot()
@@ -103,12 +112,7 @@ def test_a_fault_lasts_into_the_next_run_as_one_episode(how, dark):
         rig.reload(text, name="left")
     elif how == "late disk":
         rig.stop(going_down=True)
-        rig.places.state_dir.rename(rig.folder / "unmounted")
-        power_cut(rig)
-        rig.run(3)
-        shutil.rmtree(rig.places.state_dir, ignore_errors=True)
-        (rig.folder / "unmounted").rename(rig.places.state_dir)
-        rig.restart()
+        boot_before_the_disk(rig, 3)
     else:
         rig.stop() if how in ("restart", "reboot") else rig.crash()
         power_cut(rig) if how in ("reboot", "power cut") else rig.start()
@@ -199,12 +203,7 @@ def test_a_late_disk_is_added_to_once(has_note):
     rig.places = rig.places if has_note else rig.places._replace(runtime_dir=None)
     for boot in (1, 2):
         rig.stop()
-        rig.places.state_dir.rename(rig.folder / "unmounted")
-        power_cut(rig)
-        rig.run(200)
-        shutil.rmtree(rig.places.state_dir, ignore_errors=True)
-        (rig.folder / "unmounted").rename(rig.places.state_dir)
-        rig.restart()
+        boot_before_the_disk(rig, 200)
         rig.restart()
         assert (lit_s(rig), len(files(rig))) == (1000 + 200 * boot, 1)
 
