@@ -2,9 +2,10 @@
 
 import re
 import signal
-import time
 
 import pytest
+
+from tests.support.harness import at_local_hour
 
 PANEL = '[device.panel]\nchip = "lp8556"\nsimulate = true\ninitial_percent = 100\n'
 
@@ -19,17 +20,10 @@ def test_only_a_stop_for_good_ends_a_dimming(start, number, level):
 
 
 def test_the_commands_say_what_keeps_it_dark_and_toggle_does_not_switch_it_off(start):
-    morning = time.strftime("%H:%M", time.localtime(time.time() + 6 * 3600))
-    noon = time.strftime("%H:%M", time.localtime(time.time() + 7 * 3600))
-    schedule = (
-        f'schedule = {{ points = [["{morning}", 100], ["{noon}", "off"]], trust_clock = true }}'
-    )
-    daemon = start(config=PANEL + schedule)
+    schedule = 'schedule = { points = [["07:00", 100], ["12:00", "off"]], trust_clock = true }'
+    daemon = start(config=PANEL + schedule, env=at_local_hour(1))
     for words in (["on"], ["set", "50%"], ["toggle"]):
         result = daemon.ctl(*words)
-        assert (result.returncode, f"off by the schedule until {morning}" in result.stderr) == (
-            0,
-            True,
-        )
+        assert result.returncode == 0 and "off by the schedule until 07:00" in result.stderr
     assert daemon.get("Powered") is True
     assert daemon.ctl("off").stderr == ""

@@ -41,9 +41,9 @@ def stage():
         folder = Path(name)
         stack.callback((bus := harness.Bus(folder)).stop)
 
-        def start(*arguments, config=None):
+        def start(*arguments, config=None, **options):
             tree = [] if "--sysfs" in arguments else ["--no-sysfs"]
-            daemon = harness.Daemon(bus, folder, [*arguments, *tree])
+            daemon = harness.Daemon(bus, folder, [*arguments, *tree], **options)
             if config is not None:
                 daemon.config.write_text(config)
                 daemon.command += ["--config", daemon.config]

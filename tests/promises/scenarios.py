@@ -280,7 +280,8 @@ def examples(see, run, start, folder, frozen):
 
 
 def keys(see, run, start, folder, frozen):
-    daemon = start("--config", frozen / "keys/backlightd.toml")
+    # One device has a schedule, and was recorded in the afternoon.
+    daemon = start("--config", frozen / "keys/backlightd.toml", env=harness.at_local_hour(15))
     _meaning(see, run, daemon)
     backlightctl(run, daemon, "--device", "slow", "set", "255")
     slow = devices(run, daemon)["slow"]

@@ -43,6 +43,12 @@ def devices(*device_names):
     )
 
 
+def at_local_hour(hour):
+    """An environment with a time zone in which that hour has just begun."""
+    ahead_min = (hour * 60 - int(time.time() // 60)) % (24 * 60)
+    return os.environ | {"TZ": f"HERE-{ahead_min // 60}:{ahead_min % 60:02}"}
+
+
 def lacking(what):
     """Skip on a workstation, but fail in CI, where everything must be there."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
