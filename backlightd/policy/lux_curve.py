@@ -30,10 +30,11 @@ class LuxCurve:
 
     @property
     def lowest_percent(self) -> float:
-        """A correction may lie below what darkness gets."""
-        return min(
-            [self.percent(0), *(self.percent(lux) for lux, _ in self.points + self.corrections)]
-        )
+        """Corrections can put it at any corner: their own, or where their reach ends."""
+        corners = [0.0, *(x for x, _ in self._knots)]
+        for lux, _ in self.corrections:
+            corners += [decades(lux) + reach for reach in (-REACH_DECADES, 0, REACH_DECADES)]
+        return min(100.0, max(0.0, min(self._at(max(0.0, x)) for x in corners)))
 
     def corrected(self, lux: float, percent: float) -> "LuxCurve":
         def stands(old: Point) -> bool:

@@ -4,7 +4,7 @@ import math
 import random
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from backlightd.policy.ambient import AmbientRules
@@ -41,6 +41,15 @@ def test_every_correction_that_is_kept_holds(corrections):
     assert curve.corrections[-1] == corrections[-1] and len(curve.corrections) <= MOST_CORRECTIONS
     for lux, percent in curve.corrections:
         assert curve.percent(lux) == pytest.approx(percent)
+
+
+@given(st.lists(st.tuples(LUX, st.floats(1, 100)), max_size=8))
+@example([(0, 78), (900, 96)])  # it is lowest where the first one's reach ends
+def test_no_light_gets_less_than_the_lowest_percent(corrections):
+    curve = CURVE
+    for correction in corrections:
+        curve = curve.corrected(*correction)
+    assert 0 <= curve.lowest_percent <= min(map(curve.percent, GRID)) + 1e-6
 
 
 def watch():
