@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from backlightd.core.worker import Channel, Scheduler, Worker
+from backlightd.core.worker import Channel, Rhythm, Scheduler, Worker, next_beat_s
 from backlightd.policy.behaviour import Behaviour
 from backlightd.policy.lightness import Scale
 from backlightd.policy.thermal import BUSY_PATIENCE_S, Governor, ShutdownCap, ThermalRules
@@ -87,12 +87,14 @@ class Heat:
         return "it is hot" if self._fraction else "it is too hot for any light"
 
     def poll(self) -> None:
-        self._cap.relax(self._scheduler.time())
-        self._governor.relax(self._scheduler.time())
-        self._backstop.relax(self._scheduler.time())
+        now_s, poll_s = self._scheduler.time(), self._behaviour.poll_s
+        self._cap.relax(now_s)
+        self._governor.relax(now_s)
+        self._backstop.relax(now_s)
         sensor, channel = self._sensor, self._channel
         if sensor and channel and not channel.busy:
-            channel.run(sensor.read_c, lambda result: self._answer(sensor, result))
+            rhythm = Rhythm(next_beat_s(now_s, poll_s), poll_s)
+            channel.run(sensor.read_c, lambda result: self._answer(sensor, result), rhythm)
 
     def chip_read(self, raw: int | None) -> None:
         if self._sensor:

@@ -1,14 +1,10 @@
-"""Threads that do the blocking work, so that the event loop never waits for hardware."""
+"""How the event loop gives blocking work away, and learns that it hangs."""
 
 import asyncio
 import math
-import os
-import threading
-from collections import deque
 from collections.abc import Callable
 from functools import partial
-from queue import SimpleQueue
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 # Called on the loop with the job's result, or with the exception that it raised.
 Done = Callable[[Any], None]
@@ -45,50 +41,22 @@ def next_beat_s(now_s: float, period_s: float) -> float:
     return (math.floor(now_s / period_s + _EARLY) + 1) * period_s
 
 
+class Rhythm(NamedTuple):
+    """When a job will be asked for again, as far as is known."""
+
+    next_s: float
+    period_s: float
+
+
 class Worker(Protocol):
     def submit(self, job: Callable[[], object], done: Done) -> None:
         """Run jobs one at a time, in order."""
 
+    def sample(self, job: Callable[[], object], done: Done, rhythm: Rhythm) -> None:
+        """The same for a job that only reads. It may have been run a moment ago, or in vain."""
+
     def stop(self) -> None:
         """After the jobs that it already has."""
-
-
-class ThreadWorker:
-    def __init__(self, loop: asyncio.AbstractEventLoop, name: str) -> None:
-        self._loop = loop
-        self._jobs: SimpleQueue[tuple[Callable[[], object], Done] | None] = SimpleQueue()
-        self._results: deque[tuple[Done, object]] = deque()
-        # Counts the results. It takes a tenth off a write, against call_soon_threadsafe.
-        self._bell = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK | os.EFD_SEMAPHORE)
-        loop.add_reader(self._bell, self._deliver)
-        # A daemon thread: a transfer that hangs must not keep the process from exiting.
-        threading.Thread(target=self._serve, name=name, daemon=True).start()
-
-    def submit(self, job: Callable[[], object], done: Done) -> None:
-        self._jobs.put((job, done))
-
-    def stop(self) -> None:
-        self._jobs.put(None)
-
-    def _serve(self) -> None:
-        for job, done in iter(self._jobs.get, None):
-            try:
-                result = job()
-            except Exception as error:
-                result = error
-            self._results.append((done, result))
-            os.eventfd_write(self._bell, 1)
-        self._results.append((self._close, None))
-        os.eventfd_write(self._bell, 1)
-
-    def _deliver(self) -> None:
-        os.eventfd_read(self._bell)
-        done, result = self._results.popleft()
-        done(result)
-
-    def _close(self, _: object) -> None:
-        self._loop.remove_reader(self._bell)
-        os.close(self._bell)
 
 
 class Channel:
@@ -107,7 +75,7 @@ class Channel:
         self._slices_waited = self._slice_ends_s = 0.0
         self._timer: Timer | None = None
 
-    def run(self, job: Callable[[], object], done: Done) -> None:
+    def run(self, job: Callable[[], object], done: Done, rhythm: Rhythm | None = None) -> None:
         # The jobs of a fade or a slider share a timer. A lone poll's must not wake the daemon.
         alone = self._scheduler.time() >= self._slice_ends_s
 
@@ -118,7 +86,10 @@ class Channel:
             self.busy = self.hung = False
             done(result)
 
-        self.worker.submit(job, finish)
+        if rhythm:
+            self.worker.sample(job, finish, rhythm)
+        else:
+            self.worker.submit(job, finish)
         self.busy, self._slices_waited = True, 0.0
         self._wait_a_slice()
 

@@ -12,7 +12,7 @@ from backlightd.config.model import DeviceConfig
 from backlightd.core.errors import MOST_WAITING
 from backlightd.core.host import Host
 from backlightd.core.store.places import Places
-from backlightd.core.worker import ThreadWorker
+from backlightd.core.threads import ThreadWorker
 from backlightd.daemon import handover, watchdog
 from backlightd.daemon.devices import Devices
 from backlightd.daemon.sysfs_choice import SysfsChoice

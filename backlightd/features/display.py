@@ -4,7 +4,6 @@ import re
 from typing import NamedTuple
 
 from backlightd.core.problem import Problem
-from backlightd.core.status import Status
 from backlightd.core.worker import next_beat_s
 from backlightd.features.feature import Feature
 from backlightd.keys import Table
@@ -12,7 +11,6 @@ from backlightd.linux.drm import Connector
 from backlightd.policy.ceiling import Until, darkness
 
 _SAMPLE_S = 0.25  # the kernel tells nobody of a change
-_DARK_SAMPLE_S = 1.0  # while it is on, and something else keeps the panel dark
 # First on its beat: its reads would hand Python's lock to the threads that others wake.
 _AHEAD_S = 1e-6
 # `enabled` reads "disabled" for an instant in a page flip. These do not keep step with the frames.
@@ -40,19 +38,6 @@ class DisplayFeature(Feature[DisplayRules]):
         self._was_on = True
         self._times_off = 0  # readings in a row
 
-    def _begin(self) -> None:
-        self._unhurried = False
-        self._light.subscribe(self._light_changed)
-
-    def stop(self) -> None:
-        super().stop()
-        self._light.unsubscribe(self._light_changed)
-
-    def _light_changed(self, status: Status) -> None:
-        if self._unhurried and not status.decision.dark_until:
-            self._unhurried = False
-            self.tick()
-
     def tick(self) -> None:
         try:
             on, problem = self._connector.is_on(), None
@@ -64,9 +49,7 @@ class DisplayFeature(Feature[DisplayRules]):
         if doubtful:
             self._tick_at(self._scheduler.time() + _CONFIRM_S)
         else:
-            self._unhurried = on and self._was_on and bool(self._light.status.decision.dark_until)
-            period_s = _DARK_SAMPLE_S if self._unhurried else _SAMPLE_S
-            self._tick_at(next_beat_s(self._scheduler.time(), period_s) - _AHEAD_S)
+            self._tick_at(next_beat_s(self._scheduler.time(), _SAMPLE_S) - _AHEAD_S)
             # The kernel says "on" before the panel has a picture, so the light comes a sample later.
             self._light.set_ceiling(None if on and self._was_on else _OFF)
             self._was_on = on

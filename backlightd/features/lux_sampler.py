@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from backlightd.core.worker import Channel, Done, Timer, next_beat_s
+from backlightd.core.worker import Channel, Done, Rhythm, Timer, next_beat_s
 from backlightd.policy.ambient import SAMPLE_S
 
 if TYPE_CHECKING:
@@ -36,7 +36,8 @@ class Sampler:
         if not (self._channel.busy or self._stopped):
             self._cancel_timer()
             next_s = next_beat_s(self._scheduler.time(), self.period_s) + _OFF_BEAT_S
-            self._channel.run(self._read, partial(self._done, self._channel, next_s))
+            done = partial(self._done, self._channel, next_s)
+            self._channel.run(self._read, done, Rhythm(next_s, self.period_s))
 
     def stop(self) -> None:
         self._stopped = True

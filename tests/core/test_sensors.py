@@ -36,7 +36,7 @@ class Bench:
     def call_at(self, *_):
         return SimpleNamespace(cancel=lambda: None)
 
-    def submit(self, job, done):
+    def sample(self, job, done, rhythm):
         self.pending = job, done
 
     def limits(self, polls=1):

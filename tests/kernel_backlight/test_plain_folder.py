@@ -12,7 +12,7 @@ from backlightd.backends.kernel import driver
 from backlightd.config import reader
 from backlightd.core.host import Host
 from backlightd.core.store.places import Places
-from backlightd.core.worker import ThreadWorker
+from backlightd.core.threads import ThreadWorker
 from backlightd.daemon.devices import Devices
 from backlightd.linux import kernel_backlight
 from backlightd.linux.claim import Claimed

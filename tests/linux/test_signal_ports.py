@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from backlightd.core.host import Host
-from backlightd.core.worker import ThreadWorker
+from backlightd.core.threads import ThreadWorker
 from backlightd.features import signals
 from backlightd.linux.signal_ports import SignalFile
 from backlightd.ports import SystemClock

@@ -118,6 +118,9 @@ class VirtualWorker:
         self._jobs.append((job, done))
         self._time.call_later(self.LATENCY_S, self._serve)
 
+    def sample(self, job, done, rhythm):
+        self.submit(job, done)
+
     def stop(self):
         self.stopped = True
 
