@@ -5,6 +5,7 @@ import pytest
 from backlightd.config import reader
 from backlightd.keys import ConfigError
 from tests.support.virtual import Rig, configure
+from tests.support.wirings import VARIANTS
 
 I2C_CHIPS = ["lp8551", "lp8555", "lp8556", "lp8557"]
 TRUSTING = "quirks.check_readback = false\nsettings.current_ma = 10\n"
@@ -92,6 +93,31 @@ def test_what_does_not_read_back_names_the_quirk_and_is_then_trusted(chip, regis
     rig.run(30)
     assert (rig.level, rig.status.state, rig.writes) == (40, ("online", ""), [])
     assert rig.chip.current_ma() == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    ("chip", "register"), [("lp8551", 0x00), ("lp8555", 0x04), ("lp8556", 0x00), ("lp8557", 0x04)]
+)
+@pytest.mark.parametrize("level", [0, 40])
+def test_a_trusted_chip_gets_its_level_back_from_another_writer(chip, register, level):
+    rig = Rig(chip, TRUSTING)
+    rig.set(level)
+    rig.run(3)
+    rig.chip.poke(register, 250)
+    rig.run(2)
+    assert (rig.level, rig.status.state) == (level, ("online", ""))
+
+
+def test_level_0_on_a_pin_shows_no_level_that_another_has_left_in_a_trusted_chip():
+    rig = Rig("lp8551", VARIANTS["lp8551 on pwm"][1] + TRUSTING)
+    for level in 0, 2000:
+        rig.set(level)
+        rig.run(3)
+    rig.chip.poke(0x00, 250)
+    trace = rig.trace()
+    rig.set(0)
+    rig.run(3)
+    assert (max(trace), rig.level) == (trace[0], 0)
 
 
 @pytest.mark.parametrize("chip", I2C_CHIPS)

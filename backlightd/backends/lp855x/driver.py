@@ -223,6 +223,8 @@ class Lp855xDriver(Lp855xLighting):
         """With the quirk, give up on what reads back wrongly, unless it reads as an overdrive."""
         if self.setup.quirks.check_readback or self._plan is None or not self._running():
             return
+        if self._echo.doubtful and self._echo.can_be_right:  # the same level again does no harm
+            self._set_register_level(self._register_level())
         if not self._overstressed():
             self._plan.give_up(self._wrong_bits())
 

@@ -15,6 +15,8 @@ class LevelEcho:
 
     def __init__(self) -> None:
         self.written: Registers = {}  # the last level's bytes
+        self.doubtful = False  # they read back wrongly, which a quirk lets pass
+        self.can_be_right = False  # a level other than 0 has read back as it was written
         self._lowest = self._highest = 0
         self._until_s = -math.inf
 

@@ -7,7 +7,7 @@ from backlightd.keys import Table, hint, quote
 
 _GIVEN_UP = {
     "check_identity": "a wrong `chip` or `i2c` goes unnoticed, and another part may be written to",
-    "check_readback": "a setting or a level that the chip drops goes unnoticed, unless it was reset",
+    "check_readback": "a setting or a level that the chip drops may go unnoticed, unless it was reset",
     "keep_firmware": "after a reset, what the configuration does not name is the factory's,"
     " even the LED current",
 }

@@ -129,7 +129,10 @@ class Lp855xSteps(Lp855xModel):
         )
         if not undisturbed:
             self._echo.written = {}
-        elif trusting or sloping:
+        differs = not self._echo.written.items() <= registers.items()
+        self._echo.doubtful = trusting and differs
+        self._echo.can_be_right |= not differs and any(self._echo.written.values())
+        if trusting or sloping:
             registers.update(self._echo.written)
         slope, smoothing = map(self.MAP.settings.get, ("slope_ms", "smoothing"))
         slope_ms = slope.read(registers, {}) if slope else None
@@ -213,7 +216,7 @@ class Lp855xSteps(Lp855xModel):
         if self.setup.dims_by_pin:
             assert pwm is not None
             pwm.set_duty(level / PWM_MAX_LEVEL)
-            if not level and self._register_level():
+            if not level and (self._register_level() or self._echo.doubtful):
                 self._set_register_level(0)
             return
         if pwm and not level:  # a chip that is reset follows its pin alone
@@ -224,12 +227,12 @@ class Lp855xSteps(Lp855xModel):
         old, self._echo.written = self._register_level(), {}  # a write that fails may have arrived
         self._write_register_level(level)
         register, data = self._last_write
-        self._echo.written = dict(enumerate(data, register))
+        self._echo.written, self._echo.doubtful = dict(enumerate(data, register)), False
         self._echo.moves(old, level, self.ports.clock.now(), self._settling_s)
 
     def _show(self, level: int) -> bool:
         """The level first, so that a change of mode never reveals an old one. True for such a change."""
-        if self.setup.dims_by_pin or not self._shows(level):
+        if self.setup.dims_by_pin or self._echo.doubtful or not self._shows(level):
             self._write_level(level)
         if self.setup.dims_by_pin and level and not self._follows_pin():
             # Until its first pulse, the pin would call for a standby, and so for a reload (inferred).
