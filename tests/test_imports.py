@@ -1,9 +1,12 @@
-"""No files import each other in a circle, even for types alone or inside a function."""
+"""No files import each other in a circle, and no library loads what we never use."""
 
 import graphlib
+import sys
 
 import grimp
 import pytest
+
+from tests.support.harness import succeed
 
 
 def circle_in(package):
@@ -31,3 +34,14 @@ def test_a_hidden_circle_is_found(hidden_by, tmp_path, monkeypatch):
     (package / "c.py").write_text(f"{hidden_by}\n    from planted.a import A\n")
     monkeypatch.syspath_prepend(tmp_path)
     assert set(circle_in("planted")) == {"planted.a", "planted.b", "planted.c"}
+
+
+def test_dbus_next_loads_neither_glib_nor_xml_and_still_works(tmp_path):
+    (tmp_path / "gi.py").write_text("raise SystemExit('GLib was loaded')")
+    script = """
+import sys, backlightd.dbus.transport.library
+print(sorted({"gi", "pyexpat", "xml.etree.ElementTree"} & set(sys.modules)))
+from dbus_next.introspection import Node
+print(Node.parse('<node name="/a"/>').to_xml().get("name"))
+"""
+    assert succeed(sys.executable, "-c", script, cwd=tmp_path) == "[]\n/a\n"

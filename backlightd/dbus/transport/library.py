@@ -22,15 +22,18 @@ from collections.abc import Callable
 from typing import Any
 
 from backlightd.dbus.transport import wire
+from backlightd.without import put_off, without
 
 # dbus-next imports this name, which warns on Python 3.13 and is gone in 3.15.
 vars(typing)["no_type_check_decorator"] = lambda decorator: decorator
 
-from dbus_next._private.unmarshaller import Unmarshaller  # noqa: E402
-from dbus_next.aio.message_bus import MessageBus  # noqa: E402
-from dbus_next.constants import MessageFlag, MessageType  # noqa: E402
-from dbus_next.message import Message  # noqa: E402
-from dbus_next.signature import SignatureTree, Variant  # noqa: E402
+# It would load GLib wherever that is installed (4 MB), and a parser for XML that we never read.
+with without("gi"), put_off("xml.etree.ElementTree", annotated="Element"):
+    from dbus_next._private.unmarshaller import Unmarshaller
+    from dbus_next.aio.message_bus import MessageBus
+    from dbus_next.constants import MessageFlag, MessageType
+    from dbus_next.message import Message
+    from dbus_next.signature import SignatureTree, Variant
 
 __all__ = ["Bus", "Message", "MessageBus", "MessageFlag", "MessageType", "Variant", "decode"]
 
