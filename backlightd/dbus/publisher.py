@@ -32,7 +32,7 @@ class Publisher:
             self._pending.cancel()
 
     def _read(self) -> dict[str, object]:
-        status = self._light.status
+        status = self._published = self._light.status
         return {name: prop.get(status) for name, prop in PROPERTIES.items()}
 
     def _changed(self, status: Status) -> None:
@@ -45,8 +45,16 @@ class Publisher:
             self._request = status.requests.latest
             if self._request.cause:
                 self._unannounced = self._request
-        if self._pending is None:
+        if self._pending is None and self._has_news(status):
             self._pending = self._loop.call_at(self._next_s, self._publish)
+
+    def _has_news(self, status: Status) -> bool:
+        """Most polls find none, and reading every property would be a third of their cost."""
+        return (
+            self._unannounced is not None
+            or status != self._published
+            or status.driver.unreported != self._values["UnreportedFaults"]
+        )
 
     def _publish(self) -> None:
         self._pending = None

@@ -32,6 +32,8 @@ class Keeper:
         self._present: frozenset[str] = frozenset()
         self._clock_is_proven = self._seeking_proof = False
         self._sampled_s = self._written_s = 0.0
+        self._sampled: Status | None = None
+        self._unchanged_s = 0.0  # polls since then have found it the same, and counted nothing yet
 
     def begin(self) -> None:
         self._sampled_s = self._written_s = self._host.scheduler.time()
@@ -48,9 +50,15 @@ class Keeper:
         return self._kept.health.then(self._fresh)
 
     def polled(self) -> None:
-        self._sample()
-        if self._sampled_s >= self._written_s + WRITE_EVERY_S:
-            self._written_s = self._sampled_s
+        status, now_s = self._light.status, self._host.scheduler.time()
+        same_mishaps = self._light.mishaps == (self._resets, self._times_offline)
+        hour_is_over = now_s >= self._written_s + WRITE_EVERY_S
+        if status == self._sampled and same_mishaps and not (hour_is_over or status.fault_log):
+            self._unchanged_s = now_s
+        else:
+            self._sample()
+        if hour_is_over:
+            self._written_s = now_s
             self._disk_due = self._disk_due or self._has_news()
             self._seek_proof(patiently=True)
         self._write_what_is_due()
@@ -78,24 +86,20 @@ class Keeper:
     # Sampling
 
     def _sample(self) -> None:
+        if self._sampled and self._unchanged_s > self._sampled_s:
+            self._fresh = self._fresh.then(self._time_spent(self._sampled, self._unchanged_s))
         status, now_s = self._light.status, self._host.scheduler.time()
-        elapsed_s, self._sampled_s = now_s - self._sampled_s, now_s
         resets, times_offline = self._light.mishaps
         # While its clock is being vouched for, a fault waits, lest it be marked for nothing.
         waits = self._seeking_proof and now_s < self._written_s + 1
         faults = {} if waits else self._new_sightings(status)
         present = self._present if waits else frozenset(status.faults)
-        level = status.actual
-        span = Health(
-            elapsed_s if level else 0.0,
-            elapsed_s * status.scale.light(level) if level else 0.0,
-            elapsed_s if status.limit_reason and status.limit_code == "heat" else 0.0,
-            None if math.isnan(status.celsius) else status.celsius,
-            resets - self._resets,
-            times_offline - self._times_offline,
-            faults,
-            present,
-            self._present - present,
+        span = self._time_spent(status, now_s)._replace(
+            chip_resets=resets - self._resets,
+            times_offline=times_offline - self._times_offline,
+            faults=faults,
+            present=present,
+            ended=self._present - present,
         )
         if span.chip_resets or span.times_offline or present != self._present:
             self._note_due = True
@@ -103,6 +107,17 @@ class Keeper:
             self._disk_due = True
         self._resets, self._times_offline, self._present = resets, times_offline, present
         self._fresh = self._fresh.then(span)
+
+    def _time_spent(self, status: Status, until_s: float) -> Health:
+        """Since the last sample, of which this is the next."""
+        elapsed_s, level = until_s - self._sampled_s, status.actual
+        self._sampled, self._sampled_s = status, until_s
+        return Health(
+            elapsed_s if level else 0.0,
+            elapsed_s * status.scale.light(level) if level else 0.0,
+            elapsed_s if status.limit_reason and status.limit_code == "heat" else 0.0,
+            None if math.isnan(status.celsius) else status.celsius,
+        )
 
     def _new_sightings(self, status: Status) -> dict[str, FaultHistory]:
         news = {}

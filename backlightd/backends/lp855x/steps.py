@@ -49,6 +49,7 @@ class Lp855xSteps(Lp855xModel):
         self._last_write: tuple[int, tuple[int, ...]] = (0, ())
         self._echo, self._locked = LevelEcho(), HiddenSettings(self.LOCKED_WHILE_ON)
         self._slope_s = self._settling_s = 0.0  # the latter with its smoothing
+        self._timed_registers: dict[int, int] = {}  # from which those two come
 
     # What each chip supplies
 
@@ -134,6 +135,11 @@ class Lp855xSteps(Lp855xModel):
         self._echo.can_be_right |= not differs and any(self._echo.written.values())
         if trusting or sloping:
             registers.update(self._echo.written)
+        if registers != self._timed_registers:  # most polls find them the same
+            self._time_the_slope()
+
+    def _time_the_slope(self) -> None:
+        registers = self._timed_registers = dict(self._registers)
         slope, smoothing = map(self.MAP.settings.get, ("slope_ms", "smoothing"))
         slope_ms = slope.read(registers, {}) if slope else None
         self._slope_s = slope_ms / 1000 if is_number(slope_ms) else 0.0

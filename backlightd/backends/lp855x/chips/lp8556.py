@@ -233,6 +233,7 @@ class LP8556(EightBitDriver):
         self._status_from_s = self._status_read_s = -math.inf  # the time that its latches cover
         self._believed: frozenset[str] = frozenset()  # alarms that were seen at more light
         self._twelve_bits_work: bool | None = None if setup.twelve_bit else False
+        self._lightable_registers: dict[int, int] = {}  # so that a poll need not decode them again
 
     @classmethod
     def _demands(cls, setup: Setup) -> list[Demand]:
@@ -343,6 +344,8 @@ class LP8556(EightBitDriver):
             alarms &= self._believed
             unwatched |= _ALARMS_WHILE_DIM - reading.ignored_faults
         self._believed = alarms
+        if not reading.faults and unwatched is reading.unwatched_faults:
+            return reading
         faults = reading.faults - _ALARMS_WHILE_DIM | alarms
         return reading._replace(faults=faults, unwatched_faults=unwatched)
 
@@ -417,6 +420,8 @@ class LP8556(EightBitDriver):
     def _explain_darkness(self, reading: Reading) -> Reading:
         """The E05 variant ships with a blank EPROM."""
         registers, lacks = self._registers, {}
+        if registers == self._lightable_registers:
+            return reading
         if self.MAP.settings["current_ma"].read(registers, {"iset_kohm": 24}) == 0:
             lacks["current_ma"] = "the chip's current is 0 mA"
         if not _driven(registers):
@@ -424,6 +429,7 @@ class LP8556(EightBitDriver):
         if not any(registers[register] for register in _BOOST_REGISTERS):
             lacks["boost_max_v with boost_adaptive = true"] = "the boost's settings are blank"
         if not lacks:
+            self._lightable_registers = dict(registers)
             return reading
         return no_light(reading, " and ".join(lacks.values()), ", and ".join(lacks))
 

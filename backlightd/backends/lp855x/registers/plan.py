@@ -1,6 +1,6 @@
 """The bits that a chip must hold: the configuration's, laid over those that the firmware set."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from backlightd.backends.lp855x.registers.fields import Bits, Field, Registers, changes
 from backlightd.backends.lp855x.registers.register_map import RegisterMap
@@ -18,8 +18,10 @@ class Plan:
                 self.bits[register] = (mask | silent, value | firmware[register] & silent)
         self.stuck: dict[int, int] = {}  # register: the bits that ignore writes
 
-    def pending(self, registers: Registers, ignored: Iterable[Field] = ()) -> dict[int, int]:
+    def pending(self, registers: Registers, ignored: Sequence[Field] = ()) -> dict[int, int]:
         """The bytes to write."""
+        if not (self.stuck or ignored):
+            return changes(self.bits, registers)
         left = dict(self.stuck)
         for field in ignored:
             left[field.register] = left.get(field.register, 0) | field.mask
