@@ -45,6 +45,12 @@ class ContraryMachine(Machine):
     def _writable(self):
         return super()._writable() | {0xA4}  # the firmware's, in which a bit may be restless
 
+    def _written(self, first, data):
+        # A chip that reads blank after a reset is given back all that it was found with.
+        stored = self._name == "unloaded-until-started" and self.chip.eprom.get(first)
+        if not (stored and bytes([stored]) == bytes(data)):
+            super()._written(first, data)
+
     def heat(self):
         super().heat()
         if self._random.random() < 0.2:
