@@ -35,6 +35,14 @@ class Memory(NamedTuple):
     same_boot: bool
 
 
+class _Inputs(NamedTuple):
+    """From the other features."""
+
+    scheduled: object  # the name in the schedule's point. None while the clock is not believed
+    schedule_has_spoken: bool
+    follows_sensor: bool
+
+
 class ProfileFeature(Feature[tuple[tuple[str, Profile], ...]]):
     @staticmethod
     def read(device: Table, simulated: bool) -> tuple[tuple[str, Profile], ...]:
@@ -85,7 +93,7 @@ class ProfileFeature(Feature[tuple[tuple[str, Profile], ...]]):
         self.tick()
 
     def before_request(self, level: int, cause: str) -> None:
-        if not self._follows_sensor:
+        if not self._inputs().follows_sensor:
             self._choose(level)
             self._remember()
         if not level:
@@ -104,15 +112,14 @@ class ProfileFeature(Feature[tuple[tuple[str, Profile], ...]]):
         self.tick()
 
     def removed(self) -> None:
-        if self._memory.in_force != DEFAULT and not self._follows_sensor:
+        if self._memory.in_force != DEFAULT and not self._inputs().follows_sensor:
             self._show(DEFAULT)
 
     def tick(self) -> None:
-        _, sensor_followed = self._heard
-        self._heard = self._inputs()
-        if sensor_followed and not self._follows_sensor:  # the user keeps the sensor's level
+        before, self._heard = self._heard, self._inputs()
+        if before.follows_sensor and not self._heard.follows_sensor:  # the user keeps its level
             self._choose(self._light.status.requested)
-        if not (self._schedule_has_spoken and all(s.known for s in self._signals.values())):
+        if not (self._heard.schedule_has_spoken and all(s.known for s in self._signals.values())):
             return
         automatic, certain = self._automatic_choice()
         if certain and automatic != self._memory.automatic:
@@ -124,22 +131,11 @@ class ProfileFeature(Feature[tuple[tuple[str, Profile], ...]]):
         level = self._level_of(name)
         self._light.report(ready=True, waking_level=level, problem=self._problem(), facts=facts)
 
-    def _inputs(self) -> tuple[object, bool]:
-        return (self._scheduled, self._schedule_has_spoken), self._follows_sensor
-
-    @property
-    def _follows_sensor(self) -> bool:
-        return bool(self._light.status.fact("ambient", "automatic", False))
-
-    @property
-    def _scheduled(self) -> object:
-        """The name in the schedule's present point. None while the clock is not believed."""
-        return self._light.status.fact("schedule", "profile", "")
-
-    @property
-    def _schedule_has_spoken(self) -> bool:
-        report = self._light.status.reports.get("schedule")
-        return report is None or report.ready or self._scheduled is not None
+    def _inputs(self) -> _Inputs:
+        status = self._light.status
+        scheduled, report = status.fact("schedule", "profile", ""), status.reports.get("schedule")
+        has_spoken = report is None or report.ready or scheduled is not None
+        return _Inputs(scheduled, has_spoken, bool(status.fact("ambient", "automatic", False)))
 
     def _automatic_choice(self) -> tuple[str, bool]:
         """And whether no lost signal and no doubtful clock has had a say in it."""
@@ -148,8 +144,8 @@ class ProfileFeature(Feature[tuple[tuple[str, Profile], ...]]):
             certain &= not signal.problem
             if signal.on:
                 return name, certain
-        name = str(self._scheduled)
-        return name if name in self._profiles else DEFAULT, certain and self._scheduled is not None
+        name = str(scheduled := self._heard.scheduled)
+        return name if name in self._profiles else DEFAULT, certain and scheduled is not None
 
     def _put_in_force(self, name: str) -> None:
         light, memory, status = self._light, self._memory, self._light.status
@@ -162,7 +158,7 @@ class ProfileFeature(Feature[tuple[tuple[str, Profile], ...]]):
         self._memory, self._applied = self._memory._replace(in_force=name), True
         self._remember()
         # A level of 0 is a way of switching off, which the time of day must not undo.
-        if needs_level and not self._follows_sensor and status.requested:
+        if needs_level and not self._heard.follows_sensor and status.requested:
             self._show(name)
         ceiling, most_percent = None, self._profiles[name].max_percent
         if most_percent is not None:
