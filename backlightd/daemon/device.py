@@ -109,7 +109,9 @@ class Device:
             saved=saved,
             sysfs_parent=self.hardware.sysfs_parent,
         )
-        self.store = Store(scheduler, self._shared.disk, files, self.light, saved)
+        self.store = Store(
+            scheduler, self._shared.disk, files, self.light, saved, handed_over=bool(inherited)
+        )
         if asleep:
             self.light.set_asleep(True)
         self._fit_features(self._first_parts)

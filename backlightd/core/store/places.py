@@ -36,24 +36,25 @@ class Files:
         self.note: StateFile | None = None
         if places.runtime_dir and places.boot_id and places.runtime_dir != places.state_dir:
             self.note = StateFile(places.runtime_dir, name, migrate, durable=False)
-        self.on_disk = self.disk.load()
+        self._own = self.disk.load()
         self._came_late: Saved | None = None
-        ours = [self.note.load() if self.note else None, self.disk.load_draft(), self.on_disk]
+        ours = [self.note.load() if self.note else None, self.disk.load_draft(), self._own]
         on_disk = self._of_this_place(places.state_dir, "*.json")
-        self._known_lineages = {saved.lineage for saved in (self.on_disk, *on_disk) if saved}
+        self._known_lineages = {saved.lineage for saved in (self._own, *on_disk) if saved}
         others = [*on_disk, *self._of_this_place(places.state_dir, "*.json.new")]
         if self.note:
             others += self._of_this_place(self.note.path.parent, "*.json")
         # A device may have had another name. Else its name may have had another place.
-        self._lasting = _newest(on_disk) or self.on_disk
-        if self._lasting != self.on_disk:  # a file under another name would win over it
-            self.on_disk = None
+        self._lasting = _newest(on_disk) or self._own
         self._passing = _newest(self._of_this_boot(others)) or _newest(self._of_this_boot(ours))
+
+    @property
+    def on_disk(self) -> Saved | None:
+        """This device's file as it was found, unless one under another name would win over it."""
+        return self._own if self._own == self._lasting else None
 
     def recall(self, restore: bool, inherited: Saved | None = None) -> Saved | None:
         """What the light starts from. It has a boot ID unless this is a boot."""
-        if inherited:  # the last light is yet to write its own
-            self.on_disk = None
         lasting, passing, booted = self._lasting, inherited or self._passing, None
         if lasting and self.boot_id:
             booted = lasting.at_boot(restore)

@@ -49,7 +49,14 @@ def to_save(status: Status, was_held_back: bool = False) -> Saved | None:
 
 class Store:
     def __init__(
-        self, scheduler: Scheduler, worker: Worker, files: Files, light: Light, saved: Saved | None
+        self,
+        scheduler: Scheduler,
+        worker: Worker,
+        files: Files,
+        light: Light,
+        saved: Saved | None,
+        *,
+        handed_over: bool,
     ) -> None:
         """`saved` is what the light has started from."""
         self._scheduler, self._worker, self._files, self._light = scheduler, worker, files, light
@@ -65,7 +72,8 @@ class Store:
         self._has_note = files.note is not None  # and the last was written
         self._first_change_s = self._last_change_s = 0.0
         self._disk_timer: Timer | None = None
-        self._on_disk = files.on_disk and files.on_disk.lasting()._replace(serial=0)
+        on_disk = None if handed_over else files.on_disk  # the last light is yet to write its own
+        self._on_disk = on_disk and on_disk.lasting()._replace(serial=0)
         self._draft_due = self._disk_due = self._writing = self._stopped = False
         light.subscribe(self._changed)
 
