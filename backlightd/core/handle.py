@@ -29,9 +29,19 @@ class Home(NamedTuple):
     places_in_use: Callable[[], set[str]]  # by all devices
 
 
+def switch_on(light: Light, cause: str, done: Reply | None = None) -> None:
+    """End a standby, and a level of 0."""
+    status = light.status
+    if not status.requested:
+        default = status.scale.level(status.behaviour.initial_percent)
+        wished = max((report.waking_level for report in status.reports.values()), default=0)
+        light.request_level(wished or status.requests.visible_level or default, cause=cause)
+    light.request_power(True, done)
+
+
 class Handle:
-    def __init__(self, light: Light, feature: str, home: Home | None = None) -> None:
-        self._light, self._feature, self._home = light, feature, home
+    def __init__(self, light: Light, feature: str, home: Home) -> None:
+        self._light, self._feature, self.home = light, feature, home
         self.presume_faults = light.presume_faults
         self.subscribe, self.unsubscribe = light.subscribe, light.unsubscribe
         self.report_activity = light.report_activity
@@ -41,11 +51,6 @@ class Handle:
     @property
     def status(self) -> Status:
         return self._light.status
-
-    @property
-    def home(self) -> Home:
-        assert self._home
-        return self._home
 
     @property
     def mishaps(self) -> tuple[int, int]:
@@ -63,15 +68,8 @@ class Handle:
     def request(self, level: int, origin: Origin, fade_s: float = 0.0) -> None:
         self._light.request_for_feature(Request(level, origin, self._feature), fade_s)
 
-    def switch_on(self, done: Reply | None = None) -> None:
-        """End a standby, and a level of 0."""
-        status = self.status
-        if not status.requested:
-            default = status.scale.level(status.behaviour.initial_percent)
-            wished = max((report.waking_level for report in status.reports.values()), default=0)
-            level = wished or status.requests.visible_level or default
-            self._light.request_level(level, cause=self._feature)
-        self._light.request_power(True, done)
+    def switch_on(self) -> None:
+        switch_on(self._light, self._feature)
 
     def report(self, **changes: Any) -> None:
         """Change these fields of its `Report`."""

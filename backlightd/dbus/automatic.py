@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, cast
 
 from backlightd.core.errors import InvalidRequest, NotSupported, Stopped
-from backlightd.core.handle import Handle
+from backlightd.core.handle import switch_on
 from backlightd.core.light import Light
 from backlightd.dbus.objects import Call, Method, Property
 from backlightd.dbus.transport.connection import Variant
@@ -22,9 +22,14 @@ if TYPE_CHECKING:
 _MOST_U = (1 << 32) - 1
 
 
-def _holds(light: Light) -> "HoldsFeature":
-    if "holds" not in light.features.hooks:
+def _refuse_once_stopped(light: Light) -> None:
+    """Every light that runs has these two features."""
+    if not light.features.hooks.keys() >= {"holds", "health"}:
         raise Stopped(f"{light.name} is being reloaded or stopped. Try again")
+
+
+def _holds(light: Light) -> "HoldsFeature":
+    _refuse_once_stopped(light)
     return cast("HoldsFeature", light.features.hooks["holds"])
 
 
@@ -47,14 +52,13 @@ def _report_activity(light: Light, call: Call) -> None:
 def _wake(light: Light, call: Call, duration_ms: int) -> None:
     if feature := light.features.hooks.get("wake"):
         cast("WakeFeature", feature).wake(duration_ms / 1000)
-    Handle(light, "wake").switch_on(call.finish)
+    switch_on(light, "wake", call.finish)
 
 
 def _set_profile(light: Light, call: Call, name: str) -> None:
+    _refuse_once_stopped(light)
     if feature := light.features.hooks.get("profile"):
         cast("ProfileFeature", feature).set_by_hand(quote(name))
-    elif "holds" not in light.features.hooks:
-        raise Stopped(f"{light.name} is being reloaded or stopped. Try again")
     elif name not in ("", "default"):
         table = f"[device.{light.name}.profile.NAME]"
         raise InvalidRequest(f'there is no profile "{quote(name)}". Add a table {table}')
@@ -85,8 +89,7 @@ def _get_curve(light: Light, call: Call) -> None:
 
 
 def _keeper(light: Light) -> "Keeper":
-    if "health" not in light.features.hooks:
-        raise Stopped(f"{light.name} is being reloaded or stopped. Try again")
+    _refuse_once_stopped(light)
     return cast("HealthFeature", light.features.hooks["health"]).keeper
 
 

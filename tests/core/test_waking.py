@@ -2,7 +2,7 @@
 
 import pytest
 
-from backlightd.core.handle import Handle
+from backlightd.core.handle import switch_on
 from backlightd.keys import ConfigError
 from tests.support.virtual import THERMAL, Rig, configure
 
@@ -22,7 +22,7 @@ def panel(text, hour=12):
 
 def wake(rig, duration_s):
     rig.feature("wake").wake(duration_s)
-    Handle(rig.light, "wake").switch_on()
+    switch_on(rig.light, "wake")
 
 
 def after(rig, *waits_s):

@@ -6,7 +6,7 @@ What is expected comes from this file's own model.
 import math
 import random
 
-from backlightd.core.handle import Handle
+from backlightd.core.handle import switch_on
 from tests.support.machine import curve
 from tests.support.virtual import Rig
 from tests.support.wirings import CURVE
@@ -111,7 +111,7 @@ class KioskMachine:
 
     def wake(self):
         self.rig.feature("wake").wake(duration_s := self._random.choice([15, 60]))
-        Handle(self.rig.light, "wake").switch_on()
+        switch_on(self.rig.light, "wake")
         self._on = True
         self._woken_until_s = max(self._woken_until_s, self.rig.time.now() + duration_s)
         self._use()
