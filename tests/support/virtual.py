@@ -147,6 +147,7 @@ class Rig:
     def crash(self):
         self.time.forget_timers()
         self.nodes.close_all()
+        self.chip.on_surroundings.clear()  # or the chip would keep each dead daemon in memory
 
     def restart(self):
         self.stop()
