@@ -13,7 +13,7 @@ from tests.support.automatic_machine import AutomaticMachine
 from tests.support.kernel_machine import KernelMachine, KernelRig
 from tests.support.machine import Machine
 from tests.support.virtual import THERMAL, Rig, configure
-from tests.support.wirings import FIRMWARE
+from tests.support.wirings import FIRMWARE, VARIANTS
 
 
 def key(top):
@@ -170,3 +170,24 @@ def test_the_promises_hold_while_it_changes(caplog, machine, name, count):
     running = machine(name, seed=2)
     running.run(count)
     assert running.violations == []
+
+
+@pytest.mark.parametrize("how", ["reload", "restart"])
+@pytest.mark.parametrize(
+    "variant",
+    [name for name, (chip, _) in VARIANTS.items() if chip in FIRMWARE and "tied" not in name],
+)
+def test_more_current_with_a_lower_maximum_does_not_flash(variant, how):
+    chip, wiring = VARIANTS[variant]
+    rig = Rig(chip, f"{wiring}settings.current_ma = 10")
+    rig.set(full := rig.status.max_level)
+    rig.run(2)
+    glows_ma = rig.trace(lambda: rig.chip.target_light() * rig.chip.current_ma())
+    text = f"{wiring}{key(full // 3)}settings.current_ma = 20"
+    if how == "reload":
+        rig.reload(text)
+    else:
+        rig.config = configure(chip, text)
+        rig.restart()
+    rig.run(2)
+    assert (max(glows_ma), glows_ma[-1]) == pytest.approx((10, 20 / 3), rel=0.02)

@@ -52,6 +52,7 @@ class Lp855xLighting(Lp855xSteps):
             if self._running():
                 self._prepare_for(level)
                 self._rein_in_the_pin(level)
+                self._dim_first(level)
             ready = self._configure_live() if self._running() else self._seems_lit_as_planned()
             if not (ready or self._spares_a_blink(drifted)):
                 if was_lit:
@@ -78,6 +79,15 @@ class Lp855xLighting(Lp855xSteps):
         pwm, light = self.ports.pwm, level / self.max_level
         if pwm and not (self.setup.dims_by_pin or self._follows_register()) and pwm.duty() > light:
             pwm.set_duty(self.fit_pulse(self.setup, round(light * PWM_MAX_LEVEL)) / PWM_MAX_LEVEL)
+
+    def _dim_first(self, level: int) -> None:
+        """New settings may bring more current, which must not meet a level that is to fall."""
+        # On a chip that we have yet to drive, too much current is the more urgent.
+        if not self._pending() or (self._level is None and self._overstressed()):
+            return
+        level = level or self.levels(self.setup).lowest  # a pin at 0 would call for a standby
+        if (self._duty_level() if self.setup.dims_by_pin else self._register_level()) > level:
+            self._write_level(level)
 
     def _configure_halted(self) -> bool:
         """Hold it at level 0, as it would come back with the factory's current. True if configured."""
