@@ -75,7 +75,8 @@ def _print_table(moves: Series, span_s: float, distance: float) -> None:
     for at_s, percent in moves:
         print(f"{at_s:<{width}.1f}  {percent:.1f}")
     print(
-        f"{len(moves) - 1} moves in {span_s:.0f} s, on average {distance:.1f} points from the curve"
+        f"{len(moves) - 1} {'move' if len(moves) == 2 else 'moves'} in {span_s:.0f} s,"
+        f" on average {distance:.1f} points from the curve"
     )
 
 
