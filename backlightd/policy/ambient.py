@@ -119,6 +119,8 @@ class Ambient:
             self.lose(problem)
 
     def lose(self, problem: str) -> None:
+        if self._request and len(self._request.around) == 1:  # it was gone when the user chose
+            self.pinned_lux = UNKNOWN_LUX
         self.lux, self.problem, self._request = math.nan, problem, None
         self._lose_track()
 

@@ -63,6 +63,16 @@ def test_a_request_during_the_loss_wins(after_s, level):
     assert rig.level == level
 
 
+@pytest.mark.parametrize("after_s", [0, 1.5])
+def test_so_does_one_before_the_loss_is_certain(after_s):
+    rig = at_night()
+    rig.chip.lux = math.nan
+    rig.run(after_s)
+    rig.set(30)
+    rig.run(70)
+    assert rig.level == 30
+
+
 def test_a_restart_and_a_reload_neither_delay_it_nor_end_it():
     rig = at_night()
     rig.chip.lux = math.nan
