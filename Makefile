@@ -39,6 +39,7 @@ shell: ## open a prompt in the demo's sandbox
 
 test: ## run the tests; ARGS="-k fade" goes to pytest
 	@tools/setup test
+	@$(BIN)/python -m compileall -q backlightd # else PYTHONDONTWRITEBYTECODE slows each start
 	$(BIN)/pytest -n 4 --ignore tests/desktop --ignore tests/integrations $(ARGS)
 
 test-desktop: ## run real desktops' helpers against the tree; installs many packages
