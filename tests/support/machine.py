@@ -502,6 +502,9 @@ class Machine:
             wanted *= self._powered and not self._asleep
 
             def watched():
+                # Outputs that are forced on hide from `_changed` that the level is dim.
+                if self._is_dim(job.args[0] or 0) and self.chip.peek(0x04):
+                    self._was_dim, self._dim_s = True, self.rig.time.now()
                 self._bound = max(self.rig.level, wanted, believed * self._disturbed)
                 if "pwm" in self._wiring and getattr(self.chip, "dips_at_turn_on", 0):
                     self._bound = None  # after a reset, the pin alone sets the light
