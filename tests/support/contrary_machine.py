@@ -4,6 +4,7 @@ Such a chip may cost a feature. It must never be overdriven, never blink in a lo
 dark, or lit while switched off, without a word of why and of the way out.
 """
 
+import math
 from itertools import pairwise
 
 from backlightd.sim.contrary import CONTRARIES
@@ -34,7 +35,26 @@ class ContraryMachine(Machine):
 
     def __init__(self, name, variant, seed, way_out=False):
         self._name, self._way_out, self._lit_trace = name, way_out, None
+        self._never_readable = False  # the firmware's settings
         super().__init__(variant, seed, contrary=[name])
+
+    def boot(self):
+        self._never_readable = self._name == "unreadable-while-on"
+        super().boot()
+
+    def _after_any_reset(self, transfer):
+        def call(register, count_or_data):
+            answer = transfer(register, count_or_data)
+            self._never_readable &= not (answer and register == 0x10 and any(answer))
+            return answer
+
+        return super()._after_any_reset(call)
+
+    def _was_reset(self):
+        super()._was_reset()
+        if self._never_readable:  # nothing can know them now: a limit that the docs state
+            self._firmware_ma = math.inf
+            self._most_ma = max(self._most_ma, self._current_ma)
 
     def _configuration(self):
         text = super()._configuration()
@@ -93,7 +113,7 @@ class ContraryMachine(Machine):
             stranger = not self._way_out and "check_identity = false" in status.link_problem
             self._check(stranger or not self._glows(), "it is lit, and should be dark")
             return
-        needs_current = self._name == "blank-eprom" and self._current_ma == float("inf")
+        needs_current = self._name == "blank-eprom" and self._current_ma == math.inf
         if self._way_out and not needs_current:
             top = self._full
             level = min(

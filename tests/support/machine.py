@@ -84,8 +84,8 @@ class Machine:
         self._shown = rig.level
         self._disturbed = False  # changed behind the daemon's back since it last looked
         self._watch()
-        reset = self.chip._power_on_reset  # by whatever cause, its latches go with it
-        self.chip._power_on_reset = lambda: (self._owed.clear(), reset())
+        reset = self.chip._power_on_reset  # by whatever cause
+        self.chip._power_on_reset = lambda: (self._was_reset(), reset())
         if self._on_i2c:
             self.chip.i2c.read = self._after_any_reset(self.chip.i2c.read)
             self.chip.i2c.write = self._after_any_reset(self.chip.i2c.write)
@@ -96,6 +96,9 @@ class Machine:
             event()
             self._note_latched_faults()
             self.rig.run(self._random.choice([0, 0, 0.0001, 0.003, 0.02, 0.1, 0.6]))
+
+    def _was_reset(self):
+        self._owed.clear()  # its latches go with it
 
     def _writable(self):
         return WRITABLE.get(self.model, set())
