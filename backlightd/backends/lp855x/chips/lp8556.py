@@ -344,8 +344,6 @@ class LP8556(EightBitDriver):
             alarms &= self._believed
             unwatched |= _ALARMS_WHILE_DIM - reading.ignored_faults
         self._believed = alarms
-        if not reading.faults and unwatched is reading.unwatched_faults:
-            return reading
         faults = reading.faults - _ALARMS_WHILE_DIM | alarms
         return reading._replace(faults=faults, unwatched_faults=unwatched)
 

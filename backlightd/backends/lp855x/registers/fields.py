@@ -20,7 +20,7 @@ class Field(NamedTuple):
         return (1 << self.high + 1) - (1 << self.low)
 
     def get(self, registers: Registers) -> int:
-        return (registers[self.register] & (2 << self.high) - 1) >> self.low
+        return (registers[self.register] & self.mask) >> self.low
 
     def put(self, byte: int, code: int) -> int:
         if not 0 <= code <= self.mask >> self.low:
