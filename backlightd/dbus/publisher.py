@@ -49,7 +49,7 @@ class Publisher:
             self._pending = self._loop.call_at(self._next_s, self._publish)
 
     def _has_news(self, status: Status) -> bool:
-        """Most polls find none, and reading every property would be a third of their cost."""
+        """Most polls find none, and then no property need be read."""
         return (
             self._unannounced is not None
             or status != self._published
