@@ -11,6 +11,7 @@ from queue import Empty, SimpleQueue
 from backlightd.core.worker import Done, Rhythm
 
 Job = Callable[[], object]
+_Order = tuple[Job, Done, Rhythm | None]
 
 LEAD_S = 0.02  # enough for a quick sensor on a slow board
 _FRESH_S = 0.1
@@ -44,7 +45,7 @@ class ThreadWorker:
 
     def __init__(self, loop: asyncio.AbstractEventLoop, name: str) -> None:
         self._loop = loop
-        self._jobs: SimpleQueue[tuple[Job, Done, Rhythm | None] | None] = SimpleQueue()
+        self._jobs: SimpleQueue[_Order | None] = SimpleQueue()
         self._results: deque[tuple[Done, object]] = deque()
         self._early: _EarlyReading | None = None
         self._early_lock = threading.Lock()
@@ -89,7 +90,7 @@ class ThreadWorker:
             order = self._read_ahead(job, rhythm) if rhythm else self._jobs.get()
         self._ring(self._close, None)
 
-    def _read_ahead(self, job: Job, rhythm: Rhythm) -> tuple[Job, Done, Rhythm | None] | None:
+    def _read_ahead(self, job: Job, rhythm: Rhythm) -> _Order | None:
         """Until there is a new order, which it returns. It rests once a reading goes unused."""
         due_s, period_s = rhythm
         lead_s = min(LEAD_S, period_s / 4)
